@@ -1,0 +1,1 @@
+"""Measures of association for pandas, xarray and dask."""

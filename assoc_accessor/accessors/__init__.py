@@ -1,0 +1,1 @@
+"""The registered ``.assoc`` classes: signatures and docstrings, no arithmetic."""

@@ -1,0 +1,1 @@
+"""What measures share: resampling, Fisher intervals, adjustment, effective sample size."""

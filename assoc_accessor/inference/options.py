@@ -1,0 +1,28 @@
+"""The checked options of one call."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Options:
+    """Everything that decides a result, besides the data and the method."""
+
+    pvalue: str | None = "auto"
+    ci: str | None = "auto"
+    alternative: str = "two-sided"
+    confidence_level: float = 0.95
+    adjust: str | None = None
+    min_periods: int | None = None
+    n_resamples: int | None = None
+    p_tol: float | None = None
+    seed: int = 0
+    weighted: bool = False
+    n_covariates: int = 0
+    autocorrelation: str | None = None
+    block_size: int | None = None
+
+    @property
+    def tail(self) -> float:
+        """The probability left beyond one confidence limit."""
+        outside = 1 - self.confidence_level
+        return outside / 2 if self.alternative == "two-sided" else outside

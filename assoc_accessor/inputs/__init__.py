@@ -1,0 +1,1 @@
+"""Turn labelled data into bare blocks, with messages that name the columns."""

@@ -1,0 +1,88 @@
+"""The record that describes a measure. Nothing above this package knows measures by name."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TypeAlias
+
+from assoc_accessor.inference.batch import Batch, Estimator
+from assoc_accessor.inference.options import Options
+from assoc_accessor.kernels.arrays import Array, Floats, Mask
+
+# P-values, (pairs,) or (tested components, pairs). No pair of the batch has a NaN statistic.
+Test: TypeAlias = Callable[[Batch], Floats]
+# (2, pairs) limits, each leaving `options.tail` outside. The engine clips them to the measure's
+# bounds and opens one side for a one-sided test. Three more rows, if any, are Σ₁₁, Σ₁₂ and Σ₂₂.
+Interval: TypeAlias = Callable[[Batch], Floats]
+# What "auto" means: (name, pairs it suits) in order of preference; the first match wins. A pair's
+# choice must depend on that pair's own complete rows alone, never on the rest of its tile.
+Choice: TypeAlias = Sequence[tuple[str, Mask | bool]]
+
+
+@dataclass(frozen=True)
+class Caution:
+    """Columns on which a measure misleads, to be named in one warning per call."""
+
+    applies: Callable[[Array], Mask]  # given `Columns.data`, gaps included
+    message: str  # with a {columns} placeholder
+
+
+@dataclass(frozen=True)
+class Stream:
+    """How to compute a measure from pieces of the rows, when they never meet in memory."""
+
+    summarise: Callable[[Batch, Floats, Floats], Floats]  # also given each side's offsets
+    merge: Callable[[Floats, Floats], Floats]
+    finish: Callable[[Floats], tuple[Floats, Floats]]  # the statistic and n
+
+
+@dataclass(frozen=True, kw_only=True)
+class Method:
+    """A measure of association, complete once built."""
+
+    name: str
+    symbol: str  # for plots and reprs
+    detects: str
+    cost: str
+    bounds: tuple[float, float]
+    estimator: Estimator
+    tests: Mapping[str, Test]
+    choose_test: Callable[[Batch], Choice]
+    intervals: Mapping[str, Interval]
+    choose_interval: Callable[[Batch], Choice]
+    # The interval that "auto" means when `block_size` is given.
+    block_interval: str | None = "bootstrap"
+    # Why a test or an interval that users may expect is not offered, by its name.
+    refusals: Mapping[str, str] = field(default_factory=dict)
+    symmetric: bool = True
+    multivariate: bool = False
+    min_rows: int = 2
+    # Field names for the estimates after the statistic. Those that start with "_" stay inside.
+    components: tuple[str, ...] = ()
+    # Field names for the p-values after the first, following `estimator.tested`.
+    component_pvalues: tuple[str, ...] = ()
+    # Pairs of fields that trade places when x and y do.
+    mirrored: tuple[tuple[str, str], ...] = ()
+    # The "asymptotic" test and these intervals honour `Batch.n_effective`; the first is what
+    # "auto" means under `autocorrelation`. Empty where simulation does not support that.
+    effective_n_intervals: tuple[str, ...] = ()
+    # Whether it honours `weights` and `covariates`, which then follow each variable as channels.
+    conditions: bool = False
+    # Called with n and the widest variable's d before any work; raises beyond a stated limit.
+    check_size: Callable[[int, int], None] | None = None
+    caution: Caution | None = None
+    stream: Stream | None = None
+    # The scores that `Pair.plot` shows beside their squares, from one gap-free variable.
+    scores: Callable[[Floats], Floats] | None = None
+
+
+class Measure(ABC):
+    """A measure's settings: a small frozen dataclass that travels to workers."""
+
+    @abstractmethod
+    def _method(self, options: Options) -> Method:
+        """Build the record. This runs on every call, so it must be cheap."""
+
+
+def always(name: str) -> Callable[[Batch], Choice]:
+    return lambda batch: [(name, True)]

@@ -1,0 +1,1 @@
+"""Put labels back on the numbers: Pair, Matrix, tables and Datasets."""
