@@ -42,6 +42,8 @@ class Estimator:
     signed: bool
     # Only order matters: `data` holds ranks, and infinity is a value.
     ranks: bool = False
+    # Only order matters, yet `data` holds values, because `prepare` ranks them its own way.
+    ranks_itself: bool = False
     # `prepare` and `compute` take gaps and infinities. Otherwise they see only finite, complete
     # columns, because the engine has dropped each pair's gaps.
     skips_gaps: bool = False
@@ -54,6 +56,12 @@ class Estimator:
     permuted: Callable[["Batch", Rows], Floats] | None = None
     # Set when the permutation law depends on the two tie patterns alone: pairs then share it.
     null_key: Hashable | None = None
+    # The (variables, n) series whose autocorrelation counts, if that is not `data`.
+    series: Callable[[Columns], Floats] | None = None
+
+    @property
+    def ordinal(self) -> bool:
+        return self.ranks or self.ranks_itself
 
     def columns(self, data: Array) -> Columns:
         return Columns(data, self.prepare(data))

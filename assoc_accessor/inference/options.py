@@ -26,3 +26,8 @@ class Options:
         """The probability left beyond one confidence limit."""
         outside = 1 - self.confidence_level
         return outside / 2 if self.alternative == "two-sided" else outside
+
+    @property
+    def conditioned(self) -> bool:
+        """Whether weights or covariates follow each variable as further channels."""
+        return self.weighted or self.n_covariates > 0

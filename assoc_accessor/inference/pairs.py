@@ -40,3 +40,9 @@ class Pairs:
 
     def select(self, which: Array | slice) -> "Pairs":
         return Pairs(self.shape, (self.ix[which], self.iy[which]))
+
+    @classmethod
+    def one_to_one(cls, count: int) -> "Pairs":
+        """The k-th x with the k-th y."""
+        each = np.arange(count)
+        return cls((count, count), (each, each))

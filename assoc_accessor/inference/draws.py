@@ -1,0 +1,42 @@
+"""Seeded row orders. Every pair sees the same draws, so a matrix cell equals the lone pair."""
+
+import hashlib
+
+import numpy as np
+
+from assoc_accessor.inference.options import Options
+from assoc_accessor.kernels.arrays import Rows
+from assoc_accessor.kernels.draws import fill_bootstrap, fill_shuffled
+
+
+def stream_key(seed: int, purpose: str) -> int:
+    """A 63-bit key, so that each use of the seed gets draws unrelated to the others'."""
+    digest = hashlib.blake2b(f"{purpose}:{seed}".encode(), digest_size=8).digest()
+    return int.from_bytes(digest, "little") >> 1
+
+
+def _shuffled(seed: int, purpose: str, n: int, keep: int, block: int, draws: range) -> Rows:
+    rows = np.empty((len(draws), keep), np.int32)
+    fill_shuffled(rows, stream_key(seed, purpose), draws.start, n, block)
+    return rows
+
+
+def random_order(seed: int, purpose: str, n: int) -> Rows:
+    """One random order of n rows."""
+    return _shuffled(seed, purpose, n, n, 1, range(1))[0]
+
+
+def permutation_rows(options: Options, n: int, draws: range) -> Rows:
+    return _shuffled(options.seed, "permutation", n, n, options.block_size or 1, draws)
+
+
+def subsample_rows(options: Options, n: int, size: int, draws: range) -> Rows:
+    """`size` of the n rows, without replacement."""
+    return _shuffled(options.seed, "subsample", n, size, options.block_size or 1, draws)
+
+
+def bootstrap_rows(options: Options, n: int, draws: range) -> Rows:
+    rows = np.empty((len(draws), n), np.int32)
+    key = stream_key(options.seed, "bootstrap")
+    fill_bootstrap(rows, key, draws.start, options.block_size or 1)
+    return rows

@@ -1,0 +1,70 @@
+"""Dropping gaps pair by pair, so that later steps see only complete rows."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from assoc_accessor.inference.batch import Batch
+from assoc_accessor.inference.pairs import Pairs
+from assoc_accessor.kernels.arrays import Array, Ints, Mask
+from assoc_accessor.kernels.ranks import rerank
+
+_VALUES_AT_ONCE = 2**19
+
+
+def present(data: Array) -> Mask:
+    """(variables, n): which rows of `Columns.data` are observed, in every channel."""
+    if data.dtype.kind == "i":
+        return data >= 0
+    missing = np.isnan(data)
+    return ~(missing if data.ndim == 2 else missing.any(axis=2))
+
+
+def equal_lengths(n: Ints, among: Ints, width: int) -> Iterator[Ints]:
+    """Cut the pairs `among` into groups of one n, small enough to copy at `width` values each."""
+    most = max(1, _VALUES_AT_ONCE // max(width, 1))
+    among = among[n[among].argsort(kind="stable")]
+    for group in np.split(among, np.diff(n[among]).nonzero()[0] + 1):
+        for start in range(0, group.size, most):
+            yield group[start : start + most]
+
+
+def shared_rows(x: Array, y: Array, pairs: Pairs) -> tuple[Array, Array]:
+    """A copy of each pair's complete rows, ranked afresh if ranks. The pairs have one n."""
+    x, y = x[pairs.ix], y[pairs.iy]
+    keep = present(x) & present(y)
+
+    def kept(data: Array) -> Array:
+        rows = data[keep].reshape(pairs.size, -1, *data.shape[2:])
+        return rerank(rows, keep.shape[1]) if data.dtype.kind == "i" else rows
+
+    return kept(x), kept(y)
+
+
+def complete_groups(batch: Batch) -> Iterator[tuple[Array | slice, Batch]]:
+    """Yield positions in the batch, and those pairs as a batch with one n and no gaps."""
+    whole = batch.n == batch.rows
+    if whole.all():
+        yield slice(None), batch
+        return
+    if whole.any():
+        yield whole, batch.select(whole)
+    for group in equal_lengths(batch.n, (~whole).nonzero()[0], batch.rows):
+        part = batch.select(group)
+        x, y = map(batch.estimator.columns, shared_rows(batch.x.data, batch.y.data, part.pairs))
+        yield group, replace(part, x=x, y=y, pairs=Pairs.one_to_one(group.size))
+
+
+def by_complete_groups(batch: Batch, work: Callable[[Batch], Array]) -> Array:
+    """Run `work` on each complete group, and put its last axis back in the batch's order."""
+    joined = None
+    for where, group in complete_groups(batch):
+        result = work(group)
+        if group is batch:
+            return result
+        if joined is None:
+            joined = np.empty((*result.shape[:-1], batch.pairs.size), result.dtype)
+        joined[..., where] = result
+    assert joined is not None
+    return joined
