@@ -1,0 +1,44 @@
+"""How a correlation moves when each row is left out, in O(n) for all rows together."""
+
+import math
+
+import numpy as np
+
+from assoc_accessor.kernels.arrays import Floats, Ints
+from assoc_accessor.kernels.compiling import kernel, summing_kernel
+
+
+@kernel
+def fill_row_effects(a: Floats, b: Floats, r: float, effects: Floats) -> None:
+    """n − 1 times what the correlation r of two centred unit vectors loses with each row."""
+    n = a.size
+    stretch = n / (n - 1)
+    for row in range(n):
+        left = (1 - stretch * a[row] * a[row]) * (1 - stretch * b[row] * b[row])
+        # A row that holds all of a column's variance leaves no correlation behind.
+        without = (r - stretch * a[row] * b[row]) / math.sqrt(left) if left > 1e-12 else 0.0
+        effects[row] = (n - 1) * (r - without)
+
+
+@summing_kernel
+def central_moments(values: Floats) -> tuple[float, float]:
+    """The second and the fourth."""
+    mean = second = fourth = 0.0
+    for row in range(values.size):
+        mean += values[row]
+    mean /= values.size
+    for row in range(values.size):
+        square = (values[row] - mean) * (values[row] - mean)
+        second += square
+        fourth += square * square
+    return second / values.size, fourth / values.size
+
+
+@kernel
+def effect_moments(x: Floats, y: Floats, ix: Ints, iy: Ints, r: Floats) -> Floats:
+    """(2, pairs) second and fourth moments of the rows' effects, for pairs of unit rows."""
+    moments, effects = np.empty((2, ix.size)), np.empty(x.shape[1])
+    for pair in range(ix.size):
+        fill_row_effects(x[ix[pair]], y[iy[pair]], r[pair], effects)
+        moments[0, pair], moments[1, pair] = central_moments(effects)
+    return moments
