@@ -1,0 +1,1 @@
+"""Measures that are the cosine between two centred n × n matrices: dcor, HSIC and RV."""
