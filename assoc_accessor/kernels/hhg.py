@@ -123,13 +123,13 @@ def _count_joint(
             free[rank] -= 1
             node = slot >> 6
             tree[np.uint64(node)] |= _ONE << np.uint64(slot & 63)
-            for _ in range(depth):
+            while node > 1:
                 tree[np.uint64(node >> 2)] += _LATER_COUNTERS << np.uint64(16 * (node & 3))
                 node >>= 2
         slot = first_slot + y_ranks[place]
         node = slot >> 6
         count = np.uint64(popcount(tree[np.uint64(node)] << np.uint64(63 - (slot & 63))))
-        for _ in range(depth):
+        while node > 1:
             count += tree[np.uint64(node >> 2)] >> np.uint64(16 * (node & 3))
             node >>= 2
         joint[place] = count & np.uint64(0xFFFF)

@@ -141,7 +141,7 @@ def _column_limits(batch: Batch) -> Floats:
 def _block_limits(batch: Batch) -> Floats:
     """Limits for the correlation of the first canonical variates, less what fitting them gained.
 
-    The gain is removed as in an adjusted R², with Lawley's (1959) count of free directions.
+    The gain is removed as in an adjusted R², for p + q − 2 free directions.
     """
     x, y = _bases(batch)
     left, correlations, right = np.linalg.svd(x @ y.swapaxes(1, 2), full_matrices=False)
@@ -154,11 +154,11 @@ def _block_limits(batch: Batch) -> Floats:
     spare = batch.rows - 1
     free = p + q - 2.0
     # A later correlation close to the first pushes it up. Observed gaps overstate the true ones,
-    # so the push counts double, and for the lower limit only.
+    # so the push counts threefold, and for the lower limit only.
     later = correlations[:, 1:] ** 2
     unexplained = ((1 - r) * (1 + r))[:, None]
     gaps = np.maximum(r[:, None] ** 2 - later, 2 * r[:, None] * unexplained / np.sqrt(spare))
-    push = 4 * (unexplained * later / np.maximum(gaps, 1e-300)).sum(axis=1)
+    push = 6 * (unexplained * later / np.maximum(gaps, 1e-300)).sum(axis=1)
     fitted = np.array([(free + push) * np.maximum(variance_ratio(r, moments[0]), 1), free])
     explained = 1 - (1 - limits**2) * spare / np.maximum(spare - fitted, 1e-300)
     low, high = np.sqrt(np.maximum(explained, 0))

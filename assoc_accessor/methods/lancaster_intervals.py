@@ -19,7 +19,7 @@ _LEAST_VARIANCE = 1e-6
 _NO_RANKS = np.empty((0, 0), np.int32)
 # Finite normal scores lack the far tails, which pulls a component towards 0 by about this share
 # of the variance they lack, on Fisher's scale. Found by simulation.
-_TAIL_BIAS = 0.25
+_TAIL_BIAS = 0.2
 
 
 def _moments(offset: float | None, batch: Batch) -> Floats:
@@ -114,7 +114,7 @@ def bootstrap_interval(rule: str, batch: Batch) -> Floats:
 
 
 def influence_interval(offset: float | None, rule: str, batch: Batch) -> Floats:
-    """The larger of the components' jackknife limits; if plain, the leading component's."""
+    """The larger component's jackknife limits; if conservative, up to the other's upper one too."""
     n, sizes = batch.rows, np.abs(batch.estimates[1:])
     moments = _moments(offset, batch)
     half_width = jackknife_half_width(sizes, moments[3:5], moments[5:], n, batch.options.tail)
@@ -123,9 +123,7 @@ def influence_interval(offset: float | None, rule: str, batch: Batch) -> Floats:
         scores = normal_scores(n, offset)[::2]
         lacking = 1 - np.array([[scores.var()], [(scores**2).var() / 2]])
         high = fisher_limits(sizes, half_width + _TAIL_BIAS * lacking)[1]
-    limits = np.array([low, high])
-    if rule == "plain":
-        limits = np.where(sizes[1] > sizes[0], limits[:, 1], limits[:, 0])
-    else:
-        limits = np.fmax(limits[:, 0], limits[:, 1])
+    limits = np.where(sizes[1] > sizes[0], [low[1], high[1]], [low[0], high[0]])
+    if rule == "conservative":
+        limits[1] = np.fmax(*high)
     return np.concatenate([limits, _floored(moments[:3])])

@@ -110,7 +110,7 @@ def _is_near_normal(continuous: bool, batch: Batch) -> Mask:
     return (3 * largest <= n) | ((n - largest) ** 2 >= 50 * n)
 
 
-def _directed_limits(batch: Batch) -> Floats:
+def _directed_limits(batch: Batch, levels: Floats) -> Floats:
     """m-out-of-n limits (Dette & Kroll 2025) about ξ′, which is free of most of ξ's bias."""
     n, seed = batch.rows, batch.options.seed
     size = round(2 * np.sqrt(n))
@@ -133,9 +133,7 @@ def _directed_limits(batch: Batch) -> Floats:
 
     ceiling = (size - 2) / (size + 1)
     error = in_small_groups(batch, spread_of_draws) / ceiling * np.sqrt(size / n)
-    half_width = -stdtrit(size - 1, batch.options.tail) * error
-    centre = _forward(True, batch)[0]
-    return np.array([centre - half_width, centre + half_width])
+    return _forward(True, batch)[0] + stdtrit(size - 1, levels)[:, None] * error
 
 
 @dataclass(frozen=True)
@@ -223,5 +221,8 @@ class Xi(Measure):
         ]
 
     def _subsample(self, batch: Batch) -> Floats:
-        low, high = np.max([_directed_limits(way) for way in self._directions(batch)], axis=0)
+        ways, tail = self._directions(batch), batch.options.tail
+        # Either direction can lift the lower limit too high; halving its tail overcorrects.
+        levels = np.array([tail / np.sqrt(len(ways)), 1 - tail])
+        low, high = np.max([_directed_limits(way, levels) for way in ways], axis=0)
         return np.array([np.minimum(low, batch.statistic), np.maximum(high, batch.statistic)])
