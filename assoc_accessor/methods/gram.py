@@ -66,7 +66,7 @@ def cosine_method(
         bounds=(-1.0 if cosine.unbiased else 0.0, 1.0),
         estimator=cosine.estimator(),
         tests=shared_tests(cosine) | {key: partial(own_tests[key], cosine) for key in own_tests},
-        choose_test=choose_test,
+        choose_test=partial(choose_test, cosine),
         intervals={
             "influence": partial(influence_interval, cosine),
             "bootstrap": partial(bootstrap_interval, cosine),

@@ -34,6 +34,8 @@ _WIDEST = 1e17
 _MOST_RANK, _RANK_ALWAYS_ALLOWED, _MOST_FACTOR_VALUES = 160, 48, 2**24
 # A factor is accurate relative to the whole matrix, so not for a U-centred part smaller than this.
 _SMALLEST_UNBIASED_SHARE = 1e-4
+# The jackknife holds the bandwidth fixed; by simulation, a median one adds this much to the error.
+_MEDIAN_NOISE = 0.3
 
 
 @dataclass(frozen=True)
@@ -150,6 +152,7 @@ class Hsic(Measure):
             seconds=self._seconds,
             unbiased=self.unbiased,
             precomputed=self.kernel == "precomputed",
+            allowance=_MEDIAN_NOISE * (self.kernel in _RADIAL and self.bandwidth == "median"),
         )
         return cosine_method(
             cosine,

@@ -33,6 +33,8 @@ class Cosine:
     unbiased: bool = False
     root: bool = False  # the statistic is the square root of the cosine
     precomputed: bool = False
+    # The share that the jackknife's standard error misses, at a cosine of 1.
+    allowance: float = 0.0
     # Set if the Pearson III terms are wanted: the most rows on which to spend n³ for them.
     exact_rows: float | None = None
 

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 from scipy.special import chdtrc, gammaincc, stdtr
 
-from assoc_accessor.inference.batch import Batch
+from assoc_accessor.inference.batch import Batch, Columns
 from assoc_accessor.inference.exact import exact_is_quick, exact_test
 from assoc_accessor.inference.gram.estimator import Cosine
 from assoc_accessor.inference.gram.pearson3 import FEWEST_ROWS, SMALLEST_PVALUE, Terms, upper_tail
@@ -15,6 +15,13 @@ from assoc_accessor.kernels.arrays import Floats, Mask
 
 # By `pvalue`, the most rows on which tr(Ã³) of a full matrix, which costs n³, is found exactly.
 EXACT_ROWS = {"auto": 2_000, "asymptotic": np.inf, "pearson3": np.inf}
+
+# Where simulation shows that the Pearson III law holds its level. The product of the two
+# concentrations, over n, grows with the chance that a few dominant rows meet and decide the result.
+_FEWEST_SMOOTH_ROWS = 20
+_FEWEST_SMOOTH_BINARY_ROWS = 100
+_MOST_CONCENTRATION = 0.75
+_MOST_CONCENTRATION_UNBIASED = 0.25
 
 
 def _terms(batch: Batch) -> tuple[Terms, Terms]:
@@ -76,9 +83,20 @@ def shared_tests(cosine: Cosine) -> dict[str, Callable[[Batch], Floats]]:
     }
 
 
-def choose_test(batch: Batch) -> list[tuple[str, Mask | bool]]:
-    if batch.rows < 20:
+def _two_valued(columns: Columns) -> Mask:
+    values = columns.data.reshape(len(columns.data), -1)
+    low, high = values.min(axis=1, keepdims=True), values.max(axis=1, keepdims=True)
+    return ((values == low) | (values == high)).all(axis=1)
+
+
+def choose_test(cosine: Cosine, batch: Batch) -> list[tuple[str, Mask | bool]]:
+    """Pearson III, unless the permutation law is too lumpy for a smooth curve to follow."""
+    n = batch.rows
+    if n < _FEWEST_SMOOTH_ROWS:
         return [("exact", exact_is_quick(batch)), ("permutation", True)]
     x, y = _terms(batch)
-    lumpy = x.concentration * y.concentration > batch.rows
+    most = _MOST_CONCENTRATION_UNBIASED if cosine.unbiased else _MOST_CONCENTRATION
+    lumpy = x.concentration * y.concentration > most * n
+    if n < _FEWEST_SMOOTH_BINARY_ROWS:
+        lumpy |= _two_valued(batch.x)[batch.pairs.ix] & _two_valued(batch.y)[batch.pairs.iy]
     return [("permutation", lumpy), ("pearson3", True)]
