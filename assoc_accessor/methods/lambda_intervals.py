@@ -1,0 +1,79 @@
+"""Λ's confidence intervals: a standard error, used on Fisher's scale."""
+
+import numpy as np
+from scipy.special import stdtrit
+
+from assoc_accessor.inference.batch import Batch
+from assoc_accessor.inference.bootstrap import subsample_estimates
+from assoc_accessor.inference.fisher import fisher_limits, positive
+from assoc_accessor.inference.resampling import in_small_groups
+from assoc_accessor.kernels.arrays import Floats, Ints, Ranks
+from assoc_accessor.kernels.lambda_influence import anchor_keys, partner_influence, standard_errors
+from assoc_accessor.kernels.lambda_margins import VARIANCE
+from assoc_accessor.methods.lambda_slopes import median_seconds, medians_by_row, writable
+
+_ANCHORS = 64
+_KEYS_AT_ONCE, _FEWEST_ANCHORS_AT_ONCE = 2**18, 4
+_SUBSAMPLE_ROWS, _SUBSAMPLES = 32, 1000
+
+
+def _limits(batch: Batch, errors: Floats) -> Floats:
+    """Limits from standard errors, never narrower than Pearson's r would have on normal data."""
+    statistic, n = batch.statistic, batch.n_effective
+    # No finite sample shows that the population's association is perfect.
+    centre = np.where(np.abs(statistic) < 1 - 1e-12, statistic, statistic * (1 - 1 / batch.n))
+    errors = errors * np.sqrt(batch.n / positive(n))
+    # Just short of ±1, dividing by 1 − Λ² alone would open the interval to the whole range.
+    errors = np.maximum(errors / np.maximum(1 - centre**2, errors), positive(n - 3) ** -0.5)
+    low, high = fisher_limits(centre, -stdtrit(positive(n - 2), batch.options.tail) * errors)
+    return np.array([np.minimum(low, statistic), np.maximum(high, statistic)])
+
+
+def _anchors(x: Ranks, y: Ranks) -> Ints:
+    """Rows evenly spaced in the order of x, then y, which the order of the rows cannot change."""
+    count, n = x.shape
+    if n <= _ANCHORS:
+        return np.arange(n)[None].repeat(count, axis=0)
+    places = (2 * np.arange(_ANCHORS) + 1) * n // (2 * _ANCHORS)
+    return (x.astype(np.int64) << 32 | y).argsort(axis=1).take(places, axis=1)
+
+
+def _influence_errors(batch: Batch) -> Floats:
+    ix, iy = batch.pairs.ix, batch.pairs.iy
+    sides = batch.x.data[ix], batch.y.data[iy]
+    x, y = np.concatenate(sides), np.concatenate(sides[::-1])
+    anchors = _anchors(x, y)
+    width = max(_FEWEST_ANCHORS_AT_ONCE, _KEYS_AT_ONCE // x.size)
+
+    def as_partner(start: int) -> Floats:
+        chosen = anchors[:, start : start + width].copy()
+        keys = anchor_keys(x, y, chosen)
+        return partner_influence(x, y, chosen, keys, np.sort(keys))
+
+    influence = medians_by_row(batch).reshape(x.shape)
+    for part in batch.spread(as_partner, range(0, anchors.shape[1], width)):
+        influence += part / anchors.shape[1]
+    variances = np.concatenate([batch.x.prepared[VARIANCE, ix], batch.y.prepared[VARIANCE, iy]])
+    return standard_errors(x, influence, variances, writable(batch.estimates))
+
+
+def influence_interval(batch: Batch) -> Floats:
+    """From the variance of the rows' influence on Λs, with a sample of the anchors if long."""
+    n = batch.rows
+    seconds = float(median_seconds(n)) + 2e-8 * n * min(n, _ANCHORS)
+    return _limits(batch, batch.in_parts(_influence_errors, seconds))
+
+
+def _subsample_errors(batch: Batch) -> Floats:
+    n = batch.rows
+    size = min(n // 2, _SUBSAMPLE_ROWS)
+    if size < 2:
+        return np.full(batch.pairs.size, np.nan)
+    # A subsample in which a column is constant shows no association.
+    draws = np.nan_to_num(subsample_estimates(batch, size, _SUBSAMPLES)[0])
+    return draws.std(axis=1) * np.sqrt(size / (n - size))
+
+
+def subsample_interval(batch: Batch) -> Floats:
+    """From the spread of Λs over small groups of rows, rescaled to all of them."""
+    return _limits(batch, in_small_groups(batch, _subsample_errors))

@@ -1,0 +1,157 @@
+"""Λ's estimates: each pair goes to the kernel that suits it, so only that one is compiled."""
+
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from assoc_accessor.inference.batch import PART_SECONDS, Batch, Spread
+from assoc_accessor.kernels.arrays import Array, Floats, Ints, Ranks, Rows
+from assoc_accessor.kernels.lambda_cells import median_slopes
+from assoc_accessor.kernels.lambda_margins import LEVELS
+from assoc_accessor.kernels.lambda_pairs import cell_slopes, combine, mean_slopes
+from assoc_accessor.kernels.lambda_points import distinct_points, has_flat_median, plan_visits
+from assoc_accessor.kernels.lambda_select import WEIGHT, X, Y
+from assoc_accessor.kernels.lambda_short import SHORT_ROWS, short_slopes
+from assoc_accessor.kernels.lambda_sift import Boxes
+
+# With more distinct points than this, a single pair is cut into runs of anchors.
+MANY_POINTS = 2048
+_ANCHORS_AT_ONCE = 4096
+_SECONDS_PER_MEAN_SLOPE = 1e-9
+_NO_ROWS = np.empty((0, 0, 0))
+
+
+def median_seconds(n: int, points: Array | int | None = None) -> Array | float:
+    """Rough time for one pair of n rows with so many distinct points."""
+    if n <= SHORT_ROWS:
+        return 1e-7 + 9e-10 * n * n
+    points = n if points is None else points
+    return 5e-9 * n + 2e-7 * points + 1.4e-8 * points**1.5
+
+
+def mean_seconds(n: int) -> float:
+    return 3e-8 * n + 2 * _SECONDS_PER_MEAN_SLOPE * n * n
+
+
+def most_points(batch: Batch) -> Ints:
+    """For each pair, a bound on its distinct points."""
+    levels = batch.x.prepared[LEVELS, batch.pairs.ix] * batch.y.prepared[LEVELS, batch.pairs.iy]
+    return np.minimum(levels, batch.rows).astype(np.int64)
+
+
+def writable(array: Array) -> Array:
+    """Numba would compile every kernel again for read-only or strided arguments."""
+    return array if array.flags.writeable and array.flags.c_contiguous else array.copy()
+
+
+def arguments(batch: Batch) -> tuple[Array, ...]:
+    return tuple(map(writable, (batch.x.data, batch.y.data, batch.pairs.ix, batch.pairs.iy)))
+
+
+class _Plan(NamedTuple):
+    """One direction of a long pair, with `shear` times x taken off y."""
+
+    points: Rows
+    boxes: Boxes
+    order: Rows
+    scatter: float
+    shear: int
+    unsettled: Rows
+
+
+def _plan(points: Rows, n: int) -> _Plan:
+    """Points on one line defeat the cells, and ranks mostly line up at slopes 0, 1 and −1."""
+    size = points.shape[1]
+
+    def sheared(slope: int) -> Rows:
+        return points[Y] - slope * points[X] + (2 * n if slope > 0 else 0)
+
+    in_line = {slope: np.square(np.bincount(sheared(slope))).sum() for slope in (0, 1, -1)}
+    shear = max(in_line, key=in_line.__getitem__)
+    if in_line[shear] < 4 * size**1.5:
+        return _Plan(*plan_visits(points, n), 0, np.arange(size, dtype=np.int32))
+    points = np.array([points[X], sheared(shear), points[WEIGHT]])
+    visited, *rest = plan_visits(points, n)
+    by_x = (visited[X, :size].astype(np.int64) << 32 | visited[Y, :size]).argsort()
+    unsettled = np.flatnonzero(~has_flat_median(visited, by_x)).astype(np.int32)
+    return _Plan(visited, *rest, shear, unsettled)  # type: ignore[call-arg, arg-type]
+
+
+def long_slopes(x: Ranks, y: Ranks, spread: Spread) -> Floats:
+    """(2, n) median slopes of one pair, neither column constant."""
+    n = x.size
+    points, point_of = distinct_points(x, y, n)
+    plans = list(spread(partial(_plan, n=n), list(points)))
+    by_point = np.zeros((2, points.shape[2]))
+
+    def fill(run: tuple[int, int]) -> None:
+        direction, start = run
+        plan = plans[direction]
+        chosen = plan.unsettled[start : start + _ANCHORS_AT_ONCE]
+        medians = median_slopes(plan.points, plan.boxes, chosen, n, plan.scatter)
+        by_point[direction, plan.order[chosen]] = medians
+
+    runs = [
+        (direction, start)
+        for direction, plan in enumerate(plans)
+        for start in range(0, plan.unsettled.size, _ANCHORS_AT_ONCE)
+    ]
+    list(spread(fill, runs))
+    by_point += [[plan.shear] for plan in plans]
+    return by_point.take(point_of, axis=1)
+
+
+def _medians(batch: Batch, by_row: Floats) -> Floats:
+    """(2, pairs) mean median slopes; also fills `by_row`, (2, pairs, n), unless it is empty."""
+    x, y, ix, iy = arguments(batch)
+    if batch.rows <= SHORT_ROWS:
+        return short_slopes(x, y, ix, iy, by_row)
+    points = most_points(batch)
+    if points.max() <= MANY_POINTS:
+        return cell_slopes(x, y, ix, iy, int(points.max()), by_row)
+    means = np.full((2, ix.size), np.nan)
+    for pair, (a, b) in enumerate(zip(ix, iy, strict=True)):
+        varies = min(batch.x.prepared[LEVELS, a], batch.y.prepared[LEVELS, b]) > 1
+        slopes = long_slopes(x[a], y[b], batch.spread) if varies else np.full((2, 1), np.nan)
+        means[:, pair] = slopes.mean(axis=1)
+        if by_row.size:
+            by_row[:, pair] = slopes
+    return means
+
+
+def medians_by_row(batch: Batch) -> Floats:
+    """(2, pairs, n): each anchor's median slope, y|x then x|y, on unstandardised ranks."""
+    by_row = np.empty((2, batch.pairs.size, batch.rows))
+    _medians(batch, by_row)
+    return by_row
+
+
+def _means_by_row(batch: Batch) -> Floats:
+    x, y, ix, iy = arguments(batch)
+    by_row = np.zeros((2, ix.size, batch.rows))
+    sides = (batch.x, (x, y, ix, iy)), (batch.y, (y, x, iy, ix))
+    for total, (columns, given) in zip(by_row, sides, strict=True):
+        levels = columns.prepared[LEVELS, given[2]].max()
+        parts = 1 + int(_SECONDS_PER_MEAN_SLOPE * levels**2 / (4 * PART_SECONDS))
+        for part in batch.spread(partial(mean_slopes, *given, parts=parts), range(parts)):
+            total += part
+    return by_row
+
+
+def estimates(batch: Batch, outer: str, inner: str) -> Floats:
+    """(4, pairs): Λs, Λyx, Λxy and the asymmetry."""
+
+    def slopes(part: Batch) -> Floats:
+        if (outer, inner) == ("mean", "median"):
+            return _medians(part, _NO_ROWS)
+        by_row = medians_by_row(part) if inner == "median" else _means_by_row(part)
+        with np.errstate(invalid="ignore"):  # a constant column has infinite slopes
+            return by_row.mean(axis=2) if outer == "mean" else np.median(by_row, axis=2)
+
+    margins = writable(batch.x.prepared), writable(batch.y.prepared)
+    ix, iy = writable(batch.pairs.ix), writable(batch.pairs.iy)
+    seconds = None
+    if inner == "median" and batch.rows > SHORT_ROWS and ix.size:
+        seconds = float(median_seconds(batch.rows, int(most_points(batch).max())))
+    return combine(batch.in_parts(slopes, seconds), *margins, ix, iy)
