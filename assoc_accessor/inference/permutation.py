@@ -31,7 +31,7 @@ def _settled(options: Options, hits: Ints, done: int) -> Mask:
     return ((hits >= _HITS_TO_STOP) & (p > _CLEARLY_LARGE)).all(axis=0) & (not asked)
 
 
-def _in_rounds(options: Options, observed: Floats, count: Callable[[Ints, range], Ints]) -> Floats:
+def in_rounds(options: Options, observed: Floats, count: Callable[[Ints, range], Ints]) -> Floats:
     """P-values from rounds of draws; `count` gives the hits of the pairs still running."""
     total = options.n_resamples or DEFAULT_PERMUTATIONS
     hits = np.zeros(observed.shape, np.int64)
@@ -56,7 +56,7 @@ def _own_draws(batch: Batch, simulate: Callable[[Batch, range], Floats]) -> Floa
         )
         return np.sum(list(hits), axis=0)
 
-    return _in_rounds(batch.options, observed, count)
+    return in_rounds(batch.options, observed, count)
 
 
 def _shuffled_estimates(batch: Batch, draws: range) -> Floats:
@@ -76,7 +76,7 @@ def _one_pattern(batch: Batch, observed: Floats, key: Hashable, x: Ranks, y: Ran
         least = threshold(observed[:, running], 1.0)
         return len(draws) - np.array(list(map(np.searchsorted, null, least)))
 
-    return _in_rounds(options, observed, count)
+    return in_rounds(options, observed, count)
 
 
 def _shared_draws(batch: Batch) -> Floats:

@@ -6,13 +6,13 @@ from assoc_accessor.kernels.arrays import Rows
 from assoc_accessor.kernels.compiling import kernel, step
 
 # The constants of SplitMix64 (Steele, Lea & Flood 2014).
-_GAMMA = np.uint64(0x9E3779B97F4A7C15)
+GAMMA = np.uint64(0x9E3779B97F4A7C15)
 _FIRST = np.uint64(0xBF58476D1CE4E5B9)
 _SECOND = np.uint64(0x94D049BB133111EB)
 
 
 @step
-def _scramble(state: np.uint64) -> np.uint64:
+def scramble(state: np.uint64) -> np.uint64:
     state = (state ^ (state >> np.uint64(30))) * _FIRST
     state = (state ^ (state >> np.uint64(27))) * _SECOND
     return state ^ (state >> np.uint64(31))
@@ -20,7 +20,7 @@ def _scramble(state: np.uint64) -> np.uint64:
 
 @step
 def _below(state: np.uint64, bound: int) -> np.int64:
-    return np.int64(np.int64(_scramble(state) >> np.uint64(11)) * 2.0**-53 * bound)
+    return np.int64(np.int64(scramble(state) >> np.uint64(11)) * 2.0**-53 * bound)
 
 
 @kernel
@@ -33,13 +33,13 @@ def fill_shuffled(out: Rows, key: int, first: int, n: int, block: int) -> None:
     order = np.empty(blocks, np.int32)
     keep = out.shape[1]
     for draw in range(out.shape[0]):
-        state = _scramble(np.uint64(key) + np.uint64(first + draw) * _GAMMA)
+        state = scramble(np.uint64(key) + np.uint64(first + draw) * GAMMA)
         turn = _below(state, n)
         for place in range(blocks):
             order[place] = place
         filled = 0
         for place in range(blocks):
-            state += _GAMMA
+            state += GAMMA
             other = np.uint64(place + _below(state, blocks - place))
             chosen = order[other]
             order[other] = order[place]
@@ -60,9 +60,9 @@ def fill_bootstrap(out: Rows, key: int, first: int, block: int) -> None:
     """Fill each row of `out` with blocks drawn with replacement from the rows, set in a circle."""
     n = out.shape[1]
     for draw in range(out.shape[0]):
-        state = _scramble(np.uint64(key) + np.uint64(first + draw) * _GAMMA)
+        state = scramble(np.uint64(key) + np.uint64(first + draw) * GAMMA)
         for start in range(0, n, block):
-            state += _GAMMA
+            state += GAMMA
             row = _below(state, n)
             for place in range(start, min(start + block, n)):
                 out[draw, place] = row

@@ -6,7 +6,9 @@ from dataclasses import dataclass, field
 from typing import TypeAlias
 
 from assoc_accessor.inference.batch import Batch, Estimator
+from assoc_accessor.inference.exact import exact_test
 from assoc_accessor.inference.options import Options
+from assoc_accessor.inference.permutation import permutation_test, phase_test
 from assoc_accessor.kernels.arrays import Array, Floats, Mask
 
 # P-values, (pairs,) or (tested components, pairs). No pair of the batch has a NaN statistic.
@@ -17,6 +19,12 @@ Interval: TypeAlias = Callable[[Batch], Floats]
 # What "auto" means: (name, pairs it suits) in order of preference; the first match wins. A pair's
 # choice must depend on that pair's own complete rows alone, never on the rest of its tile.
 Choice: TypeAlias = Sequence[tuple[str, Mask | bool]]
+
+RESAMPLING_TESTS: Mapping[str, Test] = {
+    "exact": exact_test,
+    "permutation": permutation_test,
+    "phase": phase_test,
+}
 
 
 @dataclass(frozen=True)
@@ -31,7 +39,9 @@ class Caution:
 class Stream:
     """How to compute a measure from pieces of the rows, when they never meet in memory."""
 
-    summarise: Callable[[Batch, Floats, Floats], Floats]  # also given each side's offsets
+    size: int  # numbers in a pair's state
+    summarise: Callable[[Batch], Floats]
+    add_offsets: Callable[[Floats, Floats, Floats], None]  # undo a shift of x and of y, in place
     merge: Callable[[Floats, Floats], Floats]
     finish: Callable[[Floats], tuple[Floats, Floats]]  # the statistic and n
 
@@ -68,6 +78,8 @@ class Method:
     effective_n_intervals: tuple[str, ...] = ()
     # Whether it honours `weights` and `covariates`, which then follow each variable as channels.
     conditions: bool = False
+    # From the estimates, how many equal rows the weighted rows are worth.
+    worth: Callable[[Floats], Floats] | None = None
     # Called with n and the widest variable's d before any work; raises beyond a stated limit.
     check_size: Callable[[int, int], None] | None = None
     caution: Caution | None = None

@@ -1,0 +1,72 @@
+"""What Spearman's and Kendall's measures share: when their large-sample laws can be trusted."""
+
+import numpy as np
+from scipy.special import stdtrit
+
+from assoc_accessor.inference.batch import Batch
+from assoc_accessor.inference.fisher import fisher_limits, positive
+from assoc_accessor.inference.subsets import by_complete_groups
+from assoc_accessor.kernels.arrays import Floats, Ints, Mask, Ranks
+from assoc_accessor.kernels.spearman import rank_moments
+
+FEWEST_FOR_LAW = 20
+# An Edgeworth expansion puts the error at α = .001 near 25% at each of these.
+_MOST_KURTOSIS = 0.075
+_MOST_SKEW = {"two-sided": 0.2, "greater": 0.06, "less": 0.06}
+# Two columns that are each nearly two-valued put the statistic on a coarse lattice.
+_NEARLY_BINARY = 0.25
+_FINE_LATTICE_ROWS = 2_000
+
+
+def _shape(ranks: Ranks, index: Ints) -> tuple[Floats, Floats]:
+    """The skewness and excess kurtosis of each pair's column of ranks."""
+    used = slice(None)
+    if 4 * index.size < len(ranks):
+        used, index = index, slice(None)  # type: ignore[assignment]
+    second, third, fourth = rank_moments(ranks[used])[:, index] / ranks.shape[1]
+    return third / second**1.5, fourth / second**2 - 3
+
+
+def _holds(batch: Batch) -> Mask:
+    x_skew, x_kurtosis = _shape(batch.x.data, batch.pairs.ix)
+    y_skew, y_kurtosis = _shape(batch.y.data, batch.pairs.iy)
+    n = batch.rows
+    holds = x_kurtosis * y_kurtosis <= _MOST_KURTOSIS * n
+    holds &= np.abs(x_skew * y_skew) <= _MOST_SKEW[batch.options.alternative] * n**0.5
+    if n < _FINE_LATTICE_ROWS:
+        # Kurtosis reaches its floor, skewness² − 2, only for a two-valued column.
+        holds &= np.maximum(x_kurtosis - x_skew**2, y_kurtosis - y_skew**2) + 2 > _NEARLY_BINARY
+    return holds & (n >= FEWEST_FOR_LAW)
+
+
+def has_ties(ranks: Ranks) -> Mask:
+    """Per column, gaps allowed: ties pull the sum of squared ranks below its full value."""
+    count = (ranks >= 0).sum(axis=1)
+    total = np.einsum("ij,ij->i", ranks, ranks, dtype=np.float64) - (ranks.shape[1] - count)
+    return total < (2 / 3) * (count - 1.0) * count * (2 * count - 1) * (1 - 1e-14)
+
+
+def law_holds(batch: Batch) -> Mask:
+    """Whether the skewness and kurtosis of the permutation law are close to the usual law's."""
+    if batch.n.min() == batch.rows:
+        return _holds(batch)
+    holds = batch.n >= FEWEST_FOR_LAW
+    tied = has_ties(batch.x.data)[batch.pairs.ix] | has_ties(batch.y.data)[batch.pairs.iy]
+    if tied.any():
+        holds[tied] = by_complete_groups(batch.select(tied), _holds)
+    return holds
+
+
+def influence_interval(batch: Batch, errors: Floats, variance: Floats, unbiased: Floats) -> Floats:
+    """Limits on Fisher's scale from standard errors, never narrower than `variance` gives.
+
+    They reach from the statistic to its `unbiased` form. A perfect correlation is first pulled
+    in to `unbiased`, since a finite sample cannot show that the population's is perfect.
+    """
+    r = np.where(np.abs(batch.statistic) < 1, batch.statistic, unbiased)
+    errors = errors * np.sqrt(batch.n / positive(batch.n_effective)) / (1 - r * r)
+    quantile = -stdtrit(positive(batch.n_effective - 2), batch.options.tail)
+    half_width = quantile * np.maximum(errors, np.sqrt(variance))
+    limits = np.array([fisher_limits(r, half_width), fisher_limits(unbiased, half_width)])
+    low, high = limits[:, 0].min(axis=0), limits[:, 1].max(axis=0)
+    return np.array([np.minimum(low, batch.statistic), np.maximum(high, batch.statistic)])
