@@ -1,0 +1,63 @@
+"""Warnings about variables, gathered from the blocks and given once with their names."""
+
+import sys
+import warnings
+from collections.abc import Sequence
+from types import FrameType
+from typing import Any, TypeAlias
+
+from assoc_accessor.engine.blocks import Block
+from assoc_accessor.engine.plan import Plan
+from assoc_accessor.inference.choices import listing
+
+# A label for each variable, or one description for all the series of a field.
+Names: TypeAlias = Sequence[Any] | str
+
+_INFINITY = (
+    "Infinity in {columns} makes the pairs that meet it NaN. Replace it with NaN to leave those "
+    "rows out, or use a rank measure, to which infinity is a value."
+)
+
+
+class AssocWarning(UserWarning, RuntimeWarning):
+    """The data was used, or left out, in a way that may surprise."""
+
+
+def warn(message: str) -> None:
+    """Warn at the user's own line or, from a cluster worker, in the client."""
+    workers = sys.modules.get("distributed.worker")
+    if workers and hasattr(workers.thread_state, "execution_state"):
+        workers.warn(message, AssocWarning)
+        return
+    level = 1
+    frame: FrameType | None = sys._getframe()
+    while frame and frame.f_globals.get("__name__", "").startswith("assoc_accessor."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, AssocWarning, stacklevel=level)
+
+
+class Alerts:
+    def __init__(self, plan: Plan) -> None:
+        self._caution = plan.method.caution
+        self._found: list[tuple[str, Names, list[int]]] = []
+
+    def inspect(self, block: Block, names: Names, start: int = 0) -> Block:
+        flags = [(_INFINITY, block.infinite)]
+        if self._caution:
+            flags.append((self._caution.message, self._caution.applies(block.data)))
+        for message, flagged in flags:
+            if flagged.any():
+                self._found.append((message, names, (flagged.nonzero()[0] + start).tolist()))
+        return block
+
+    def give(self) -> None:
+        by_message: dict[str, dict[str, None]] = {}
+        for message, names, places in sorted(self._found, key=lambda found: found[2]):
+            shown = by_message.setdefault(message, {})
+            if isinstance(names, str):
+                shown[f"some series of {names}"] = None
+            else:
+                shown.update((listing([names[place]]), None) for place in places)
+        for message, shown in by_message.items():
+            more = f" and {len(shown) - 20:,} more" if len(shown) > 20 else ""
+            warn(message.replace("{columns}", ", ".join(list(shown)[:20]) + more))

@@ -1,0 +1,67 @@
+"""Prepare a block of variables once, for all the tiles that use it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from assoc_accessor.engine.plan import Plan
+from assoc_accessor.inference.batch import Columns
+from assoc_accessor.inference.subsets import present
+from assoc_accessor.kernels.arrays import Array, Floats, Ints, Mask
+from assoc_accessor.kernels.ranks import rank_columns
+from assoc_accessor.kernels.survey import count_unusual, transposed
+
+_WORTH_TRANSPOSING = 2**16
+
+
+class Block(NamedTuple):
+    """Variables, and those among them that the measure can take as they are."""
+
+    data: Array
+    count: Ints  # observed rows of each variable
+    infinite: Mask  # holds an infinity that the measure cannot use
+    columns: Columns | None
+    slot: Ints | None  # each variable's place in `columns` or -1; None if all are there
+
+
+def _as_floats(values: Array) -> Floats:
+    time_major = values.ndim == 2 and len(values) > 1 and values.strides[0] == values.itemsize
+    if time_major and values.size > _WORTH_TRANSPOSING and values.dtype in (np.float32, np.float64):
+        return transposed(values.T)
+    return np.ascontiguousarray(values, np.float64)
+
+
+def prepare_block(plan: Plan, values: Array, extras: Floats | None = None) -> Block:
+    """From (variables, n[, d]) values and the (n, channels) weights and covariates, if any."""
+    data: Array = _as_floats(values)
+    if extras is not None:
+        shared = np.broadcast_to(extras, (len(data), *extras.shape))
+        data = np.concatenate([data[:, :, None], shared], axis=2)
+        data = np.ascontiguousarray(data)
+    return block_of(plan, rank_columns(data) if plan.method.estimator.ranks else data)
+
+
+def _varies(plan: Plan, data: Array) -> Mask:
+    own = data[:, :, 0] if plan.options.conditioned else data
+    return (own != own[:, :1]).any(axis=tuple(range(1, own.ndim)))
+
+
+def block_of(plan: Plan, data: Array) -> Block:
+    """From data already in the form of `Columns.data`."""
+    estimator, (size, n) = plan.method.estimator, data.shape[:2]
+    infinite = np.zeros(size, bool)
+    if estimator.ranks:
+        count = np.full(size, n) if data.min(initial=0) == 0 else present(data).sum(axis=1)
+    else:
+        gaps, infinities = count_unusual(data.reshape(size, -1))
+        count = n - gaps if data.ndim == 2 else present(data).sum(axis=1)
+        if not estimator.ordinal:
+            infinite = infinities > 0
+    if n < plan.min_rows:
+        return Block(data, count, infinite, None, np.full(size, -1))
+    if not estimator.skips_gaps:
+        clean = (count == n) & ~infinite & _varies(plan, data)
+        if not clean.all():
+            columns = estimator.columns(data[clean]) if clean.any() else None
+            return Block(data, count, infinite, columns, np.where(clean, clean.cumsum() - 1, -1))
+    return Block(data, count, infinite, estimator.columns(data), None)

@@ -1,0 +1,195 @@
+"""A measure with its options: checked against each other, and small enough to send to workers."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, TypeAlias
+
+import numpy as np
+from dask.base import normalize_token
+
+from assoc_accessor.inference.choices import listing, suggestion
+from assoc_accessor.inference.options import Options
+from assoc_accessor.inference.permutation import DEFAULT_PERMUTATIONS
+from assoc_accessor.methods.record import Measure, Method
+from assoc_accessor.methods.registry import MEASURES
+
+Fields: TypeAlias = dict[str, Any]  # NumPy or dask arrays, by name
+
+# A test is stored as its place here. Files record the meanings, but only ever append to this.
+TESTS = (
+    "none",
+    "exact",
+    "asymptotic",
+    "permutation",
+    "phase",
+    "symmetric",
+    "t",
+    "chi2",
+    "gamma",
+    "pearson3",
+)
+DRAWN_TESTS = ("permutation", "phase")
+_DRAWN_INTERVALS = ("bootstrap", "subsample")
+_MOST_INTERVAL_DRAWS = 1_000_000
+COVARIANCE = ("_sigma11", "_sigma12", "_sigma22")
+
+
+def _offering(has: Any) -> str:
+    return listing(name for name, measure in MEASURES.items() if has(measure._method(Options())))
+
+
+def _check_offered(method: Method, option: str, value: Any, offered: Mapping[str, Any]) -> None:
+    if value is None or (isinstance(value, str) and (value == "auto" or value in offered)):
+        return
+    choices = ["auto", *offered, None]
+    reason = method.refusals.get(value) if isinstance(value, str) else None
+    why = f": {reason.rstrip('.')}." if reason else f".{suggestion(value, choices)}"
+    raise ValueError(
+        f"{method.name!r} does not offer {option}={value!r}{why} Choose from {listing(choices)}."
+    )
+
+
+def _check_serial(method: Method, options: Options, test: str | None, ci: str | None) -> None:
+    """Refuse any mix in which a correction for serial dependence would go unused."""
+    if options.autocorrelation:
+        if not method.effective_n_intervals:
+            raise ValueError(
+                f"An effective sample size does not hold its level with {method.name!r}. Use "
+                'block_size= or pvalue="phase"; autocorrelation= suits '
+                f"{_offering(lambda other: other.effective_n_intervals)}."
+            )
+        tests, intervals = ["asymptotic", "phase"], list(method.effective_n_intervals)
+        if options.block_size:
+            tests, intervals = [*tests, "permutation"], [*intervals, *_DRAWN_INTERVALS]
+        for option, value, fit in (("pvalue", test, tests), ("ci", ci, intervals)):
+            if value not in (None, "auto", *fit):
+                raise ValueError(
+                    f"{option}={value!r} treats the rows as independent, so it cannot honour "
+                    f"autocorrelation=. Choose from {listing(fit)}, or resample with block_size=."
+                )
+    if options.block_size and test != "permutation" and ci not in _DRAWN_INTERVALS:
+        raise ValueError(
+            'block_size acts on pvalue="permutation", ci="bootstrap" and ci="subsample", and this '
+            "call uses none of them. Choose one, or leave block_size out."
+        )
+
+
+class Plan:
+    """What to compute for each pair.
+
+    `test` and `interval` are names, None, or "auto" where the choice is made pair by pair.
+    """
+
+    def __init__(self, measure: Measure, options: Options, *, formulas_only: bool = False) -> None:
+        self.measure, self.options = measure, options
+        # Leave NaN where a p-value would need draws.
+        self.formulas_only = formulas_only
+        self.method = method = measure._method(options)
+        self._check()
+        self.test, self.interval = options.pvalue, options.ci
+        if self.test == "auto" and options.block_size:
+            self.test = "permutation"
+        elif self.test == "auto" and options.autocorrelation:
+            self.test = "asymptotic"
+        if self.interval == "auto" and options.block_size and not options.autocorrelation:
+            self.interval = method.block_interval if method.intervals else "auto"
+        _check_serial(method, options, self.test, self.interval)
+        draws = options.n_resamples or 0
+        if self.interval in _DRAWN_INTERVALS and draws > _MOST_INTERVAL_DRAWS:
+            raise ValueError(
+                f"An interval holds its draws in memory, so takes at most {_MOST_INTERVAL_DRAWS:,};"
+                f" n_resamples is {draws:,}. Lower it, or pass ci=None."
+            )
+
+    def _check(self) -> None:
+        method, options = self.method, self.options
+        if options.conditioned and not method.conditions:
+            raise ValueError(
+                f"{method.name!r} cannot use {'weights' if options.weighted else 'covariates'}; "
+                f"the methods that can are {_offering(lambda other: other.conditions)}."
+            )
+        _check_offered(method, "pvalue", options.pvalue, method.tests)
+        _check_offered(method, "ci", options.ci, method.intervals)
+        if options.alternative == "less" and not method.estimator.signed:
+            raise ValueError(
+                f"{method.name!r} has no sign, so only large values show dependence and "
+                "alternative='less' has no meaning. Choose 'two-sided' or 'greater'."
+            )
+        if options.adjust and options.pvalue is None:
+            raise ValueError("adjust= corrects p-values, so it cannot go with pvalue=None.")
+        if options.pvalue == "phase" and method.estimator.precomputed:
+            raise ValueError(
+                'pvalue="phase" needs the series, not a precomputed matrix. Use block_size=.'
+            )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Workers rebuild the record from their own install, so they load their cached kernels.
+        return _rebuild, (self.measure, self.options, self.formulas_only)
+
+    def __dask_tokenize__(self) -> Any:
+        return normalize_token(self.__reduce__()[1])
+
+    def ranking(self, with_pvalues: bool) -> "Plan":
+        """The plan for a first pass that only has to put pairs in order."""
+        serial = self.options.autocorrelation if with_pvalues else None
+        pvalue = self.test if with_pvalues and self.test not in DRAWN_TESTS else None
+        options = replace(
+            self.options,
+            pvalue=pvalue,
+            ci=None,
+            adjust=None,
+            block_size=None,
+            autocorrelation=serial,
+        )
+        return Plan(self.measure, options, formulas_only=True)
+
+    @cached_property
+    def fields(self) -> dict[str, type]:
+        """The name and type of every field that tiles give, in the order shown to users."""
+        method, options = self.method, self.options
+        fields: dict[str, type] = {"statistic": np.float64}
+        if self.test:
+            fields["pvalue"] = np.float64
+        if self.interval:
+            fields["ci_low"] = fields["ci_high"] = np.float64
+        fields["n"] = np.int64
+        if options.autocorrelation or options.weighted:
+            fields["n_effective"] = np.float64
+        if self.test:
+            fields["test"] = np.int8
+        names = method.components + (method.component_pvalues if self.test else ())
+        return fields | {name: np.float64 for name in names if not name.startswith("_")}
+
+    @cached_property
+    def mirror(self) -> dict[str, str]:
+        """For each field of (x, y), the field of (y, x) that equals it."""
+        swaps = dict(self.method.mirrored)
+        swaps |= {second: first for first, second in swaps.items()}
+        return {name: swaps.get(name, name) for name in self.fields}
+
+    @property
+    def infers(self) -> bool:
+        return bool(self.test or self.interval or "n_effective" in self.fields)
+
+    @property
+    def streams(self) -> bool:
+        """Whether every field follows from sums over pieces of the rows."""
+        by_formula = self.test in (None, "auto", "asymptotic") and self.interval != "bootstrap"
+        return self.method.stream is not None and by_formula and not self.options.autocorrelation
+
+    @property
+    def min_rows(self) -> int:
+        return max(self.method.min_rows + self.options.n_covariates, self.options.min_periods or 0)
+
+    def seconds(self, n: int) -> float:
+        """Rough seconds per pair, draws included where they are certain."""
+        permutes = self.test in DRAWN_TESTS or (self.test and "asymptotic" not in self.method.tests)
+        drawn = bool(permutes) + (self.interval in _DRAWN_INTERVALS)
+        draws = drawn * (self.options.n_resamples or DEFAULT_PERMUTATIONS) // 4
+        formulas = 5e-7 if self.test else 0.0
+        return self.method.estimator.seconds(max(n, 2)) * (1 + draws) + formulas
+
+
+def _rebuild(measure: Measure, options: Options, formulas_only: bool) -> Plan:
+    return Plan(measure, options, formulas_only=formulas_only)

@@ -1,0 +1,104 @@
+"""The threads of one call. Kernels are serial; this is the only place that runs them at once."""
+
+import contextlib
+import os
+import sys
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import CancelledError, ThreadPoolExecutor, as_completed
+from functools import cache
+from types import FrameType
+from typing import Any
+
+from threadpoolctl import ThreadpoolController
+
+# Below this much work, starting threads and limiting BLAS would cost more than they save.
+_WORTH_THREADS = 1e-4
+_TASK_RUNNERS = ("dask.local", "distributed.worker")
+
+
+def _inside_dask_task() -> bool:
+    frame: FrameType | None = sys._getframe()
+    while frame and frame.f_globals.get("__name__") not in _TASK_RUNNERS:
+        frame = frame.f_back
+    return frame is not None
+
+
+def default_threads() -> int:
+    if _inside_dask_task():
+        return 1
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@cache
+def _blas() -> ThreadpoolController:
+    return ThreadpoolController().select(user_api="blas")
+
+
+class _SerialBlas:
+    """Holds BLAS to one thread while any call runs. The limit is process-wide, so it is counted."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._calls = 0
+        self._limit: Any = None
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if self._calls == 0:
+                self._limit = _blas().limit(limits=1)
+            self._calls += 1
+
+    def __exit__(self, *error: object) -> None:
+        with self._lock:
+            self._calls -= 1
+            if self._calls == 0:
+                self._limit.restore_original_limits()
+
+
+_SERIAL_BLAS = _SerialBlas()
+
+
+class Crew:
+    """A `Spread`. The outermost call with several items gets the threads; inner ones run in turn."""
+
+    def __init__(self, n_jobs: int | None) -> None:
+        self._n_jobs = n_jobs
+        self._pool: ThreadPoolExecutor | None = None
+        self._owner = threading.get_ident()
+        self._stopped = False
+
+    @property
+    def size(self) -> int:
+        self._n_jobs = self._n_jobs or default_threads()
+        return self._n_jobs
+
+    def _run(self, work: Callable[[Any], Any], item: Any) -> Any:
+        if self._stopped:
+            raise CancelledError
+        return work(item)
+
+    def __call__(self, work: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
+        if len(items) < 2 or threading.get_ident() != self._owner or self.size == 1:
+            return [self._run(work, item) for item in items]
+        self._pool = self._pool or ThreadPoolExecutor(self.size, "assoc")
+        futures = [self._pool.submit(self._run, work, item) for item in items]
+        for future in as_completed(futures):
+            future.result()  # so that the first error ends the call at once
+        return [future.result() for future in futures]
+
+    def stop(self) -> None:
+        """After an error or Ctrl-C, threads drop their work at its next item."""
+        self._stopped = True
+        if self._pool:
+            self._pool.shutdown(wait=False, cancel_futures=True)
+
+
+@contextlib.contextmanager
+def crew_for(n_jobs: int | None, seconds: float = float("inf")) -> Iterator[Crew]:
+    crew = Crew(n_jobs)
+    try:
+        with _SERIAL_BLAS if seconds > _WORTH_THREADS else contextlib.nullcontext():
+            yield crew
+    finally:
+        crew.stop()

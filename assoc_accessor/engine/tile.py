@@ -1,0 +1,126 @@
+"""The one path that every pair takes: in memory, on a grid or on a cluster."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from assoc_accessor.engine.blocks import Block, block_of
+from assoc_accessor.engine.inference import infer
+from assoc_accessor.engine.layout import Layout
+from assoc_accessor.engine.plan import Fields, Plan
+from assoc_accessor.inference.batch import Batch, Spread
+from assoc_accessor.inference.pairs import Pairs
+from assoc_accessor.inference.subsets import equal_lengths, present, shared_rows
+from assoc_accessor.kernels.arrays import Array, Floats, Ints, Mask
+from assoc_accessor.kernels.bits import count_shared
+
+
+def shared_counts(x: Block, y: Block, pairs: Pairs) -> Ints:
+    """The number of complete rows of each pair."""
+    n = x.data.shape[1]
+    if ((y.count == n) | (y.count == 0)).all() and ((x.count == n) | (x.count == 0)).all():
+        if x.count.all() and y.count.all():
+            return np.full(pairs.size, n)
+        return np.minimum(x.count[pairs.ix], y.count[pairs.iy])
+
+    def words(block: Block) -> Array:
+        packed = np.zeros((len(block.data), -(-n // 64) * 8), np.uint8)
+        packed[:, : -(-n // 8)] = np.packbits(present(block.data), axis=1)
+        return packed.view(np.uint64)
+
+    of_x = words(x)
+    return count_shared(of_x, of_x if y is x else words(y), pairs.ix, pairs.iy)
+
+
+def _clean_batch(
+    plan: Plan, x: Block, y: Block, pairs: Pairs, n: Ints, spread: Spread
+) -> tuple[Mask | None, Batch] | None:
+    """The pairs that need no rows dropped for them (None if all), and their batch."""
+    if x.columns is None or y.columns is None:
+        return None
+    ready = None
+    if x.slot is not None or y.slot is not None or n.min() < plan.min_rows:
+        ix = pairs.ix if x.slot is None else x.slot[pairs.ix]
+        iy = pairs.iy if y.slot is None else y.slot[pairs.iy]
+        ready = (ix >= 0) & (iy >= 0) & (n >= plan.min_rows)
+        if not ready.any():
+            return None
+        shape = (len(x.columns.data), len(y.columns.data))
+        pairs, n = Pairs(shape, (ix[ready], iy[ready])), n[ready]
+    return ready, Batch(plan.method.estimator, plan.options, spread, x.columns, y.columns, pairs, n)
+
+
+def _blank(plan: Plan, n: Ints) -> Fields:
+    blank = {
+        name: np.full(n.size, np.nan if kind is np.float64 else 0, kind)
+        for name, kind in plan.fields.items()
+    }
+    return blank | {"n": n}
+
+
+def with_inference(plan: Plan, batch: Batch, estimates: Floats, untested: Mask | None) -> Fields:
+    """The estimates as fields, with tests and intervals for all but NaN and `untested` pairs."""
+    fields: Fields = dict(zip(("statistic", *plan.method.components), estimates, strict=False))
+    fields["n"] = batch.n
+    if not plan.infers:
+        return fields
+    batch = replace(batch, estimates=estimates)
+    skipped = np.isnan(estimates[0]) if untested is None else np.isnan(estimates[0]) | untested
+    if not skipped.any():
+        return fields | infer(plan, batch)
+    fields = _blank(plan, batch.n) | fields
+    if not skipped.all():
+        _place(fields, ~skipped, infer(plan, batch.select(~skipped)))
+    return fields
+
+
+def _measure(plan: Plan, batch: Batch, untested: Mask | None) -> Fields:
+    return with_inference(plan, batch, batch.estimator.compute(batch), untested)
+
+
+def _place(fields: Fields, where: Array, part: Fields) -> None:
+    for name, values in part.items():
+        if name not in fields:
+            fields[name] = np.full(fields["n"].size, np.nan)
+        fields[name][where] = values
+
+
+def _gapped_groups(plan: Plan, x: Block, y: Block, n: Ints) -> Iterator[Ints]:
+    if not plan.method.estimator.skips_gaps:
+        gapped = ((n < x.data.shape[1]) & (n >= plan.min_rows)).nonzero()[0]
+        yield from equal_lengths(n, gapped, max(x.data[0].size, y.data[0].size))
+
+
+def pair_fields(
+    plan: Plan, x: Block, y: Block, pairs: Pairs, spread: Spread, untested: Mask | None = None
+) -> Fields:
+    """Every field, for each pair; `untested` pairs get the statistic alone.
+
+    Fields whose names start with "_" may come too.
+    """
+    n = shared_counts(x, y, pairs)
+    clean = _clean_batch(plan, x, y, pairs, n, spread)
+    if clean is not None and clean[0] is None:
+        return _measure(plan, clean[1], untested)
+    fields = _blank(plan, n)
+
+    def among(where: Array) -> Mask | None:
+        return None if untested is None else untested[where]
+
+    def without_gaps(group: Ints) -> tuple[Ints, Fields]:
+        a, b = (block_of(plan, data) for data in shared_rows(x.data, y.data, pairs.select(group)))
+        return group, pair_fields(plan, a, b, Pairs.one_to_one(group.size), spread, among(group))
+
+    if clean is not None and clean[0] is not None:
+        _place(fields, clean[0], _measure(plan, clean[1], among(clean[0])))
+    for group, part in spread(without_gaps, list(_gapped_groups(plan, x, y, n))):
+        _place(fields, group, part)
+    return fields
+
+
+def tile_fields(plan: Plan, x: Block, y: Block | None, groups: int, spread: Spread) -> Fields:
+    """(groups, a, b) fields: within each group, every x against every y, or x against itself."""
+    other = x if y is None else y
+    layout = Layout(plan, (groups, len(x.data) // groups, len(other.data) // groups), y is None)
+    return layout.arrange(pair_fields(plan, x, other, layout.pairs, spread, layout.diagonal))
