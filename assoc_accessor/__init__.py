@@ -1,1 +1,35 @@
-"""Measures of association for pandas, xarray and dask."""
+"""Which variables are related, how strongly, and how sure are we?
+
+Importing this package registers ``.assoc`` on pandas DataFrame and Series, xarray DataArray and
+Dataset, and dask DataFrame.
+"""
+
+from importlib.metadata import version
+
+from assoc_accessor.accessors import gridded as _gridded  # noqa: F401
+from assoc_accessor.accessors import tables as _tables  # noqa: F401
+from assoc_accessor.accessors.functions import methods, pair
+from assoc_accessor.engine.alerts import AssocWarning
+from assoc_accessor.methods.dcor import Dcor
+from assoc_accessor.methods.hhg import Hhg
+from assoc_accessor.methods.hsic import Hsic
+from assoc_accessor.methods.lambda_corr import Lambda
+from assoc_accessor.methods.lancaster import Lancaster
+from assoc_accessor.methods.xi import Xi
+from assoc_accessor.results.matrix import Matrix
+from assoc_accessor.results.pair import Pair
+
+__version__ = version("assoc_accessor")
+__all__ = [
+    "AssocWarning",
+    "Dcor",
+    "Hhg",
+    "Hsic",
+    "Lambda",
+    "Lancaster",
+    "Matrix",
+    "Pair",
+    "Xi",
+    "methods",
+    "pair",
+]

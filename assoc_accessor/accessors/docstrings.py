@@ -1,0 +1,67 @@
+"""The parameters that every call shares, written once and set into each docstring."""
+
+import inspect
+from collections.abc import Callable
+from typing import Any, TypeAlias, TypeVar
+
+from assoc_accessor.methods.record import Measure
+
+Call = TypeVar("Call", bound=Callable[..., Any])
+MethodLike: TypeAlias = str | Measure | Callable[[Any, Any], float]
+
+_METHOD = """\
+method : str, settings object or function, default "pearson"
+    "pearson", "spearman", "kendall", "lambda", "xi", "lancaster", "lancaster_linear", "dcor",
+    "dcor_unbiased", "hsic", "hhg", "cca" or "rv"; an object such as ``aa.Xi(symmetric=True)``;
+    or a function ``f(x, y) -> float``. ``aa.methods()`` lists what each one offers."""
+
+_CHUNKS = """\
+chunks : int or "auto", optional
+    Columns per block. The result is then a lazy dask graph of tiles."""
+
+_OPTIONS = """\
+Other Parameters
+----------------
+pvalue : str or None, default "auto"
+    "auto" picks, pair by pair, the cheapest test that holds its level. Otherwise "exact",
+    "asymptotic", "permutation", "phase" or one of the method's named tests. None skips it.
+ci : str or None, default "auto"
+    "fisher", "influence", "bootstrap", "subsample", "plugin" or "pretest", as the method
+    offers. None skips it.
+alternative : {"two-sided", "greater", "less"}
+    A one-sided test gets a one-sided interval. Measures with no sign refuse "less".
+confidence_level : float, default 0.95
+    The level of the intervals.
+adjust : {None, "bh", "by", "holm", "bonferroni"}
+    Adds ``pvalue_adjusted``, corrected over the distinct tests of the whole result.
+min_periods : int, optional
+    The fewest complete rows for which a statistic is given.
+n_resamples : int, optional
+    Draws for permutation (9,999 by default) and for the bootstrap (5,000).
+p_tol : float, optional
+    Stop permuting once p's standard error is below this; 0 never stops early. By default,
+    permuting stops once p is clearly above 0.1.
+rng : int, Generator or None, default 0
+    The seed of all draws. None takes a fresh one.
+weights : label, Series, DataArray or array, optional
+    Observation weights, for Pearson and Spearman. Tests and intervals use Kish's effective n.
+covariates : label, Series, DataFrame, DataArray, array or a list of them, optional
+    Variables to partial out, for Pearson and Spearman.
+autocorrelation : {None, "ar1", "bartlett"}
+    Base tests and intervals on an effective sample size, given as ``n_effective``.
+block_size : int, optional
+    Permute and resample in blocks of this many consecutive rows.
+n_jobs : int, optional
+    Threads. By default all the cores that this process may use, but one inside a dask task.
+progress : "auto" or bool, default "auto"
+    "auto" shows a bar on long work in a terminal or a notebook."""
+
+
+def with_shared_parameters(call: Call) -> Call:
+    """Fill in {method}, {chunks} and {options}."""
+    if call.__doc__:  # None under python -OO
+        text = inspect.cleandoc(call.__doc__)
+        for name, shared in (("method", _METHOD), ("chunks", _CHUNKS), ("options", _OPTIONS)):
+            text = text.replace(f"{{{name}}}", shared)
+        call.__doc__ = text
+    return call

@@ -1,0 +1,268 @@
+"""``.assoc`` on pandas and dask tables."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, Unpack
+
+import dask.dataframe as dd
+import pandas as pd
+from dask.dataframe.extensions import register_dataframe_accessor
+
+from assoc_accessor.accessors.docstrings import MethodLike, with_shared_parameters
+from assoc_accessor.accessors.functions import pair
+from assoc_accessor.engine.settings import Keywords
+from assoc_accessor.inputs.partitioned_jobs import partitioned_job
+from assoc_accessor.inputs.table_jobs import TableJob, table_job
+from assoc_accessor.plots.comparison import draw_comparison
+from assoc_accessor.results.lone_pairs import compared, frame_pair, partitioned_pair
+from assoc_accessor.results.matrix import Matrix
+from assoc_accessor.results.pair import Pair
+from assoc_accessor.results.tables import matrix_of, rows_of, strongest_of
+
+
+class TableAccessor:
+    """The calls that pandas and dask DataFrames share."""
+
+    _job: Callable[..., TableJob]
+    _pair: Callable[..., Any]
+
+    def __init__(self, frame: pd.DataFrame | dd.DataFrame) -> None:
+        self._frame = frame
+
+    @with_shared_parameters
+    def matrix(
+        self,
+        method: MethodLike = "pearson",
+        *,
+        other: Any = None,
+        chunks: int | str | None = None,
+        **options: Unpack[Keywords],
+    ) -> Matrix:
+        """Relate every column to every column.
+
+        Gaps are dropped pair by pair. Columns that are not data are listed in ``.skipped``.
+
+        Parameters
+        ----------
+        {method}
+        other : DataFrame or Series, optional
+            Relate this frame's columns (x) to these (y) instead. Rows align on the index.
+        {chunks}
+
+        Returns
+        -------
+        Matrix
+            Lazy with ``chunks`` or on a dask DataFrame.
+
+        {options}
+
+        Examples
+        --------
+        >>> df = pd.DataFrame({"a": [1, 2, 3, 4], "b": [2, 1, 4, 3]})
+        >>> df.assoc.matrix("spearman").statistic
+             a    b
+        a  1.0  0.6
+        b  0.6  1.0
+        """
+        return matrix_of(self._job(self._frame, method, options, other=other, chunks=chunks))
+
+    @with_shared_parameters
+    def corrwith(
+        self, target: Any, method: MethodLike = "pearson", **options: Unpack[Keywords]
+    ) -> Any:
+        """Relate every column (x) to one target (y).
+
+        Parameters
+        ----------
+        target : label or Series
+            A column, which is then left out of the rows, or a Series aligned on the index.
+        {method}
+
+        Returns
+        -------
+        DataFrame
+            A row per column and a column per field; ``attrs["skipped"]`` lists the columns that
+            are not data. On a dask DataFrame it is delayed: call ``.compute()``.
+
+        {options}
+
+        Examples
+        --------
+        >>> df = pd.DataFrame({"a": [1, 2, 3, 4], "b": [2, 1, 4, 3], "c": [4, 3, 2, 1]})
+        >>> df.assoc.corrwith("a", "spearman")["statistic"].to_dict()
+        {'b': 0.6, 'c': -1.0}
+        """
+        return rows_of(self._job(self._frame, method, options, target=target))
+
+    @with_shared_parameters
+    def top(
+        self,
+        k: int,
+        method: MethodLike = "pearson",
+        *,
+        chunks: int | str | None = None,
+        **options: Unpack[Keywords],
+    ) -> Any:
+        """Find the strongest pairs, without ever holding the whole matrix.
+
+        Signed measures rank by size. Resampling runs for the winners alone, yet ``adjust`` counts
+        every pair. The intervals do not allow for the selection, so they flatter weak winners.
+
+        Parameters
+        ----------
+        k : int
+            How many pairs to keep.
+        {method}
+        {chunks}
+
+        Returns
+        -------
+        DataFrame
+            ``x``, ``y`` and the fields, strongest first. With ``chunks`` or on a dask DataFrame
+            it is delayed: call ``.compute()``.
+
+        {options}
+
+        Examples
+        --------
+        >>> df = pd.DataFrame({"a": [1, 2, 3, 4], "b": [2, 1, 4, 3], "c": [4, 3, 2, 1]})
+        >>> df.assoc.top(1)[["x", "y", "statistic"]]
+           x  y  statistic
+        0  a  c       -1.0
+        """
+        return strongest_of(self._job(self._frame, method, options, chunks=chunks), k)
+
+    @with_shared_parameters
+    def pair(
+        self, x: Any, y: Any, method: MethodLike = "pearson", **options: Unpack[Keywords]
+    ) -> Any:
+        """Relate two columns, or two blocks of columns.
+
+        Parameters
+        ----------
+        x, y : label or list of labels
+            Lists need a multivariate measure.
+        {method}
+
+        Returns
+        -------
+        Pair
+            On a dask DataFrame it is delayed: call ``.compute()``.
+
+        {options}
+
+        Examples
+        --------
+        >>> df = pd.DataFrame({"a": [1, 2, 3, 4], "b": [2, 1, 4, 3]})
+        >>> df.assoc.pair("a", "b", "spearman").statistic
+        0.6
+        """
+        return self._pair(self._frame, x, y, method, options)
+
+
+@register_dataframe_accessor("assoc")
+class DaskFrameAccessor(TableAccessor):
+    """``ddf.assoc``: lazy association between the columns of a dask DataFrame."""
+
+    _job = staticmethod(partitioned_job)
+    _pair = staticmethod(partitioned_pair)
+
+
+@pd.api.extensions.register_dataframe_accessor("assoc")
+class FrameAccessor(TableAccessor):
+    """``df.assoc``: association between the columns of a pandas DataFrame."""
+
+    _job = staticmethod(table_job)
+    _pair = staticmethod(frame_pair)
+
+    @with_shared_parameters
+    def compare(
+        self,
+        x: Any,
+        y: Any,
+        methods: Sequence[MethodLike] | None = None,
+        **options: Unpack[Keywords],
+    ) -> pd.DataFrame:
+        """Measure one pair by several methods.
+
+        Parameters
+        ----------
+        x, y : label or list of labels
+            Lists need multivariate measures.
+        methods : list, optional
+            Names, settings objects or functions. By default, every method that can honour the
+            options within about a minute; ``attrs["skipped"]`` says why any other is missing.
+
+        Returns
+        -------
+        DataFrame
+            A row per method and a column per field.
+
+        {options}
+
+        Examples
+        --------
+        >>> df = pd.DataFrame({"a": [1, 2, 3, 4], "b": [2, 1, 4, 3]})
+        >>> df.assoc.compare("a", "b", ["pearson", "kendall"])["statistic"].round(2).to_dict()
+        {'pearson': 0.6, 'kendall': 0.33}
+        """
+        return compared(self._frame, x, y, methods, options)[0]
+
+    @with_shared_parameters
+    def plot_compare(
+        self,
+        x: Any,
+        y: Any,
+        methods: Sequence[MethodLike] | None = None,
+        *,
+        ax: Any = None,
+        **options: Unpack[Keywords],
+    ) -> Any:
+        """Draw the scatter of two columns beside a bar per method, with intervals.
+
+        Parameters
+        ----------
+        x, y : label
+            The columns.
+        methods : list, optional
+            As for `compare`.
+        ax : sequence of two matplotlib Axes, optional
+            Where to draw the scatter and the bars.
+
+        Returns
+        -------
+        Array of two Axes
+
+        {options}
+        """
+        return draw_comparison(*compared(self._frame, x, y, methods, options), ax)
+
+
+@pd.api.extensions.register_series_accessor("assoc")
+class SeriesAccessor:
+    """``series.assoc``: association with another Series."""
+
+    def __init__(self, series: pd.Series) -> None:
+        self._series = series
+
+    @with_shared_parameters
+    def corr(self, other: Any, method: MethodLike = "pearson", **options: Unpack[Keywords]) -> Pair:
+        """Relate this Series (x) to another (y).
+
+        Parameters
+        ----------
+        other : Series or array-like
+            A Series aligns on the index.
+        {method}
+
+        Returns
+        -------
+        Pair
+
+        {options}
+
+        Examples
+        --------
+        >>> pd.Series([1, 2, 3, 4]).assoc.corr(pd.Series([2, 1, 4, 3]), "spearman").statistic
+        0.6
+        """
+        return pair(self._series, other, method, **options)

@@ -1,0 +1,72 @@
+"""Match the rows of two labelled inputs."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from assoc_accessor.kernels.arrays import Ints
+
+Selection: TypeAlias = Ints | slice
+
+
+def describe_labels(index: pd.Index) -> str:
+    if not len(index):
+        return "no labels"
+    shown = [str(label) for label in (index if len(index) < 5 else index[[0, 1, -1]])]
+    shown = shown if len(index) < 5 else [*shown[:2], "…", shown[2]]
+    kind = getattr(index[0], "calendar", None) or index.dtype
+    return f"{', '.join(shown)} ({len(index):,} labels, {kind})"
+
+
+def nothing_shared(names: tuple[str, str], labels: tuple[str, str]) -> ValueError:
+    return ValueError(
+        f"{names[0]} and {names[1]} have no label in common, so nothing can be paired.\n"
+        f"  {names[0]}: {labels[0]}\n  {names[1]}: {labels[1]}\n"
+        "Give both the same labels first, for instance with set_axis, assign_coords or resample."
+    )
+
+
+def places_in(left: pd.Index, right: pd.Index, names: tuple[str, str]) -> Ints:
+    """For each left label, its place on the right, or -1."""
+    if _same(left, right):
+        return np.arange(len(left))
+    for index, name in zip((left, right), names, strict=True):
+        if not index.is_unique:
+            raise ValueError(
+                f"{name} repeats the label {index[index.duplicated()][0]!r} and the two indexes "
+                "differ, so the rows cannot be matched. Make the labels unique, or the same on "
+                "both sides."
+            )
+    try:
+        return right.get_indexer(left)
+    except (TypeError, ValueError):  # labels that cannot be compared, such as two calendars
+        return np.full(len(left), -1)
+
+
+def _same(left: pd.Index, right: pd.Index) -> bool:
+    try:
+        return bool(left.equals(right))
+    except TypeError:
+        return False
+
+
+def shared_places(left: pd.Index, right: pd.Index, names: tuple[str, str]) -> Ints:
+    """As `places_in`, but nothing in common is an error."""
+    places = places_in(left, right, names)
+    if len(left) + len(right) and not (places >= 0).any():
+        raise nothing_shared(names, (describe_labels(left), describe_labels(right)))
+    return places
+
+
+def as_selection(places: Ints) -> Selection:
+    """A slice where one will do, so that nothing is copied."""
+    if not places.size:
+        return slice(0, 0)
+    return slice(int(places[0]), int(places[-1]) + 1) if (np.diff(places) == 1).all() else places
+
+
+def aligned(left: Any, right: Any, names: tuple[str, str]) -> tuple[Selection, Selection]:
+    """The rows of two Series or DataFrames that share a label, in the left one's order."""
+    places = shared_places(left.index, right.index, names)
+    return as_selection((places >= 0).nonzero()[0]), as_selection(places[places >= 0])

@@ -1,0 +1,49 @@
+"""Find columns by label."""
+
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from assoc_accessor.inference.choices import listing, suggestion
+
+
+def _places(columns: pd.Index, label: Any) -> list[int]:
+    if not isinstance(label, Hashable):
+        return []
+    try:
+        if isinstance(columns, pd.MultiIndex):  # its own look-up warns when it is unsorted
+            path = label if isinstance(label, tuple) else (label,)
+            return [place for place, found in enumerate(columns) if found[: len(path)] == path]
+        return np.atleast_1d(np.arange(len(columns))[columns.get_loc(label)]).tolist()
+    except (KeyError, TypeError, pd.errors.InvalidIndexError):
+        return []
+
+
+def is_label(columns: pd.Index, label: Any) -> bool:
+    return bool(_places(columns, label))
+
+
+def place_of(columns: pd.Index, label: Any) -> int:
+    places = _places(columns, label)
+    if not places:
+        shown = repr(label) if isinstance(label, Hashable) else f"like this {type(label).__name__}"
+        raise KeyError(
+            f"There is no column {shown}.{suggestion(label, columns[:10_000])} "
+            f"The columns are {listing(columns)}."
+        )
+    if len(places) > 1:
+        raise ValueError(
+            f"{len(places)} columns answer to the label {label!r}. Rename them, or pick one with "
+            ".iloc and pass it as a Series."
+        )
+    return places[0]
+
+
+def places_of(columns: pd.Index, labels: Any) -> list[int]:
+    """The places of one label, or of each in a list."""
+    several = isinstance(labels, list | pd.Index | np.ndarray)
+    if several and not len(labels):
+        raise ValueError("The list of columns is empty. Name at least one.")
+    return [place_of(columns, label) for label in (labels if several else [labels])]

@@ -1,0 +1,102 @@
+"""Spot tables that pandas read wrongly, and name the argument that would have read them right."""
+
+import re
+from typing import Any
+
+import pandas as pd
+
+_SAMPLE = 500
+_MOST_MARKERS = 3
+_SEPARATORS = {";": "semicolons", "\t": "tabs", "|": "bars"}
+_UNIT = r"(?:[%‰°$€£¥₹]|[A-Z]{3}|kr|zł)"
+_DIGITS = r"[-+−(]?\d[\d.,'’\s]*\)?"
+_STRIP = "strip the signs with .str.replace(...), then use pd.to_numeric"
+_PATTERNS = {
+    r"[-+]?\d{1,3}(?:,\d{3})+\.\d+|[-+]?\d{1,3}(?:,\d{3}){2,}": 'read the file with thousands=","',
+    r"[-+]?\d{1,3}(?:\.\d{3})+,\d+": 'read the file with decimal="," and thousands="."',
+    r"[-+]?[1-9]\d{0,2},\d{3}": 'read the file with thousands="," or decimal=",", whichever it means',
+    r"[-+]?\d*,\d+(?:[eE][-+]?\d+)?": 'read the file with decimal=","',
+    r"[-+]?\d{1,3}(?:[\s'’.]\d{3})+(?:[.,]\d+)?": "read the file with thousands= set to that mark",
+    r"(?:\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}|\d{4}-\d\d|\d{1,2}[- ][A-Za-z]{3,9}[- ]\d{2,4}"
+    r"|[A-Za-z]{3,9} \d{1,2}, \d{4})(?:[T ].*)?": "read the file with parse_dates=, or use "
+    "pd.to_datetime",
+    rf"[-+−(]?{_UNIT}\s?{_DIGITS}|{_DIGITS}\s?{_UNIT}|[−(]{_DIGITS}": _STRIP,
+}
+
+
+def _first(text: pd.Series) -> str:
+    return repr(text.iloc[0])
+
+
+def _fixes(text: pd.Series) -> pd.Series:
+    """The fix for each value that is a number or a date in disguise, "" for a plain number."""
+    fixes = pd.Series(None, text.index, object)
+    for pattern, fix in reversed(_PATTERNS.items()):
+        fixes[text.str.fullmatch(pattern)] = fix
+    fixes[pd.to_numeric(text, errors="coerce").notna()] = ""
+    return fixes
+
+
+def likely_cause(column: pd.Series) -> str | None:
+    """Why a text column seems meant as numbers or dates, with the fix; None for real text."""
+    if isinstance(column.dtype, pd.CategoricalDtype) or column.dtype.kind == "c":
+        return None
+    known = column.dropna()
+
+    def distinct(values: Any) -> pd.Series:
+        return pd.Series(list(dict.fromkeys(str(value).strip() for value in values)), dtype=object)
+
+    sample = distinct(known.iloc[:: len(known) // _SAMPLE + 1])
+    if _fixes(sample).isna().sum() > min(len(sample) - 1, _MOST_MARKERS + len(sample) // 2):
+        return None
+    text = distinct(known)
+    fixes = _fixes(text)
+    words, disguised = text[fixes.isna()], text[fixes.notna() & (fixes != "")]
+    if len(words) > max(_MOST_MARKERS, len(text) // 10):
+        return None
+    causes = []
+    if len(disguised):
+        # One unambiguous value, such as 1,5, settles what 1,500 means.
+        ranked = (
+            fixes[disguised.index].map(lambda fix: "whichever" in fix).sort_values(kind="stable")
+        )
+        place = ranked.index[0]
+        causes.append(f"values such as {text[place]!r}: {fixes[place]}")
+    if len(words):
+        later = set(distinct(known.iloc[2:]))
+        markers = f"na_values={words.tolist()[:_MOST_MARKERS]!r}"
+        if words.index[0] == 0 and later.isdisjoint(words):
+            causes.append(
+                f"{_first(words)} at the top alone: if that is a title or units row, read the file "
+                f"with header= or skiprows=; if it marks a gap, with {markers}"
+            )
+        else:
+            causes.append(f"{_first(words)}: if that marks a gap, read the file with {markers}")
+    causes = causes or [f"values such as {_first(text)}: convert it with pd.to_numeric"]
+    return "It looks like numbers or dates, but has " + "; and ".join(causes) + "."
+
+
+def check_separator(frame: Any) -> None:
+    """Refuse a frame whose rows were never split into columns."""
+    if len(frame.columns) != 1 or not isinstance(label := frame.columns[0], str):
+        return
+    # With decimal commas, pandas moves the start of each row into the index.
+    unsplit = frame.dtypes.iloc[0].kind not in "iufb" or frame.index.dtype.kind == "O"
+    for separator, name in _SEPARATORS.items():
+        if separator in label and unsplit:
+            raise ValueError(
+                f"The frame has one column, {label!r}, whose name holds {name}. "
+                f"Read the file with sep={separator!r}."
+            )
+
+
+def misplaced_header(frame: pd.DataFrame) -> str | None:
+    for place, label in enumerate(frame.columns):
+        # An "Unnamed: 0" is just a saved index, and an empty one just a trailing comma.
+        unnamed = isinstance(label, str) and re.fullmatch(r"Unnamed: [1-9]\d*", label)
+        if unnamed and frame.iloc[:, place].notna().any():
+            return (
+                f"Labels such as {label!r} suggest a title above the header: read the file with "
+                "header= or skiprows=."
+            )
+    return None

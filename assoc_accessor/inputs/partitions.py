@@ -1,0 +1,130 @@
+"""Read columns out of a dask DataFrame's partitions, without computing anything yet."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import dask.dataframe as dd
+import numpy as np
+import pandas as pd
+from dask.delayed import Delayed
+
+from assoc_accessor.engine.table_graph import task
+from assoc_accessor.inputs.alignment import describe_labels, nothing_shared, places_in
+from assoc_accessor.kernels.arrays import Ints
+
+# Frames built from these steps alone give their rows in one order however they are projected.
+# After a shuffle or a merge they may not, and columns read apart would be paired wrongly.
+_ORDERED_STEPS = {
+    "ArrowStringConversion",
+    "AsType",
+    "Drop",
+    "Projection",
+    "ReadParquetFSSpec",
+    "ReadParquetPyarrowFS",
+}
+
+
+def _pick(part: pd.DataFrame, places: Sequence[int]) -> pd.DataFrame:
+    return part.iloc[:, list(places)].copy()
+
+
+def _joined(*parts: pd.DataFrame) -> pd.DataFrame:
+    parts = tuple(part for part in parts if len(part)) or parts[:1]
+    for place, dtype in enumerate(parts[0].dtypes):
+        if isinstance(dtype, pd.CategoricalDtype) and any(
+            p.dtypes.iloc[place] != dtype for p in parts
+        ):
+            raise ValueError(
+                f"Column {parts[0].columns[place]!r} has different categories in different "
+                "partitions. Give it one order with .astype(pd.CategoricalDtype([...], True))."
+            )
+    return pd.concat(parts, ignore_index=True)
+
+
+def _places(name: str, part: pd.DataFrame, other: pd.DataFrame, alone: bool) -> Ints:
+    if not (alone or part.index.equals(other.index)):
+        raise ValueError(
+            f"The partitions of {name} hold other rows than the frame's. Join them first, for "
+            "instance with ddf.assign(...), and name the column by its label."
+        )
+    return places_in(part.index, other.index, ("The frame", name))
+
+
+def _matched(other: pd.DataFrame, places: Ints) -> pd.DataFrame:
+    other = other.reset_index(drop=True)
+    if (places < 0).any():  # plain integers and booleans would lose digits or their type to NaN
+        other = other.convert_dtypes(convert_string=False, convert_floating=False)
+    return other.reindex(places)
+
+
+def _overlap(part: pd.DataFrame, places: Ints) -> tuple[bool, str]:
+    return bool((places >= 0).any()), describe_labels(part.index)
+
+
+def _require_overlap(name: str, other: pd.DataFrame, *overlaps: tuple[bool, str]) -> None:
+    if not any(shared for shared, _ in overlaps):
+        labels = (f"{overlaps[0][1]} in its first partition", describe_labels(other.index))
+        raise nothing_shared(("The frame", name), labels)
+
+
+def _whole(*parts: pd.DataFrame) -> pd.DataFrame:
+    return pd.concat(parts)
+
+
+class Partitions:
+    """Some columns of a frame, partition by partition.
+
+    `source` is the dask frame, if blocks of its columns can be read from it directly.
+    """
+
+    def __init__(self, parts: Sequence[Delayed], meta: pd.DataFrame, source: Any = None) -> None:
+        self.parts, self.meta, self._source = parts, meta, source
+        self.checks: list[Delayed] = []
+
+    @classmethod
+    def of(cls, frame: dd.DataFrame, alone: bool) -> "Partitions":
+        """If other inputs must line up with it, its partitions stay exactly as they are."""
+        steps = {type(step).__name__ for step in frame.expr.walk()}
+        direct = alone and steps <= _ORDERED_STEPS and frame.columns.is_unique
+        return cls(frame.to_delayed(optimize_graph=alone), frame._meta, frame if direct else None)
+
+    def beside(self, other: Any, name: str) -> "Partitions":
+        """A pandas or dask Series or DataFrame, on this frame's rows."""
+        other = other.to_frame() if other.ndim == 1 else other
+        if isinstance(other, pd.DataFrame):
+            others, meta = [task(pd.DataFrame, "other")(other.copy())], other.iloc[:0]
+        else:
+            others, meta = other.to_delayed(optimize_graph=False), other._meta
+        alone = len(others) != len(self.parts) or len(others) == 1
+        if alone:
+            others = [task(_whole, "other")(*others)] * len(self.parts)
+        places = [
+            task(_places, "align")(name, part, piece, alone)
+            for part, piece in zip(self.parts, others, strict=True)
+        ]
+        beside = Partitions(list(map(task(_matched, "match"), others, places)), meta)
+        overlaps = map(task(_overlap, "overlap"), self.parts, places)
+        beside.checks.append(task(_require_overlap, "check")(name, others[0], *overlaps))
+        return beside
+
+    @cached_property
+    def has_unknown_categories(self) -> bool:
+        categorical = self.meta.select_dtypes("category")
+        return not all(dd.utils.has_known_categories(column) for _, column in categorical.items())
+
+    def pieces(self, places: Sequence[int]) -> list[Delayed]:
+        """These columns as one frame per partition."""
+        if self._source is not None:
+            return list(self._source[list(self.meta.columns[np.array(places)])].to_delayed())
+        return [task(_pick, "pick")(part, tuple(places)) for part in self.parts]
+
+    def pieces_of_both(self, x: Sequence[int], y: Sequence[int]) -> list[list[Delayed]]:
+        """Two sets of columns from one read, since dask may cut separate reads differently."""
+        both = {place: at for at, place in enumerate(sorted({*x, *y}))}
+        read = Partitions(self.pieces(list(both)), self.meta.iloc[:, list(both)])
+        return [read.pieces([both[place] for place in places]) for places in (x, y)]
+
+    def gathered(self, places: Sequence[int]) -> Delayed:
+        """These columns as one frame."""
+        return task(_joined, "gather")(*self.pieces(places))

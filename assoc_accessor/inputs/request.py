@@ -1,0 +1,119 @@
+"""A call's method and keywords, checked, with its weights and covariates as bare numbers."""
+
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from assoc_accessor.engine.plan import Plan
+from assoc_accessor.engine.settings import Resources, check_names, read_options, read_resources
+from assoc_accessor.inputs.alignment import shared_places
+from assoc_accessor.inputs.labels import is_label, places_of
+from assoc_accessor.inputs.variables import LABELLED, as_table_or_array, read_values
+from assoc_accessor.kernels.arrays import Array, Floats
+from assoc_accessor.methods.registry import find_measure
+
+CONDITIONS = ("weights", "covariates")
+
+
+class Request(NamedTuple):
+    plan: Plan
+    resources: Resources
+    extras: Floats | None = None  # (n, channels): the weights, then the covariates
+
+    def on_rows(self, rows: Any) -> Floats | None:
+        return None if self.extras is None else self.extras[rows]
+
+
+def make_plan(method: Any, keywords: Mapping[str, Any], n_covariates: int) -> Plan:
+    options = read_options(keywords, keywords.get("weights") is not None, n_covariates)
+    return Plan(find_measure(method), options)
+
+
+def check_one_weight(columns: int) -> None:
+    if columns != 1:
+        raise ValueError(f"weights must be one column, not {columns}. Combine them into one.")
+
+
+def as_extras(plan: Plan, channels: Array) -> Floats:
+    """Check (n, channels) weights and covariates. A row of weight 0 becomes a gap."""
+    extras = np.array(channels, np.float64, order="C")
+    if plan.options.weighted:
+        weights = extras[:, 0]
+        if (weights < 0).any() or np.isinf(weights).any():
+            bad = weights[(weights < 0) | np.isinf(weights)][0]
+            raise ValueError(
+                f"weights must be finite and not negative, but one is {bad:g}. Clip them at 0, "
+                "or set such rows to NaN."
+            )
+        weights[weights == 0] = np.nan
+    if np.isinf(extras).any() and not plan.method.estimator.ordinal:
+        raise ValueError("covariates hold infinity. Replace it with NaN to leave those rows out.")
+    return extras
+
+
+def read_request(
+    method: Any, keywords: Mapping[str, Any], read: Callable[[Any, str], Array]
+) -> Request:
+    """`read` gives the (n, k) values of a weights or covariates argument, given it and its name."""
+    check_names(keywords)
+    given = {
+        name: read(keywords[name], name) for name in CONDITIONS if keywords.get(name) is not None
+    }
+    check_one_weight(given["weights"].shape[1] if "weights" in given else 1)
+    plan = make_plan(method, keywords, given["covariates"].shape[1] if "covariates" in given else 0)
+    extras = as_extras(plan, np.hstack(list(given.values()))) if given else None
+    return Request(plan, read_resources(keywords), extras)
+
+
+def row_values(rows: Any, value: Any, name: str) -> Array:
+    """(n, k) values for the rows of a table or array. Labels that `value` lacks become gaps."""
+    if isinstance(value, list) and value and all(hasattr(item, "name") for item in value):
+        return np.hstack([row_values(rows, item, name) for item in value])
+    if isinstance(value, str):
+        raise TypeError(f"{name}={value!r} names a column, but there is no frame. Pass the values.")
+    value = as_table_or_array(value, name)
+    values = read_values(value, name, ordinal=False)
+    values = values if values.ndim == 2 else values[:, None]
+    if isinstance(value, LABELLED) and isinstance(rows, LABELLED):
+        places = shared_places(rows.index, value.index, ("The data", name))
+        return np.where(places[:, None] < 0, np.nan, values[places])
+    if len(values) != len(rows):
+        raise ValueError(
+            f"{name} has {len(values):,} rows and the data has {len(rows):,}. Give one value for "
+            "each row, or a Series, which aligns on its index."
+        )
+    return values
+
+
+def named_columns(columns: pd.Index, value: Any, name: str) -> list[int]:
+    """The places of the columns that a weights or covariates argument names, if it names any."""
+    if isinstance(value, list):
+        all_labels = name == "covariates" and all(is_label(columns, item) for item in value)
+        names = all_labels or any(isinstance(item, str | tuple) for item in value)
+    else:
+        names = value is not None and (np.isscalar(value) or is_label(columns, value))
+    return places_of(columns, value) if names else []
+
+
+def frame_request(
+    frame: pd.DataFrame, method: Any, keywords: Mapping[str, Any]
+) -> tuple[Request, list[int]]:
+    """The request, and the places of the columns that it uses as weights or covariates."""
+    taken: list[int] = []
+
+    def read(value: Any, name: str) -> Array:
+        places = named_columns(frame.columns, value, name)
+        taken.extend(places)
+        return row_values(frame, frame.iloc[:, places] if places else value, name)
+
+    return read_request(method, keywords, read), taken
+
+
+def refuse_precomputed(plan: Plan) -> None:
+    if plan.method.estimator.precomputed:
+        raise ValueError(
+            "A precomputed matrix describes one variable, so it suits a lone pair only. "
+            "Use aa.pair(x_matrix, y_matrix, method)."
+        )

@@ -1,0 +1,92 @@
+"""From pandas frames to a job for the engine."""
+
+from collections.abc import Hashable, Mapping
+from typing import Any, NamedTuple
+
+import dask
+import numpy as np
+import pandas as pd
+
+from assoc_accessor.engine.eager import Job
+from assoc_accessor.engine.limits import check_rows
+from assoc_accessor.engine.sides import Side
+from assoc_accessor.engine.table_graph import LazyJob, LazySide, auto_width, column_runs, task
+from assoc_accessor.inputs.alignment import aligned
+from assoc_accessor.inputs.labels import place_of
+from assoc_accessor.inputs.request import frame_request, refuse_precomputed
+from assoc_accessor.inputs.tables import Table, read_table, required_numbers
+
+NO_TARGET: Any = object()  # None can be a label
+
+
+class TableJob(NamedTuple):
+    job: Job | LazyJob
+    x_labels: pd.Index
+    y_labels: pd.Index | None
+    skipped: dict[Hashable, str]
+
+
+def _without(frame: pd.DataFrame, places: list[int]) -> pd.DataFrame:
+    return frame.iloc[:, np.delete(np.arange(frame.shape[1]), places)] if places else frame
+
+
+def _second_table(other: Any, ordinal: bool) -> Table:
+    if isinstance(other, pd.Series):
+        values = required_numbers(other, repr(other.name), ordinal).values
+        return Table(values[None], pd.Index([other.name], tupleize_cols=False), {})
+    if not isinstance(other, pd.DataFrame):
+        raise TypeError(
+            f"other must be a pandas DataFrame or Series, not {type(other).__name__}. Wrap an array "
+            "in pd.DataFrame(values, index=df.index); with a dask frame, call .assoc on that one."
+        )
+    return read_table(other, ordinal)
+
+
+def _shipped(side: Side, chunks: Any, auto: int) -> LazySide:
+    runs = column_runs(side.width, chunks, auto)
+    # Copies, so that the graph still gives this answer if the frame changes later.
+    blocks = [np.array(side.take(run), order="C") for run in runs]
+    names = [f"assoc-columns-{dask.base.tokenize(block)}" for block in blocks]
+    shipped = [
+        dask.delayed(b, name=name, traverse=False) for b, name in zip(blocks, names, strict=True)
+    ]
+    return LazySide(side.names, runs, shipped)
+
+
+def _as_graph(job: Job, chunks: Any) -> LazyJob:
+    check_rows(job.plan, job.x.variable_shape, job.x.variable_shape)
+    auto = auto_width(job.plan, max(job.shape), job.x.variable_shape[0])
+    x, y = _shipped(job.x, chunks, auto), job.y and _shipped(job.y, chunks, auto)
+    extras = None if job.extras is None else task(np.asarray, "conditions")(job.extras)
+    return LazyJob(job.plan, x, y, extras, job.resources.n_jobs or 1)
+
+
+def table_job(
+    frame: pd.DataFrame,
+    method: Any,
+    keywords: Mapping[str, Any],
+    *,
+    other: Any = None,
+    target: Any = NO_TARGET,
+    chunks: Any = None,
+) -> TableJob:
+    """The frame against itself, against `other`, or against `target`: a label or a Series."""
+    request, taken = frame_request(frame, method, keywords)
+    refuse_precomputed(request.plan)
+    if isinstance(target, pd.Series):
+        other = target
+    elif target is not NO_TARGET:
+        taken.append(place_of(frame.columns, target))
+        other = frame.iloc[:, taken[-1]]
+    ordinal = request.plan.method.estimator.ordinal
+    x = read_table(_without(frame, taken), ordinal)
+    if other is None:
+        job = Job(request.plan, x.side(), None, request.extras, request.resources)
+        y_labels, skipped = None, x.skipped
+    else:
+        y = _second_table(other, ordinal)
+        rows, y_rows = aligned(frame, other, ("The frame", "the other input"))
+        extras = request.on_rows(rows)
+        job = Job(request.plan, x.side(rows), y.side(y_rows), extras, request.resources)
+        y_labels, skipped = y.labels, x.skipped | y.skipped
+    return TableJob(job if chunks is None else _as_graph(job, chunks), x.labels, y_labels, skipped)

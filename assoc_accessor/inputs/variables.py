@@ -1,0 +1,121 @@
+"""One side of a lone pair: a column, a block of columns or a precomputed matrix."""
+
+from collections.abc import Hashable
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from assoc_accessor.engine.plan import Plan
+from assoc_accessor.engine.sides import Side
+from assoc_accessor.inference.choices import listing
+from assoc_accessor.inference.options import Options
+from assoc_accessor.inputs.alignment import aligned
+from assoc_accessor.inputs.numbers import array_numbers
+from assoc_accessor.inputs.tables import required_block, required_numbers
+from assoc_accessor.kernels.arrays import Array
+from assoc_accessor.methods.registry import MEASURES
+
+LABELLED = (pd.Series, pd.DataFrame)
+
+
+class Variable(NamedTuple):
+    values: Array  # (n,) or (n, d)
+    label: Hashable
+    given: Any  # as the user passed it, less any unshared rows: what a plot should show
+
+    @property
+    def side(self) -> Side:
+        return Side(self.values[None], [self.label])
+
+
+def as_table_or_array(data: Any, name: str) -> Any:
+    """A Series or DataFrame if it has labels or odd types, else a plain numeric array."""
+    if isinstance(data, xr.DataArray) and data.ndim == 1 and data.dims[0] in data.indexes:
+        return data.to_series()
+    if isinstance(data, LABELLED):
+        return data
+    if isinstance(data, pd.Index | pd.api.extensions.ExtensionArray):
+        return pd.Series(data).array
+    if isinstance(data, np.ma.MaskedArray):
+        data = np.where(data.mask, np.nan if data.dtype.kind in "fiub" else None, data.data)
+    try:
+        array = np.asarray(data)
+    except ValueError:
+        raise ValueError(f"The rows of {name} differ in length. Pad them with NaN.") from None
+    if array.ndim not in (1, 2):
+        raise ValueError(f"{name} has shape {array.shape}; pass one of shape (n,) or (n, p).")
+    return array
+
+
+def read_values(data: Any, name: str, ordinal: bool) -> Array:
+    """(n,) or (n, d) numbers, from what `as_table_or_array` gives."""
+    if isinstance(data, np.ndarray) and data.dtype.kind in "fiub":
+        values = array_numbers(data.T, ordinal).values.T
+    elif data.ndim == 1:
+        values = required_numbers(pd.Series(data, copy=False), name, ordinal).values
+    else:
+        values = required_block(pd.DataFrame(data), ordinal).values.T
+    if values.ndim == 2 and not values.shape[1]:
+        raise ValueError(f"{name} has no columns. Pass at least one.")
+    return values
+
+
+def _checked_matrix(values: Array, name: str) -> Array:
+    if values.ndim != 2 or values.shape[0] != values.shape[1]:
+        raise ValueError(
+            f"A precomputed matrix must be square, n × n, but {name} has shape {values.shape}. "
+            "scipy.spatial.distance.squareform expands a condensed one."
+        )
+    matrix = np.asarray(values, np.float64)
+    if not np.isfinite(matrix).all():
+        raise ValueError(
+            f"The precomputed matrix {name} holds NaN or infinity. Drop those rows and columns "
+            "from both matrices."
+        )
+    if np.abs(matrix - matrix.T).max(initial=0) > 1e-6 * np.abs(matrix).max(initial=0):
+        raise ValueError(
+            f"A precomputed matrix must be symmetric, but {name} is not. If it should be, use "
+            "(m + m.T) / 2."
+        )
+    return matrix if (matrix == matrix.T).all() else matrix / 2 + matrix.T / 2
+
+
+def _variable(plan: Plan, data: Any, default: str) -> Variable:
+    if isinstance(data, pd.DataFrame):
+        label = tuple(data.columns) if data.shape[1] != 1 else data.columns[0]
+    else:
+        label = getattr(data, "name", None)
+    label = default if label is None or plan.method.estimator.precomputed else label
+    values = read_values(data, repr(label), plan.method.estimator.ordinal)
+    if plan.method.estimator.precomputed:
+        return Variable(_checked_matrix(values, default), label, None)
+    if values.ndim == 2 and values.shape[1] == 1:
+        values = values[:, 0]
+    if values.ndim == 2 and not plan.method.multivariate:
+        able = (name for name, m in MEASURES.items() if m._method(Options()).multivariate)
+        raise ValueError(
+            f"{plan.method.name!r} relates single columns, but {default} is a block of "
+            f"{values.shape[1]} columns. Pass one column, or use a multivariate method: "
+            f"{listing(able)}."
+        )
+    return Variable(values, label, data)
+
+
+def read_pair(plan: Plan, x: Any, y: Any) -> tuple[Variable, Variable, Any]:
+    """Both variables, and which of x's rows they use. Two labelled inputs align on their index."""
+    rows: Any = slice(None)
+    if isinstance(x, LABELLED) and isinstance(y, LABELLED):
+        rows, y_rows = aligned(x, y, ("x", "y"))
+        square = plan.method.estimator.precomputed and x.ndim == y.ndim == 2
+        if square and x.shape[0] == x.shape[1] and y.shape[0] == y.shape[1]:
+            x, y = x.iloc[:, rows], y.iloc[:, y_rows]
+        x, y = x.iloc[rows], y.iloc[y_rows]
+    first, second = _variable(plan, x, "x"), _variable(plan, y, "y")
+    if len(x) != len(y):
+        raise ValueError(
+            f"x has {len(x):,} rows and y has {len(y):,}, but they must have the same length. "
+            "Mark gaps with NaN, or pass two Series, which align on their index."
+        )
+    return first, second, rows

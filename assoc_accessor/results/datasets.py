@@ -1,0 +1,68 @@
+"""Fields as an xarray Dataset that writes to netCDF and Zarr as it is."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from assoc_accessor.engine.plan import TESTS, Fields
+from assoc_accessor.inference.choices import listing
+from assoc_accessor.inputs.grid_jobs import GridFields
+from assoc_accessor.results.description import describe, in_order
+
+_LONG_NAMES = {
+    "pvalue": "p-value",
+    "pvalue_adjusted": "p-value adjusted for multiple tests",
+    "ci_low": "lower confidence limit",
+    "ci_high": "upper confidence limit",
+    "n": "complete pairs used",
+    "n_effective": "effective sample size",
+    "test": "test that gave the p-value",
+}
+
+
+def _field_attrs(name: str, attrs: Mapping[str, Any]) -> dict[str, Any]:
+    long_name = attrs["method"] if name == "statistic" else _LONG_NAMES.get(name, name)
+    if name != "test":
+        return {"long_name": long_name}
+    flags = np.arange(len(TESTS), dtype=np.int8)
+    return {"long_name": long_name, "flag_values": flags, "flag_meanings": " ".join(TESTS)}
+
+
+def _detached(coord: xr.Variable) -> xr.Variable:
+    """A copy that no longer refers to the input file's bounds or chunks."""
+    coord = coord.copy(deep=False)
+    coord.attrs = {key: value for key, value in coord.attrs.items() if key != "bounds"}
+    coord.encoding = {k: v for k, v in coord.encoding.items() if k in ("units", "calendar")}
+    return coord
+
+
+def make_dataset(
+    fields: Fields, dims: Sequence[Hashable], coords: Mapping[Any, Any], attrs: dict[str, Any]
+) -> xr.Dataset:
+    clashes = [dim for dim in dims if dims.count(dim) > 1] or [*fields.keys() & {*dims, *coords}]
+    if clashes:
+        raise ValueError(
+            f"The result needs the name {listing(dict.fromkeys(clashes))} for itself. Rename that "
+            "dimension or coordinate of the input."
+        )
+    variables = {name: (dims, fields[name], _field_attrs(name, attrs)) for name in in_order(fields)}
+    return xr.Dataset(variables, coords, dict(attrs))
+
+
+def grid_dataset(result: GridFields, skipped: Mapping[Any, str] | None = None) -> xr.Dataset:
+    attrs = describe(result.plan) | {"dim": " ".join(map(str, result.over))}
+    if skipped:
+        attrs["skipped"] = "; ".join(f"{name} {why}" for name, why in skipped.items())
+    coords = {name: _detached(coord) for name, coord in result.coords.items()}
+    return make_dataset(result.fields, result.dims, coords, attrs)
+
+
+def along_variables(parts: Mapping[Hashable, xr.Dataset]) -> xr.Dataset:
+    """Join results along a new `variable` dim; one that lacks a dim is repeated along it."""
+    if any("variable" in part.variables or "variable" in part.dims for part in parts.values()):
+        raise ValueError("The result needs the name 'variable' for itself. Rename it in the input.")
+    labels = xr.DataArray(np.array(list(parts), object), dims="variable")
+    joined = list(parts.values())
+    return xr.concat(joined, labels, coords="minimal", compat="override", join="exact")

@@ -1,0 +1,59 @@
+"""How a result was made, as plain text and numbers that any file format can hold."""
+
+from collections.abc import Iterable
+from dataclasses import fields, is_dataclass
+from typing import Any
+
+import numpy as np
+
+from assoc_accessor.engine.plan import TESTS, Plan
+from assoc_accessor.kernels.arrays import Array
+
+_FIRST = ("statistic", "pvalue", "pvalue_adjusted", "ci_low", "ci_high", "n", "n_effective", "test")
+_TEST_NAMES = np.array([None, *TESTS[1:]], object)
+_OPTIONS = (
+    "pvalue",
+    "ci",
+    "alternative",
+    "confidence_level",
+    "adjust",
+    "min_periods",
+    "n_resamples",
+    "p_tol",
+    "autocorrelation",
+    "block_size",
+)
+
+
+def describe(plan: Plan) -> dict[str, Any]:
+    method, options = plan.method, plan.options
+    attrs: dict[str, Any] = {"method": method.name, "symbol": method.symbol}
+    attrs["signed"] = int(method.estimator.signed)
+    attrs["bounded"] = int(method.bounds[1] == 1)
+    if is_dataclass(plan.measure):
+        values = ((field.name, getattr(plan.measure, field.name)) for field in fields(plan.measure))
+        if settings := [f"{name}={getattr(v, '__name__', None) or repr(v)}" for name, v in values]:
+            attrs["settings"] = ", ".join(settings)
+    attrs |= {
+        name: getattr(options, name) for name in _OPTIONS if getattr(options, name) is not None
+    }
+    attrs["rng"] = options.seed if options.seed < 2**31 else str(options.seed)  # netCDF-3's limit
+    if options.conditioned:
+        attrs |= {"weighted": int(options.weighted), "covariates": options.n_covariates}
+    return attrs
+
+
+def in_order(names: Iterable[str]) -> list[str]:
+    """The public fields, common ones first."""
+    public = [name for name in names if not name.startswith("_")]
+    return [name for name in _FIRST if name in public] + [n for n in public if n not in _FIRST]
+
+
+def readable(name: str, values: Array) -> Any:
+    """A field's values as users see them: tests by name, and None where there was none."""
+    return _TEST_NAMES[values] if name == "test" else values
+
+
+def headline(attrs: dict[str, Any]) -> str:
+    name, symbol = attrs["method"], attrs["symbol"]
+    return name if symbol.lower() == name.lower() else f"{name} ({symbol})"

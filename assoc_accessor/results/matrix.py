@@ -1,0 +1,201 @@
+"""The result for every pair of columns."""
+
+from collections.abc import Hashable
+from typing import Any
+
+import dask
+import dask.array as da
+import numpy as np
+import pandas as pd
+import xarray as xr
+from dask.highlevelgraph import HighLevelGraph
+
+from assoc_accessor.engine.limits import check_bytes
+from assoc_accessor.engine.plan import Fields
+from assoc_accessor.engine.table_graph import task
+from assoc_accessor.results.datasets import make_dataset
+from assoc_accessor.results.description import in_order, readable
+from assoc_accessor.results.frames import pair_table, with_skipped
+from assoc_accessor.results.matrix_display import Preview, as_html, as_text
+from assoc_accessor.results.record import Record, draw
+
+
+def _frame(name: str, values: Any, x_labels: pd.Index, y_labels: pd.Index) -> pd.DataFrame:
+    dtype = object if name == "test" else None
+    return pd.DataFrame(readable(name, values), x_labels, y_labels, dtype, copy=False)
+
+
+def _storable(labels: pd.Index) -> Any:
+    """Labels as a coordinate that files can hold: numbers and dates as they are, the rest as text."""
+    if isinstance(labels.dtype, np.dtype) and labels.dtype.kind in "iufmM":
+        return labels.to_numpy()
+    return np.array([str(label) for label in labels], object)
+
+
+def _listed_once(fields: Fields, itself: bool, symmetric: bool) -> Fields:
+    shape = fields["n"].shape
+    repeated = (np.tri if symmetric else np.eye)(*shape, dtype=bool) if itself else False
+    ix, iy = (~np.broadcast_to(repeated, shape)).nonzero()
+    return {name: values[ix, iy] for name, values in fields.items()} | {"x": ix, "y": iy}
+
+
+class Matrix(Record):
+    """The association of every row label (x) with every column label (y).
+
+    Each field is a DataFrame. On a lazy result, from a dask input or ``chunks=``, nothing is
+    computed until `compute`, and a field is a delayed DataFrame.
+
+    Attributes
+    ----------
+    statistic, pvalue, ci_low, ci_high : DataFrame
+        The measure, its p-values and its confidence limits. A column is not tested against itself.
+    n : DataFrame
+        The number of complete rows used for each pair.
+    test : DataFrame
+        The test that gave each p-value.
+    pvalue_adjusted, n_effective : DataFrame
+        With ``adjust``; with ``autocorrelation`` or ``weights``.
+    lambda_yx, lambda_xy, asymmetry, pvalue_yx, pvalue_xy : DataFrame
+        For Λ.
+    rho1, rho2 : DataFrame
+        For Lancaster correlation.
+    skipped : dict
+        The reason for leaving out each column that is not data, by its label.
+    attrs : dict
+        The method and the options.
+
+    Examples
+    --------
+    >>> df = pd.DataFrame({"a": [1, 2, 3, 5], "b": [2, 1, 4, 6], "name": list("wxyz")})
+    >>> m = df.assoc.matrix()
+    >>> round(float(m.statistic.loc["a", "b"]), 4), m.skipped
+    (0.9022, {'name': 'holds text'})
+    """
+
+    def __init__(
+        self,
+        fields: Fields,
+        attrs: dict[str, Any],
+        labels: tuple[pd.Index, pd.Index | None],
+        skipped: dict[Hashable, str],
+        symmetric: bool,
+    ) -> None:
+        super().__init__({name: fields[name] for name in in_order(fields)}, attrs)
+        self._given_labels, self._itself = labels, labels[1] is None
+        self._labels = labels[0], labels[0] if labels[1] is None else labels[1]
+        self._symmetric = symmetric and self._itself
+        self.skipped = skipped
+
+    @property
+    def _lazy(self) -> bool:
+        return isinstance(self._fields["n"], da.Array)
+
+    def _present(self, name: str) -> Any:
+        build = task(_frame, name) if self._lazy else _frame
+        return build(name, self._fields[name], *self._labels)
+
+    def compute(self, **scheduler_options: Any) -> "Matrix":
+        """Compute every field in one pass. A finished result returns itself.
+
+        Parameters
+        ----------
+        **scheduler_options
+            Passed to `dask.compute`, such as ``scheduler=``.
+        """
+        if not self._lazy:
+            return self
+        check_bytes(sum(values.nbytes for values in self._fields.values()), self._fields["n"].shape)
+        return dask.compute(self, **scheduler_options)[0]
+
+    def to_frame(self) -> Any:
+        """A row per pair: ``x``, ``y`` and the fields.
+
+        A column's pair with itself is left out, and a symmetric measure lists each pair once.
+
+        Returns
+        -------
+        DataFrame, delayed if this result is lazy.
+        """
+        listed, table = _listed_once, pair_table
+        if self._lazy:
+            listed, table = task(listed, "pairs"), task(table, "table")
+        fields = listed(self._fields, self._itself, self._symmetric)
+        return table(fields, *self._labels, with_skipped(self.attrs, self.skipped))
+
+    def to_xarray(self) -> xr.Dataset:
+        """The fields over dims ``x`` and ``y``; lazy if this result is, so `to_zarr` streams it.
+
+        Labels other than numbers and dates become text, and ``test`` becomes CF flags.
+        """
+        coords = dict(zip("xy", map(_storable, self._labels), strict=True))
+        return make_dataset(self._fields, ("x", "y"), coords, self.attrs)
+
+    def plot(
+        self,
+        ax: Any = None,
+        *,
+        kind: str = "heatmap",
+        alpha: float = 0.05,
+        cluster: bool = False,
+        annotate: bool | None = None,
+        top: int = 20,
+    ) -> Any:
+        """Draw a heatmap, or a forest plot of the strongest pairs.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw.
+        kind : {"heatmap", "intervals"}
+            Every pair as a cell, or the strongest pairs with their intervals.
+        alpha : float
+            Mark pairs whose p-value, adjusted if there is one, is at most this.
+        cluster : bool
+            Order the heatmap so that related columns sit together.
+        annotate : bool, optional
+            Write the values in the cells; by default, when they fit.
+        top : int
+            How many pairs the forest plot shows.
+
+        Returns
+        -------
+        Axes
+        """
+        options = {"alpha": alpha, "cluster": cluster, "annotate": annotate, "top": top}
+        return draw(self.compute(), ax, kind=kind, **options)
+
+    def _preview(self) -> Preview:
+        return Preview(self._fields, self.attrs, self._labels, self.skipped, self._lazy)
+
+    def __repr__(self) -> str:
+        return as_text(self._preview())
+
+    def _repr_html_(self) -> str:
+        return as_html(self._preview())
+
+    # The dask collection protocol, so that dask.compute and Client.compute take a lazy result.
+    def __dask_graph__(self) -> Any:
+        if not self._lazy:
+            return None
+        return HighLevelGraph.merge(*(values.dask for values in self._fields.values()))
+
+    def __dask_keys__(self) -> Any:
+        return [values.__dask_keys__() for values in self._fields.values()]
+
+    def __dask_layers__(self) -> Any:
+        return tuple(values.name for values in self._fields.values())
+
+    def __dask_tokenize__(self) -> Any:
+        return dask.base.tokenize(self._fields, self._labels, self.attrs)
+
+    def __dask_postcompute__(self) -> Any:
+        labelling = (self.attrs, self._given_labels, self.skipped, self._symmetric)
+        return _from_tiles, (self.fields, *labelling)
+
+    __dask_optimize__ = staticmethod(da.Array.__dask_optimize__)
+    __dask_scheduler__ = staticmethod(da.Array.__dask_scheduler__)
+
+
+def _from_tiles(tiles: Any, names: tuple[str, ...], *labelling: Any) -> Matrix:
+    joined = (np.block([list(row) for row in field]) for field in tiles)
+    return Matrix(dict(zip(names, joined, strict=True)), *labelling)

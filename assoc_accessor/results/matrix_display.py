@@ -1,0 +1,107 @@
+"""A Matrix as text and as HTML. Labels are escaped, so they stay literal."""
+
+from collections.abc import Hashable
+from html import escape
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from assoc_accessor.engine.plan import Fields
+from assoc_accessor.results.description import headline
+
+_MOST_SHOWN = 12
+_MOST_SKIPPED = 8
+_LEVELS = (0.05, 0.01, 0.001)
+# Translucent, so that the page's own text colour stays readable in light and dark themes.
+_POSITIVE, _NEGATIVE = "213,94,0", "0,114,178"
+
+
+class Preview(NamedTuple):
+    fields: Fields
+    attrs: dict[str, Any]
+    labels: tuple[pd.Index, pd.Index]
+    skipped: dict[Hashable, str]
+    lazy: bool
+
+    @property
+    def pvalue_field(self) -> str | None:
+        return next((name for name in ("pvalue_adjusted", "pvalue") if name in self.fields), None)
+
+    @property
+    def title(self) -> str:
+        rows, columns = map(len, self.labels)
+        return f"Matrix: {headline(self.attrs)}, {rows:,} × {columns:,}"
+
+    def cells(self) -> list[list[tuple[float, str, str]]]:
+        """The value, its text and its stars, for the top left corner."""
+        corner = (slice(_MOST_SHOWN),) * 2
+        values = self.fields["statistic"][corner]
+        pvalues = self.fields[self.pvalue_field][corner] if self.pvalue_field else values * np.nan
+        form = ".3f" if self.attrs["bounded"] else ".4g"
+        return [
+            [
+                (value, "NaN" if np.isnan(value) else f"{value:{form}}", _stars(pvalue))
+                for value, pvalue in zip(*row, strict=True)
+            ]
+            for row in zip(values, pvalues, strict=True)
+        ]
+
+    def notes(self) -> list[str]:
+        notes = []
+        if self.lazy:
+            rows, columns = self.fields["n"].chunksize
+            notes.append(
+                f"Lazy, in tiles of {rows:,} × {columns:,}: call .compute() for the values."
+            )
+        else:
+            if max(map(len, self.labels)) > _MOST_SHOWN:
+                notes.append(f"At most {_MOST_SHOWN} rows and columns are shown.")
+            if self.pvalue_field:
+                notes.append(f"{self.pvalue_field}: * ≤ .05, ** ≤ .01, *** ≤ .001")
+        notes.append(f"Fields: {', '.join(self.fields)}")
+        if self.skipped:
+            reasons = [f"{label} ({why})" for label, why in self.skipped.items()]
+            more = f" and {len(reasons) - _MOST_SKIPPED:,} more" * (len(reasons) > _MOST_SKIPPED)
+            notes.append(f"Skipped: {', '.join(reasons[:_MOST_SKIPPED])}{more}")
+        return notes
+
+
+def _stars(pvalue: float) -> str:
+    return "*" * sum(pvalue <= level for level in _LEVELS)
+
+
+def as_text(preview: Preview) -> str:
+    lines = [preview.title]
+    if not preview.lazy:
+        cells = [[f"{text}{stars:<3}" for _, text, stars in row] for row in preview.cells()]
+        rows, columns = ([str(label) for label in side[:_MOST_SHOWN]] for side in preview.labels)
+        lines.append(pd.DataFrame(cells, rows, columns).to_string(line_width=100))
+    return "\n".join(lines + preview.notes())
+
+
+def _html_cell(value: float, text: str, stars: str, bounded: bool) -> str:
+    shade = 0.55 * abs(value) if bounded and not np.isnan(value) else 0.0
+    colour = f"rgba({_NEGATIVE if value < 0 else _POSITIVE},{shade:.2f})"
+    mark = f'<span style="display:inline-block;width:1.7em;text-align:left">{stars}</span>'
+    return f'<td style="text-align:right;white-space:nowrap;background:{colour}">{text}{mark}</td>'
+
+
+def as_html(preview: Preview) -> str:
+    table = ""
+    if not preview.lazy:
+        rows, columns = (
+            [f"<th>{escape(str(label))}</th>" for label in side[:_MOST_SHOWN]]
+            for side in preview.labels
+        )
+        bounded = preview.attrs["bounded"]
+        body = "".join(
+            f"<tr>{label}{''.join(_html_cell(*cell, bounded) for cell in cells)}</tr>"
+            for label, cells in zip(rows, preview.cells(), strict=True)
+        )
+        table = f"<table><thead><tr><th></th>{''.join(columns)}</tr></thead><tbody>{body}</tbody></table>"
+    notes = "<br>".join(map(escape, preview.notes()))
+    return (
+        '<div class="tex2jax_ignore mathjax_ignore" style="overflow-x:auto">'
+        f"<p><strong>{escape(preview.title)}</strong></p>{table}<p><small>{notes}</small></p></div>"
+    )

@@ -1,0 +1,132 @@
+"""The result for one pair of variables."""
+
+from collections.abc import Hashable, Iterator
+from html import escape
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from assoc_accessor.engine.plan import COVARIANCE, Fields, Plan
+from assoc_accessor.inputs.variables import Variable
+from assoc_accessor.kernels.arrays import Array, Floats
+from assoc_accessor.results.description import describe, headline, in_order, readable
+from assoc_accessor.results.record import Record, draw
+
+
+class Sample(NamedTuple):
+    """The data behind a pair of single columns, gaps included, for its plot."""
+
+    x: Array  # numbers, or dates as datetime64
+    y: Array
+    scores: tuple[Floats, Floats] | None  # on the complete rows, if the measure has scores
+
+
+class Pair(Record):
+    """The association of two variables. It unpacks as ``statistic, pvalue``.
+
+    Attributes
+    ----------
+    statistic, pvalue, ci_low, ci_high : float
+        The measure, its p-value and its confidence limits.
+    n : int
+        The number of complete rows used.
+    test : str or None
+        The test that gave the p-value.
+    pvalue_adjusted, n_effective : float
+        With ``adjust``; with ``autocorrelation`` or ``weights``.
+    lambda_yx, lambda_xy, asymmetry, pvalue_yx, pvalue_xy : float
+        For Λ.
+    rho1, rho2, covariance
+        For Lancaster correlation: its components, and with an interval their 2 × 2 matrix Σ.
+    attrs : dict
+        The method and the options.
+
+    Examples
+    --------
+    >>> result = aa.pair([1, 2, 3, 5], [2, 1, 4, 6])
+    >>> statistic, pvalue = result
+    >>> round(statistic, 4), round(pvalue, 4), result.n
+    (0.9022, 0.0978, 4)
+    """
+
+    def __init__(
+        self,
+        fields: dict[str, Any],
+        attrs: dict[str, Any],
+        labels: tuple[Hashable, Hashable],
+        sample: Sample | None,
+    ) -> None:
+        super().__init__(fields, attrs)
+        self._labels, self._sample = labels, sample
+
+    def __iter__(self) -> Iterator[float]:
+        return iter((self.statistic, self._fields.get("pvalue", np.nan)))
+
+    def compute(self) -> "Pair":
+        """Return this finished result, so that one program suits pandas and dask input."""
+        return self
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw the scatter with the result; for Lancaster, the scores beside their squares.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw; for Lancaster, a sequence of two.
+
+        Returns
+        -------
+        Axes, or for Lancaster an array of two.
+        """
+        return draw(self, ax)
+
+    def _rows(self) -> list[tuple[str, str]]:
+        def shown(value: Any) -> str:
+            if isinstance(value, np.ndarray):
+                return str(value.round(4).tolist())
+            return f"{value:.6g}" if isinstance(value, float) else str(value)
+
+        return [(name, shown(value)) for name, value in self._fields.items()]
+
+    def _title(self) -> str:
+        return f"Pair: {headline(self.attrs)} of {self._labels[0]!r} and {self._labels[1]!r}"
+
+    def __repr__(self) -> str:
+        width = max(map(len, self._fields))
+        return "\n".join([self._title(), *(f"  {k:<{width}}  {v}" for k, v in self._rows())])
+
+    def _repr_html_(self) -> str:
+        rows = "".join(f"<tr><th>{k}</th><td>{escape(v)}</td></tr>" for k, v in self._rows())
+        return (
+            '<div class="tex2jax_ignore mathjax_ignore">'
+            f"<p>{escape(self._title())}</p><table>{rows}</table></div>"
+        )
+
+
+def _shown(variable: Variable) -> Array:
+    dtype = getattr(variable.given, "dtype", None)
+    is_date = isinstance(dtype, np.dtype) and dtype.kind == "M"
+    return np.array(variable.given if is_date else variable.values)
+
+
+def sample_of(plan: Plan, x: Variable, y: Variable) -> Sample | None:
+    if x.values.ndim > 1 or y.values.ndim > 1:
+        return None
+    scores = None
+    if score := plan.method.scores:
+        a, b = (np.asarray(variable.values, np.float64) for variable in (x, y))
+        complete = ~(np.isnan(a) | np.isnan(b))
+        scores = (score(a[complete]), score(b[complete])) if complete.sum() > 1 else None
+    return Sample(_shown(x), _shown(y), scores)
+
+
+def make_pair(
+    plan: Plan, fields: Fields, labels: tuple[Hashable, Hashable], sample: Sample | None = None
+) -> Pair:
+    """From fields that hold one value each."""
+    names = in_order(fields)
+    scalars = {name: readable(name, fields[name].ravel()).item() for name in names}
+    if COVARIANCE[0] in fields:
+        first, between, second = (fields[name].item() for name in COVARIANCE)
+        scalars["covariance"] = np.array([[first, between], [between, second]])
+    return Pair(scalars, describe(plan), labels, sample)
