@@ -62,13 +62,13 @@ def _meet(tree: Floats, leaf: int, height: int, depth: float, weight: float) -> 
     A node holds Σ weight·depth if it is a right child and Σ weight if a left one, because only
     its sibling's points ever read it. So the walk has a fixed length and no branches.
     """
-    node = np.uint64(leaf)
-    both = weight * depth
-    total = 0.0
+    # The walk never reaches nodes 0 and 1, so they serve as a table of each side's factor.
+    node, total = np.uint64(leaf), 0.0
+    tree[0], tree[1] = 1.0, depth
     for _ in range(height):
-        right = node & _ONE
-        total += tree[node ^ _ONE] * (depth if right else 1.0)
-        tree[node] += both if right else weight
+        factor = tree[node & _ONE]
+        total += tree[node ^ _ONE] * factor
+        tree[node] += weight * factor
         node >>= _ONE
     return total
 

@@ -55,6 +55,19 @@ def median_distance(ordered: Floats) -> float:
     return high + (next_up - high) / 2
 
 
+@step
+def _expm1(x: float) -> float:
+    """eˣ − 1 for x ≤ 0, in plain arithmetic so that it vectorises: a series, then doublings."""
+    small = max(x, -40.0) / 256
+    value = 1.0
+    for term in range(11, 1, -1):
+        value = 1 + small * (1 / term) * value
+    value *= small
+    for _ in range(8):
+        value *= value + 2
+    return value
+
+
 @summing_kernel
 def _subtract_known(factor: Floats, rank: int, pivot: int, residual: Floats) -> float:
     """Turn the kernel's column in `factor[rank]` into a feature; return the trace then left."""
@@ -83,12 +96,14 @@ def _extend(
 ) -> int:
     """Fill `factor` from row `rank` on. Return the rank that is enough, or 0 if none is."""
     for new in range(rank, factor.shape[0]):
-        pivot = 0
+        pivot, largest = 0, 0.0
         for row in range(values.size):
-            pivot = row if residual[row] > residual[pivot] else pivot
+            if residual[row] > largest:
+                pivot, largest = row, residual[row]
+        feature, centre, offset = factor[new], values[pivot], anchored[pivot]
         for row in range(values.size):
-            gap = (values[row] - values[pivot]) / bandwidth
-            factor[new, row] = math.expm1(-0.5 * gap * gap) - anchored[pivot] - anchored[row]
+            gap = (values[row] - centre) / bandwidth
+            feature[row] = _expm1(-0.5 * gap * gap) - offset - anchored[row]
         if _subtract_known(factor, new, pivot, residual) <= enough:
             return new + 1
     return 0

@@ -11,14 +11,12 @@ from assoc_accessor.inference.gram.estimator import Cosine
 from assoc_accessor.inference.gram.forms import LowRank, low_rank
 from assoc_accessor.inference.gram.intervals import bootstrap_interval, influence_interval
 from assoc_accessor.inference.gram.significance import EXACT_ROWS, choose_test, shared_tests
-from assoc_accessor.inference.gram.stacks import Stack, Vectors, assorted, fitting
 from assoc_accessor.inference.options import Options
 from assoc_accessor.kernels.arrays import Floats
-from assoc_accessor.kernels.pearson import standardise
 from assoc_accessor.methods.record import Method, always
 
 _REFUSALS = {
-    "subsample": "Subsamples misjudge this measure's spread when dependence is weak.",
+    "subsample": "near independence the statistic does not settle at the rate subsampling assumes",
 }
 
 
@@ -27,21 +25,19 @@ def single_columns(data: Floats) -> Floats | None:
     return data.reshape(data.shape[:2]) if data.shape[2:] in ((), (1,)) else None
 
 
-def _linear_form(block: Floats) -> LowRank:
-    # Subtracting a row is exact for flat columns and large offsets; halving keeps it finite.
-    shifted = block / 2 - block[0] / 2
-    form = low_rank(np.ldexp(shifted, -np.frexp(np.abs(shifted).max())[1]))
+def linear_features(block: Floats) -> Floats:
+    """An (n, p) block about its medians, scaled so that no product overflows."""
+    # Subtracting a column's own value removes a large offset exactly; halving keeps it finite.
+    middle = len(block) // 2
+    shifted = block / 2 - np.partition(block, middle, axis=0)[middle] / 2
+    return np.ldexp(shifted, -np.frexp(np.abs(shifted).max())[1])
+
+
+def linear_form(block: Floats) -> LowRank:
+    """XXᵀ, never formed, with no more features than rows."""
+    form = low_rank(linear_features(block))
     n, p = block.shape
-    return low_rank(np.linalg.qr(form.features.T, mode="r").T) if p > n else form
-
-
-def linear_stack(data: Floats) -> Stack:
-    """The matrices XXᵀ, which are never formed."""
-    columns = single_columns(data)
-    if columns is None:
-        return assorted(map(_linear_form, data))
-    units = standardise(np.require(fitting(columns), np.float64, ["C", "W"]))[0]
-    return Vectors(units, units * units)
+    return low_rank(np.transpose(np.linalg.qr(form.features.T, mode="r"))) if p > n else form
 
 
 def cosine_method(

@@ -18,7 +18,7 @@ from assoc_accessor.inference.options import Options
 from assoc_accessor.kernels.arrays import Floats
 from assoc_accessor.kernels.gaussian import low_rank_factor, median_distance
 from assoc_accessor.methods.flags import check_flag
-from assoc_accessor.methods.gram import cosine_method, linear_stack
+from assoc_accessor.methods.gram import cosine_method, linear_features, linear_form
 from assoc_accessor.methods.metrics import (
     MOST_MATRIX_ROWS,
     check_matrix_size,
@@ -115,11 +115,14 @@ class Hsic(Measure):
         most = min(_MOST_RANK, max(_RANK_ALWAYS_ALLOWED, _MOST_FACTOR_VALUES // n))
         factor = low_rank_factor(values, ordered[n // 2], width, most)
         form = banded(values, width) if factor is None else low_rank(factor.T)
-        if self.unbiased and n <= MOST_MATRIX_ROWS:
-            centred = centre(assorted([form]))
-            if centred.unbiased_square[0] < _SMALLEST_UNBIASED_SHARE * centred.biased_square[0]:
-                return self._full_form(column[:, None])
-        return form
+        return self._full_form(column[:, None]) if self._too_coarse(form) else form
+
+    def _too_coarse(self, form: Form) -> bool:
+        """Whether a factor's rounding would show in the unbiased statistic, and can be avoided."""
+        if not self.unbiased or form.diagonal.size > MOST_MATRIX_ROWS:
+            return False
+        centred = centre(assorted([form]))
+        return centred.unbiased_square[0] < _SMALLEST_UNBIASED_SHARE * centred.biased_square[0]
 
     def _form(self, variable: Floats) -> Form:
         if callable(self.kernel):
@@ -127,12 +130,18 @@ class Hsic(Measure):
         if self.kernel == "precomputed":
             return full(np.array(variable, order="C"))
         points = variable.reshape(len(variable), -1)
+        if self.kernel == "linear":
+            form = linear_form(points)
+            if not self._too_coarse(form):
+                return form
+            features = linear_features(points)
+            return full(features @ features.T)
         if self.kernel == "gaussian" and points.shape[1] == 1:
             return self._column_form(points[:, 0])
         return self._full_form(points)
 
     def _build(self, data: Floats) -> Stack:
-        return linear_stack(data) if self.kernel == "linear" else assorted(map(self._form, data))
+        return assorted(map(self._form, data))
 
     def _seconds(self, n: int) -> float:
         return 1e-5 + (5e-8 * n if self.kernel in ("gaussian", "linear") else 1e-9 * n * n)

@@ -7,15 +7,30 @@ import numpy as np
 
 from assoc_accessor.inference.batch import Batch
 from assoc_accessor.inference.gram.estimator import Cosine
+from assoc_accessor.inference.gram.stacks import Stack, Vectors, assorted, fitting
 from assoc_accessor.inference.options import Options
 from assoc_accessor.inference.products import cosines, permuted_products
 from assoc_accessor.kernels.arrays import Floats, Mask, Rows
 from assoc_accessor.kernels.pearson import SPREAD, standardise
-from assoc_accessor.methods.gram import cosine_method, linear_stack, single_columns
+from assoc_accessor.methods.gram import cosine_method, linear_form, single_columns
 from assoc_accessor.methods.record import RESAMPLING_TESTS, Measure, Method
 
 
+def _standardised(columns: Floats) -> tuple[Floats, Floats]:
+    return standardise(np.require(columns, np.float64, ["C", "W"]))
+
+
+def _build(data: Floats) -> Stack:
+    columns = single_columns(data)
+    if columns is None:
+        return assorted(map(linear_form, data))
+    units = _standardised(fitting(columns))[0]
+    return Vectors(units, units * units)
+
+
 class _WithUnits(NamedTuple):
+    """`Prepared`, for single columns: their `centred` is built only if an interval needs it."""
+
     centred: None
     terms: Floats | None
     units: Floats
@@ -33,7 +48,7 @@ class _LinearCosine(Cosine):
         columns = single_columns(data)
         if columns is None:
             return super().prepare(data)
-        units, summary = standardise(np.require(columns, np.float64, ["C", "W"]))
+        units, summary = _standardised(columns)
         terms = None if self.exact_rows is None else super().prepare(data).terms
         return _WithUnits(None, terms, units, summary[:, SPREAD] == 0)
 
@@ -53,7 +68,7 @@ class _LinearCosine(Cosine):
         return permuted_products(x, y, batch.pairs, orders)[None] ** 2
 
 
-_COSINE = _LinearCosine(build=linear_stack, seconds=lambda n: 2e-8 + 1e-10 * n)
+_COSINE = _LinearCosine(build=_build, seconds=lambda n: 2e-8 + 1e-10 * n)
 
 
 @dataclass(frozen=True)

@@ -25,6 +25,10 @@ def _strips(n: int, height: int) -> list[slice]:
     return [slice(start, start + height) for start in range(0, n, height)]
 
 
+def _inner(a: Floats, b: Floats) -> float:
+    return float(np.vdot(a, b))
+
+
 def row_dots(a: Floats, b: Floats) -> Floats:
     return np.einsum("...i,...i->...", a, b)
 
@@ -45,16 +49,16 @@ class Full(NamedTuple):
         """ΣKᵢⱼ³ and tr(K³); unless `exact`, the trace is bounded from above in O(n²)."""
         k = self.entries
         strips = [k[rows] for rows in _strips(len(k), _STRIP_ROWS)]
-        entrywise = sum(np.vdot(strip * strip, strip) for strip in strips)
+        entrywise = sum(_inner(strip * strip, strip) for strip in strips)
         if exact or len(k) <= _LEADING_DIRECTIONS:
-            return entrywise, sum(np.vdot(strip @ k, strip) for strip in strips)
+            return entrywise, sum(_inner(strip @ k, strip) for strip in strips)
         # The leading eigenvalues count in full, and the rest as if as large as the last of them.
         image = k @ np.random.default_rng(0).standard_normal((len(k), _LEADING_DIRECTIONS))
         for _ in range(_POWER_STEPS):
             basis = np.linalg.qr(image)[0]
             image = k @ basis
-        leading = np.vdot(image, k @ image)
-        rest = np.vdot(k, k) - np.vdot(image, image)
+        leading = _inner(image, k @ image)
+        rest = _inner(k, k) - _inner(image, image)
         last = np.sqrt(max(np.linalg.eigvalsh(image.T @ image)[0], 0.0))
         return entrywise, leading + np.copysign(last * rest, leading)
 
@@ -80,7 +84,7 @@ class LowRank(NamedTuple):
         if 3 * n < rank * rank:
             for rows in _strips(n, _STRIP_ROWS):
                 strip = f[rows] @ f.T
-                entrywise += np.vdot(strip * strip, strip)
+                entrywise += _inner(strip * strip, strip)
         else:
             # ‖Σᵢ fᵢ⊗fᵢ⊗fᵢ‖², taking each triple of features once, by the last of them.
             columns = np.ascontiguousarray(f.T)
@@ -89,7 +93,7 @@ class LowRank(NamedTuple):
                 squares = ((head * columns[last]) @ head.T) ** 2
                 entrywise += 3 * squares[:-1].sum() + squares[-1, -1]
         small = f.T @ f
-        trace = np.vdot(small @ small, small)
+        trace = _inner(small @ small, small)
         return _without_diagonal(entrywise, trace, self.diagonal, row_dots(f @ small, f))
 
 
@@ -135,8 +139,8 @@ Form: TypeAlias = Full | LowRank | Banded
 def _without_diagonal(
     entrywise: float, trace: float, diagonal: Floats, row_squares: Floats
 ) -> tuple[float, float]:
-    cubed = diagonal**2 @ diagonal
-    return entrywise - cubed, trace - 3 * (diagonal @ row_squares) + 2 * cubed
+    cubed = _inner(diagonal**2, diagonal)
+    return entrywise - cubed, trace - 3 * _inner(diagonal, row_squares) + 2 * cubed
 
 
 def full(matrix: Floats) -> Full:
@@ -191,7 +195,7 @@ def product(x: Form, y: Form) -> float:
     """ΣKᵢⱼLᵢⱼ."""
     if isinstance(x, LowRank) and isinstance(y, LowRank):
         cross = x.features.T @ y.features
-        return np.vdot(cross, cross) - x.diagonal @ y.diagonal
+        return _inner(cross, cross) - _inner(x.diagonal, y.diagonal)
     return row_product(x, y).sum()
 
 

@@ -115,7 +115,7 @@ Stack: TypeAlias = Lines | Vectors | Assorted
 
 def fitting(columns: Floats) -> Floats:
     """The leading (variables, n) columns that one stack of `Lines` or `Vectors` takes."""
-    return columns[: max(1, STACK_BYTES // (4 * columns[0].nbytes))]
+    return columns[: max(1, STACK_BYTES // (8 * columns[0].nbytes))]
 
 
 def lines(columns: Floats, unbiased: bool) -> Lines:
