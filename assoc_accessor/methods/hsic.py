@@ -61,7 +61,7 @@ class Hsic(Measure):
     >>> x = [-3, -2, -1, 0, 1, 2, 3]
     >>> y = [9, 4, 1, 0, 1, 4, 9]
     >>> round(aa.pair(x, y, "hsic").statistic, 3)
-    0.0
+    0.349
     >>> aa.pair(x, x, aa.Hsic(kernel="laplacian", bandwidth=2.0)).statistic
     1.0
     """

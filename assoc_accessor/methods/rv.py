@@ -83,7 +83,7 @@ class Rv(Measure):
     >>> import assoc_accessor as aa
     >>> x = [[1, 0], [2, 1], [3, 0], [5, 2]]
     >>> round(aa.pair(x, [2, 1, 4, 6], "rv").statistic, 3)
-    0.0
+    0.74
     """
 
     def _method(self, options: Options) -> Method:
