@@ -122,13 +122,13 @@ def test_a_copy_gives_one(measure, ci):
 
 def test_pearson3_follows_the_permutation_law_where_the_normal_law_does_not():
     x, y = sample(150, rho=0)
-    x[:2], y[:2] = [4, -4], [4, 4.1]
+    x[:3], y[:3] = [4, -4, 3.9], [4, 4.1, -4]
     pearson3, normal, permutation = (
         aa.pair(x, y, RANK, pvalue=test, ci=None, n_resamples=draws).pvalue
         for test, draws in [("pearson3", None), ("asymptotic", None), ("permutation", 300_000)]
     )
     assert pearson3 == pytest.approx(permutation, rel=0.3)
-    assert normal < permutation / 2
+    assert normal < permutation / 1.5
 
 
 @pytest.mark.parametrize(

@@ -205,7 +205,7 @@ class Cca(Measure):
     >>> import assoc_accessor as aa
     >>> x = [[1, 0], [2, 1], [3, 0], [4, 2], [5, 1], [6, 4]]
     >>> y = [a - 2 * b for a, b in x]
-    >>> float(aa.pair(x, y, "cca").statistic)
+    >>> aa.pair(x, y, "cca").statistic
     1.0
     """
 

@@ -126,7 +126,7 @@ class Hhg(Measure):
     --------
     >>> import assoc_accessor as aa
     >>> x = [0, 1, 2, 3, 4, 5, 6]
-    >>> float(aa.pair(x, x, aa.Hhg(metric="cityblock")).statistic)
+    >>> aa.pair(x, x, aa.Hhg(metric="cityblock")).statistic
     160.0
     """
 

@@ -62,7 +62,7 @@ class Lancaster(Measure):
     >>> x = [-3, -2, -1, 0, 1, 2, 3]
     >>> y = [3, -2, 1, 0, -1, 2, -3]
     >>> result = aa.pair(x, y, aa.Lancaster(type="linear"))
-    >>> round(float(result.rho1), 3), round(float(result.rho2), 3)
+    >>> round(result.rho1, 3), round(result.rho2, 3)
     (-0.429, 1.0)
     """
 

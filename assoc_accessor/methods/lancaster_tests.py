@@ -69,11 +69,12 @@ def choose_test(batch: Batch) -> Choice:
     if n < _FEWEST_ROWS:
         return [("exact", exact_is_quick(batch)), ("permutation", True)]
     skewness, kurtosis = (shape.max(axis=0) for shape in _shapes(batch))
-    # τ = 1 marks two-valued columns, whose law is a coarse lattice.
+    # τ = 1 marks two-valued columns, or ρ₁ on its own; the law can then be a coarse lattice.
     smooth = _null_correlation(batch) < 1 - 1e-9
     normal = (skewness <= _NORMAL_SKEWNESS) & (kurtosis <= _NORMAL_KURTOSIS)
+    mild = kurtosis <= _PEARSON3_KURTOSIS
     return [
-        ("asymptotic", normal & (smooth | (n >= _FEWEST_BINARY_ROWS))),
-        ("pearson3", smooth & (kurtosis <= _PEARSON3_KURTOSIS)),
+        ("asymptotic", normal & smooth),
+        ("pearson3", np.where(smooth, mild, normal & (n >= _FEWEST_BINARY_ROWS))),
         ("permutation", True),
     ]

@@ -156,9 +156,9 @@ class Xi(Measure):
     --------
     >>> import assoc_accessor as aa
     >>> x = [1, 2, 3, 4, 5, 6, 7, 8, 9]
-    >>> float(aa.pair(x, x, "xi").statistic)
+    >>> round(aa.pair(x, x, "xi").statistic, 3)
     0.7
-    >>> float(aa.pair(x, x, aa.Xi(normalize=True)).statistic)
+    >>> aa.pair(x, x, aa.Xi(normalize=True)).statistic
     1.0
     """
 
