@@ -23,6 +23,7 @@ DRAWS = {
 }
 LEVELS = np.array([0.7, 0.5, 0.3, 0.2, 0.1, 0.05, 0.02, 0.01, 3e-3, 1e-3, 3e-4, 1e-4, 3e-5, 1e-5])
 FEWEST_BEYOND = 20
+FOLDED = 0.94  # above this Λ², the fold-back heaps values up
 
 
 def null_sample(n: int, draws: int) -> Floats:
@@ -54,13 +55,13 @@ def fit(summaries: dict[int, tuple[float, Floats]]) -> Floats:
     terms, targets = [], []
     for (n, (_, sizes)), root in zip(summaries.items(), small, strict=True):
         for level, size in zip(LEVELS, sizes, strict=True):
-            if level * DRAWS[n] < FEWEST_BEYOND or size > 0.97:  # the fold-back heaps values at 1
+            square = size**2
+            if level * DRAWS[n] < FEWEST_BEYOND or square > min(FITTED_REACH / n, FOLDED):
                 continue
             score = -ndtri(level / 2)
             density = 2 * np.exp(-(score**2) / 2) / np.sqrt(2 * np.pi)
             # Sampling error, and the misfit allowed, which is larger where the law is lumpy.
             error = np.hypot(np.sqrt(level * (1 - level) / DRAWS[n]) / density, 0.002 + 1 / n**2)
-            square = min(size**2, FITTED_REACH / n)
             basis = np.array([1, root, root**2, square, square * root, square**2])
             terms.append(basis * size / root / error)
             targets.append(np.sqrt(score**2 - (atom_law @ [1, root]) ** 2) / error)

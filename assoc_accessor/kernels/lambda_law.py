@@ -15,18 +15,19 @@ from assoc_accessor.kernels.lambda_margins import MOST_TIED, TIED
 # 1, 1/√n, 1/n, Λ², Λ²/√n and Λ⁴ is a normal score. The last two, with 1 and 1/√n, give the score
 # that the atom at 0 takes up.
 LAW = np.array([
-    [0.901, -0.1234, -1.659, 0.3145, -0.1964, 0.1471, 0.0301, 0.1828],
-    [0.9009, -0.1249, -1.7416, 0.2742, -0.101, 0.0973, -0.0002, 0.0013],
+    [0.9008, -0.1227, -1.6514, 0.316, -0.2133, 0.1508, 0.0301, 0.1828],
+    [0.9004, -0.1187, -1.7606, 0.2723, -0.0919, 0.0968, -0.0002, 0.0013],
 ])  # fmt: skip
 FEWEST_FITTED = 8
-# Beyond this n·Λ² lies no simulation, so the tail goes on as a normal one, which is heavier.
-FITTED_REACH = 20.0
+# Beyond this n·Λ², near p = 0.0002, the tail goes on as a normal one, which is heavier than Λ's.
+FITTED_REACH = 16.0
 # Ties in both columns move Λ by a bias and by jumps that do not shrink with n.
 _JUMP = 2.5
 # Ties in x widen the law of y|x, at most from a mean's and median's blend to a median's alone.
 _WIDENING = 0.6
 # Ties are mild if the allowances, and the law's own excess, cost little power.
 _MILD_TIES, _MILD_JUMP = 0.11, 0.15
+_FEWEST_TIED = 20  # rows; with fewer, any tie makes the far tail lumpy
 _SMALLEST = np.finfo(np.float64).tiny
 
 
@@ -66,5 +67,6 @@ def law_pvalues(
                 pvalue = 1 - beyond if side or np.isnan(beyond) else 1.0
             out[component, pair] = least if pvalue < least else pvalue
         out[3, pair] = jump
-        out[4, pair] = x_tied < _MILD_TIES and y_tied < _MILD_TIES and jump < _MILD_JUMP * small
+        few_ties = x_tied < _MILD_TIES and y_tied < _MILD_TIES and jump < _MILD_JUMP * small
+        out[4, pair] = few_ties and (rows >= _FEWEST_TIED or x_tied + y_tied == 0)
     return out

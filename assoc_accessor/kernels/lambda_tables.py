@@ -11,7 +11,7 @@ import numpy as np
 
 from assoc_accessor.kernels.arrays import Floats, Ints, Rows
 from assoc_accessor.kernels.compiling import kernel, step
-from assoc_accessor.kernels.draws import _GAMMA, _scramble
+from assoc_accessor.kernels.draws import GAMMA, scramble
 from assoc_accessor.kernels.simd import LANES, filled, gather, load, store, to_real, where
 
 
@@ -47,7 +47,7 @@ def random_tables(
     tables = np.empty((groups, x_sizes.size * y_sizes.size, LANES), np.int32)
     unplaced = np.empty(y_sizes.size, np.int64)
     for draw in range(groups * LANES):
-        state = _scramble(np.uint64(key) + np.uint64(first + draw) * _GAMMA)
+        state = scramble(np.uint64(key) + np.uint64(first + draw) * GAMMA)
         for column in range(y_sizes.size):
             unplaced[column] = y_sizes[column]
         remaining = log_factorial.size - 1
@@ -58,8 +58,8 @@ def random_tables(
                 if wanted == 0 or marked == 0 or wanted == pool or marked == pool:
                     count = marked if marked < wanted else wanted
                 else:
-                    state += _GAMMA
-                    uniform = np.int64(_scramble(state) >> np.uint64(11)) * 2.0**-53
+                    state += GAMMA
+                    uniform = np.int64(scramble(state) >> np.uint64(11)) * 2.0**-53
                     count = _hypergeometric(marked, wanted, pool, uniform, log_factorial)
                 tables[draw // LANES, line * y_sizes.size + column, draw % LANES] = count
                 unplaced[column] -= count

@@ -1,7 +1,7 @@
 """Λ's confidence intervals: a standard error, used on Fisher's scale."""
 
 import numpy as np
-from scipy.special import stdtrit
+from scipy.special import ndtri
 
 from assoc_accessor.inference.batch import Batch
 from assoc_accessor.inference.bootstrap import subsample_estimates
@@ -9,11 +9,14 @@ from assoc_accessor.inference.fisher import fisher_limits, positive
 from assoc_accessor.inference.resampling import in_small_groups
 from assoc_accessor.kernels.arrays import Floats, Ints, Ranks
 from assoc_accessor.kernels.lambda_influence import anchor_keys, partner_influence, standard_errors
-from assoc_accessor.kernels.lambda_margins import VARIANCE
+from assoc_accessor.kernels.lambda_margins import TIED, VARIANCE
 from assoc_accessor.methods.lambda_slopes import median_seconds, medians_by_row, writable
+from assoc_accessor.methods.lambda_tests import largest_jump
 
 _ANCHORS = 64
 _KEYS_AT_ONCE, _FEWEST_ANCHORS_AT_ONCE = 2**18, 4
+# Between tied columns a median can jump, which no derivative shows: the share of the bound to add.
+_TYPICAL_JUMP = 0.125
 _SUBSAMPLE_ROWS, _SUBSAMPLES = 32, 1000
 
 
@@ -24,8 +27,10 @@ def _limits(batch: Batch, errors: Floats) -> Floats:
     centre = np.where(np.abs(statistic) < 1 - 1e-12, statistic, statistic * (1 - 1 / batch.n))
     errors = errors * np.sqrt(batch.n / positive(n))
     # Just short of ±1, dividing by 1 − Λ² alone would open the interval to the whole range.
-    errors = np.maximum(errors / np.maximum(1 - centre**2, errors), positive(n - 3) ** -0.5)
-    low, high = fisher_limits(centre, -stdtrit(positive(n - 2), batch.options.tail) * errors)
+    errors = np.maximum(errors / np.maximum(1 - centre**2, 2 * errors), positive(n - 3) ** -0.5)
+    if batch.x.prepared[TIED].any() and batch.y.prepared[TIED].any():
+        errors = np.hypot(errors, _TYPICAL_JUMP * largest_jump(batch))
+    low, high = fisher_limits(centre, -ndtri(batch.options.tail) * errors)
     return np.array([np.minimum(low, statistic), np.maximum(high, statistic)])
 
 

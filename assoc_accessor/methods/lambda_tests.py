@@ -8,7 +8,7 @@ from scipy.special import gammaln
 from assoc_accessor.inference.batch import PART_SECONDS, Batch
 from assoc_accessor.inference.draws import stream_key
 from assoc_accessor.inference.exact import LONGEST_AUTO, exact_is_quick
-from assoc_accessor.inference.permutation import DEFAULT_PERMUTATIONS, _in_rounds, permutation_test
+from assoc_accessor.inference.permutation import DEFAULT_PERMUTATIONS, in_rounds, permutation_test
 from assoc_accessor.inference.shared_nulls import by_tie_pattern
 from assoc_accessor.inference.tails import extremeness, threshold
 from assoc_accessor.kernels.arrays import Array, Floats, Ints, Mask, Ranks, Rows
@@ -36,6 +36,11 @@ def _law(batch: Batch, n: Floats) -> Floats:
 
 def law_test(batch: Batch) -> Floats:
     return _law(batch, batch.n_effective)[:3]
+
+
+def largest_jump(batch: Batch) -> Floats:
+    """A bound on how far ties in both columns can move Λ, however many rows there are."""
+    return _law(batch, batch.n_effective)[3]
 
 
 def _table_seconds(cells: Array | int) -> Array | float:
@@ -96,7 +101,7 @@ def _by_tables(batch: Batch) -> Floats:
             least = threshold(observed[:, group[running]], 1.0)
             return len(draws) - np.array(list(map(np.searchsorted, null, least)))
 
-        pvalues[:, group] = _in_rounds(batch.options, observed[:, group], count)
+        pvalues[:, group] = in_rounds(batch.options, observed[:, group], count)
 
     list(batch.spread(fill, list(by_tie_pattern(batch))))
     return pvalues
