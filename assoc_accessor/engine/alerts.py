@@ -6,6 +6,8 @@ from collections.abc import Sequence
 from types import FrameType
 from typing import Any, TypeAlias
 
+import numpy as np
+
 from assoc_accessor.engine.blocks import Block
 from assoc_accessor.engine.plan import Plan
 from assoc_accessor.inference.choices import listing
@@ -46,7 +48,7 @@ class Alerts:
         if self._caution:
             flags.append((self._caution.message, self._caution.applies(block.data)))
         for message, flagged in flags:
-            if flagged.any():
+            if np.count_nonzero(flagged):
                 self._found.append((message, names, (flagged.nonzero()[0] + start).tolist()))
         return block
 

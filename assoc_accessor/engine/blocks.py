@@ -49,6 +49,9 @@ def _varies(plan: Plan, data: Array) -> Mask:
 def block_of(plan: Plan, data: Array) -> Block:
     """From data already in the form of `Columns.data`."""
     estimator, (size, n) = plan.method.estimator, data.shape[:2]
+    if estimator.observed and n >= plan.min_rows:
+        prepared = estimator.columns(data)
+        return Block(data, *estimator.observed(prepared.prepared), prepared, None)
     infinite = np.zeros(size, bool)
     if estimator.ranks:
         count = np.full(size, n) if data.min(initial=0) == 0 else present(data).sum(axis=1)

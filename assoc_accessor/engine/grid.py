@@ -15,6 +15,7 @@ from assoc_accessor.engine.plan import Fields, Plan
 from assoc_accessor.engine.records import pack, record_type, unpack
 from assoc_accessor.engine.settings import Resources
 from assoc_accessor.engine.sides import Side
+from assoc_accessor.engine.sweep import evaluate_map
 from assoc_accessor.engine.table_graph import (
     LazyJob,
     LazySide,
@@ -57,7 +58,7 @@ def whole_rows(array: Any) -> Any:
 
 
 def _chunk(grid: Grid, x: Array, y: Array | None, extras: Any, y_block: Block | None) -> Array:
-    return pack(grid.plan, evaluate(grid.job(x, y, extras, y_block)), grid.shape(x, y))
+    return pack(grid.plan, evaluate_map(grid.job(x, y, extras, y_block)), grid.shape(x, y))
 
 
 def _summarise(grid: Grid, x: Array, y: Array | None) -> Floats:
@@ -127,7 +128,7 @@ def evaluate_grid(grid: Grid, x: Any, y: Any, extras: Floats | None) -> Fields:
     if isinstance(x, da.Array) or isinstance(y, da.Array):
         check_rows(grid.plan, x.shape[-1:], x.shape[-1:])
         return _lazy(grid, x, y, extras)
-    fields = evaluate(grid.job(x, y, extras))
+    fields = evaluate_map(grid.job(x, y, extras))
     return {name: values.reshape(grid.shape(x, y)) for name, values in fields.items()}
 
 

@@ -18,9 +18,11 @@ def _split(batch: Batch, choice: Choice) -> Iterator[tuple[str, Mask | slice, Ba
     """Yield each name with the pairs for which it is the first match."""
     left: Mask | None = None
     for name, suits in choice:
-        if left is None and (suits is True or np.all(suits)):
+        if left is None and np.count_nonzero(suits) == np.size(suits):
             yield name, slice(None), batch
             return
+        if not np.count_nonzero(suits):
+            continue
         left = np.ones(batch.pairs.size, bool) if left is None else left
         chosen = left & suits
         if chosen.any():

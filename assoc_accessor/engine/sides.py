@@ -34,7 +34,8 @@ class Side:
         return self.values.shape[self.lead :]
 
     @cached_property
-    def _flat(self) -> Array | None:
+    def flat(self) -> Array | None:
+        """The values as (variables, n[, d]), if that needs no copy."""
         try:
             shape = (self.groups * self.width, *self.variable_shape)
             return self.values.reshape(shape, copy=False)
@@ -42,6 +43,6 @@ class Side:
             return None
 
     def take(self, which: range | Array) -> Array:
-        if self._flat is None:
+        if self.flat is None:
             return self.values[np.unravel_index(which, self.values.shape[: self.lead])]
-        return self._flat[slice(which.start, which.stop) if isinstance(which, range) else which]
+        return self.flat[slice(which.start, which.stop) if isinstance(which, range) else which]

@@ -46,7 +46,11 @@ def merge(plan: Plan, *states: Floats) -> Floats:
 
 
 def finish(plan: Plan, state: Floats, itself: bool) -> Fields:
-    statistic, n = stream_of(plan).finish(state)
+    return from_statistic(plan, *stream_of(plan).finish(state), itself)
+
+
+def from_statistic(plan: Plan, statistic: Floats, n: Floats, itself: bool) -> Fields:
+    """Every field, from a (groups, a, b) statistic and n."""
     statistic[n < plan.min_rows] = np.nan
     layout = Layout(plan, n.shape, itself)
     gone: Any = None  # a plan streams only if its tests need no more than the statistic and n

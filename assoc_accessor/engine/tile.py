@@ -19,9 +19,9 @@ from assoc_accessor.kernels.bits import count_shared
 def shared_counts(x: Block, y: Block, pairs: Pairs) -> Ints:
     """The number of complete rows of each pair."""
     n = x.data.shape[1]
-    if ((y.count == n) | (y.count == 0)).all() and ((x.count == n) | (x.count == 0)).all():
-        if x.count.all() and y.count.all():
-            return np.full(pairs.size, n)
+    if not (np.count_nonzero(x.count - n) or np.count_nonzero(y.count - n)):
+        return np.full(pairs.size, n)
+    if not ((x.count % n).any() and (y.count % n).any()):  # one side is all whole or empty
         return np.minimum(x.count[pairs.ix], y.count[pairs.iy])
 
     def words(block: Block) -> Array:
@@ -67,7 +67,7 @@ def with_inference(plan: Plan, batch: Batch, estimates: Floats, untested: Mask |
         return fields
     batch = replace(batch, estimates=estimates)
     skipped = np.isnan(estimates[0]) if untested is None else np.isnan(estimates[0]) | untested
-    if not skipped.any():
+    if not np.count_nonzero(skipped):
         return fields | infer(plan, batch)
     fields = _blank(plan, batch.n) | fields
     if not skipped.all():

@@ -8,7 +8,7 @@ import numpy as np
 
 from assoc_accessor.inference.options import Options
 from assoc_accessor.inference.pairs import Pairs
-from assoc_accessor.kernels.arrays import Array, Floats, Ints, Rows
+from assoc_accessor.kernels.arrays import Array, Floats, Ints, Mask, Rows
 
 # Like `map`, in order. The engine supplies it: it may use threads, and Ctrl-C acts between items.
 Spread: TypeAlias = Callable[[Callable[[Any], Any], Sequence[Any]], Iterable[Any]]
@@ -47,6 +47,8 @@ class Estimator:
     # `prepare` and `compute` take gaps and infinities. Otherwise they see only finite, complete
     # columns, because the engine has dropped each pair's gaps.
     skips_gaps: bool = False
+    # Each variable's count of values and whether it holds infinity, if `prepare` finds them anyway.
+    observed: Callable[[Any], tuple[Ints, Mask]] | None = None
     # A variable is an n × n matrix, so taking rows takes the same columns.
     precomputed: bool = False
     # The rows of the estimates that get a p-value.

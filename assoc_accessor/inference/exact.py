@@ -123,6 +123,6 @@ def exact_is_quick(batch: Batch) -> Mask:
     if batch.estimator.null_key is None:
         return gammaln(batch.n + 1) < math.log(_QUICK_ALONE)
     quick = batch.n <= LONGEST_AUTO
-    if quick.any():
+    if np.count_nonzero(quick):
         quick[quick] = by_complete_groups(batch.select(quick), _is_quick)
     return quick

@@ -19,6 +19,8 @@ class Pairs:
         self.size = shape[0] * shape[1] if listed is None else listed[0].size
         if listed is not None:
             self.ix, self.iy = listed
+        elif self.size == 1:
+            self.ix = self.iy = np.zeros(1, np.int64)
 
     @cached_property
     def ix(self) -> Ints:

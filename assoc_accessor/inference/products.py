@@ -19,8 +19,9 @@ def cosines(x: Floats, y: Floats, pairs: Pairs) -> Floats:
     products = inner_products(x, y, pairs)
     near = (np.abs(products) > 1 - 1e-8).nonzero()[0]
     if near.size:
-        signs = np.sign(products[near])
-        products[near] = cosines_near_one(x, y, pairs.ix[near], pairs.iy[near], signs)
+        products[near] = np.sign(products[near])
+        near = near[pairs.ix[near] != pairs.iy[near]] if x is y else near
+        products[near] = cosines_near_one(x, y, pairs.ix[near], pairs.iy[near], products[near])
     return products
 
 

@@ -50,14 +50,21 @@ def _standardise_with_care(values: Floats, summary: Floats) -> None:
         values[row] = values[row] * factor if factor else 0.0
 
 
-@kernel
 def standardise(values: Floats) -> tuple[Floats, Floats]:
     """Each row as a centred unit vector with 0 at its gaps, and its summary.
 
     A flat row (spread 0) or one that holds infinity (spread NaN) becomes all zeros.
     """
+    # NumPy asks for huge pages and Numba does not, which matters on a large block.
+    units, summaries = np.empty(values.shape), np.empty((len(values), 4))
+    _standardise(values, units, summaries)
+    return units, summaries
+
+
+@kernel
+def _standardise(values: Floats, units: Floats, summaries: Floats) -> None:
     count, n = values.shape
-    units, summaries, packed = np.empty((count, n)), np.empty((count, 4)), np.empty(n)
+    packed = np.empty(n)
     for column in range(count):
         value, unit, summary = values[column], units[column], summaries[column]
         anchor = value[0] if n else 0.0
@@ -80,7 +87,6 @@ def standardise(values: Floats) -> tuple[Floats, Floats]:
         for row in range(n):
             unit[row] = 0.0 if np.isnan(value[row]) else packed[kept]
             kept += not np.isnan(value[row])
-    return units, summaries
 
 
 @kernel

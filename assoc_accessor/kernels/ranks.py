@@ -16,7 +16,7 @@ def rank_columns(values: Array) -> Ranks:
     row_mask = (1 << max(n - 1, 1).bit_length()) - 1
     width = max(1, _KEYS_AT_ONCE // max(n, 1))
     for start in range(0, count, width):
-        part = np.require(values[start : start + width], np.float64, ["C", "W"])
+        part = np.array(values[start : start + width], np.float64, order="C")
         out = ranks[start : start + width]
         # NumPy sorts plain integers with SIMD, several times faster than it argsorts.
         keys = _pack(part, part.view(np.int64), row_mask)

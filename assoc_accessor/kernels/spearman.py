@@ -4,25 +4,60 @@ import math
 
 import numpy as np
 
-from assoc_accessor.kernels.arrays import Floats, Ints, Ranks
+from assoc_accessor.kernels.arrays import Floats, Ints, Mask, Ranks
 from assoc_accessor.kernels.compiling import kernel, step, summing_kernel
 
 
 @summing_kernel
-def rank_moments(ranks: Ranks) -> Floats:
-    """(3, variables): sums of the 2nd, 3rd and 4th powers of gap-free centred ranks."""
+def _moments(ranks: Ranks) -> tuple[float, float, float]:
+    """Sums of the 2nd, 3rd and 4th powers of gap-free centred ranks."""
+    second = third = fourth = 0.0
+    for row in range(ranks.size):
+        centred = float(ranks[row]) - (ranks.size - 1)
+        square = centred * centred
+        second += square
+        third += square * centred
+        fourth += square * square
+    return second, third, fourth
+
+
+@kernel
+def fill_unit_ranks(ranks: Ranks, out: Floats) -> None:
+    """Each gap-free row as a centred unit vector; NaN if it is flat."""
     count, n = ranks.shape
-    moments = np.empty((3, count))
     for column in range(count):
-        second = third = fourth = 0.0
+        factor = 1 / math.sqrt(_moments(ranks[column])[0])
         for row in range(n):
-            centred = float(ranks[column, row]) - (n - 1)
-            square = centred * centred
-            second += square
-            third += square * centred
-            fourth += square * square
-        moments[0, column], moments[1, column], moments[2, column] = second, third, fourth
-    return moments
+            out[column, row] = (ranks[column, row] - (n - 1.0)) * factor
+
+
+@step
+def _shapes(ranks: Ranks, index: Ints) -> Floats:
+    """The skewness and excess kurtosis of the columns in `index`."""
+    count, n = ranks.shape
+    shapes, known = np.empty((count, 2)), np.zeros(count, np.bool_)
+    for column in index:
+        if not known[column]:
+            second, third, fourth = _moments(ranks[column])
+            shapes[column, 0] = third / second * math.sqrt(n / second)
+            shapes[column, 1] = n * fourth / second**2 - 3
+            known[column] = True
+    return shapes
+
+
+@kernel
+def within_shape(
+    x: Ranks, y: Ranks, ix: Ints, iy: Ints, skew: float, kurtosis: float, binary: float
+) -> Mask:
+    """Whether each pair's products of skewness and of excess kurtosis are within these limits,
+    and one of its columns is further than `binary` from having two values."""
+    of_x, of_y, within = _shapes(x, ix), _shapes(y, iy), np.empty(ix.size, np.bool_)
+    for pair in range(ix.size):
+        a, b = of_x[ix[pair]], of_y[iy[pair]]
+        # Excess kurtosis reaches its floor, skewness² − 2, only for a two-valued column.
+        spread_out = max(a[1] - a[0] ** 2, b[1] - b[0] ** 2) + 2 > binary
+        within[pair] = abs(a[0] * b[0]) <= skew and a[1] * b[1] <= kurtosis and spread_out
+    return within
 
 
 @summing_kernel

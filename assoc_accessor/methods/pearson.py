@@ -9,7 +9,7 @@ from assoc_accessor.inference.bootstrap import percentile_interval
 from assoc_accessor.inference.fisher import fisher_interval, positive, t_pvalue
 from assoc_accessor.inference.options import Options
 from assoc_accessor.inference.products import cosines, permuted_products
-from assoc_accessor.kernels.arrays import Floats, Rows
+from assoc_accessor.kernels.arrays import Array, Floats, Ints, Mask, Rows
 from assoc_accessor.kernels.pearson import (
     ANCHOR,
     COUNT,
@@ -18,6 +18,7 @@ from assoc_accessor.kernels.pearson import (
     standardise,
     summarise_pairs,
 )
+from assoc_accessor.kernels.pearson_sweep import sweep
 from assoc_accessor.methods.conditioned import conditioned, rows_left
 from assoc_accessor.methods.record import RESAMPLING_TESTS, Measure, Method, Stream, always
 
@@ -125,6 +126,15 @@ def _finish(state: Floats) -> tuple[Floats, Floats]:
     return np.where(varies, np.clip(state[8], -1, 1), np.nan), state[COUNT]
 
 
+def _sweep(field: Array, cells: range, y: Columns) -> Floats:
+    unit = np.where(np.isnan(y.data[0]), np.nan, y.prepared[0][0])
+    return sweep(field, cells.start, cells.stop, unit, _LEAST_SHARE)
+
+
+def _observed(prepared: tuple[Floats, Floats]) -> tuple[Ints, Mask]:
+    return prepared[1][:, COUNT].astype(np.int64), np.isnan(prepared[1][:, SPREAD])
+
+
 def t_test(batch: Batch) -> Floats:
     pvalue = t_pvalue(batch.statistic, rows_left(batch) - 2, batch.options.alternative)
     pvalue[batch.n == 2] = 1.0  # any two points lie on a line
@@ -147,6 +157,7 @@ _PEARSON = Method(
         seconds=lambda n: 2e-8 + 4e-11 * n,
         signed=True,
         skips_gaps=True,
+        observed=_observed,
         permuted=_permuted,
     ),
     tests={"asymptotic": t_test, **RESAMPLING_TESTS},
@@ -155,7 +166,7 @@ _PEARSON = Method(
     choose_interval=always("fisher"),
     effective_n_intervals=("fisher",),
     conditions=True,
-    stream=Stream(9, _summarise, _add_offsets, _merge, _finish),
+    stream=Stream(9, _summarise, _add_offsets, _merge, _finish, _sweep),
 )
 
 

@@ -6,8 +6,8 @@ from scipy.special import stdtrit
 from assoc_accessor.inference.batch import Batch
 from assoc_accessor.inference.fisher import fisher_limits, positive
 from assoc_accessor.inference.subsets import by_complete_groups
-from assoc_accessor.kernels.arrays import Floats, Ints, Mask, Ranks
-from assoc_accessor.kernels.spearman import rank_moments
+from assoc_accessor.kernels.arrays import Floats, Mask, Ranks
+from assoc_accessor.kernels.spearman import within_shape
 
 FEWEST_FOR_LAW = 20
 # An Edgeworth expansion puts the error at α = .001 near 25% at each of these.
@@ -18,25 +18,16 @@ _NEARLY_BINARY = 0.25
 _FINE_LATTICE_ROWS = 2_000
 
 
-def _shape(ranks: Ranks, index: Ints) -> tuple[Floats, Floats]:
-    """The skewness and excess kurtosis of each pair's column of ranks."""
-    used = slice(None)
-    if 4 * index.size < len(ranks):
-        used, index = index, slice(None)  # type: ignore[assignment]
-    second, third, fourth = rank_moments(ranks[used])[:, index] / ranks.shape[1]
-    return third / second**1.5, fourth / second**2 - 3
-
-
 def _holds(batch: Batch) -> Mask:
-    x_skew, x_kurtosis = _shape(batch.x.data, batch.pairs.ix)
-    y_skew, y_kurtosis = _shape(batch.y.data, batch.pairs.iy)
-    n = batch.rows
-    holds = x_kurtosis * y_kurtosis <= _MOST_KURTOSIS * n
-    holds &= np.abs(x_skew * y_skew) <= _MOST_SKEW[batch.options.alternative] * n**0.5
-    if n < _FINE_LATTICE_ROWS:
-        # Kurtosis reaches its floor, skewness² − 2, only for a two-valued column.
-        holds &= np.maximum(x_kurtosis - x_skew**2, y_kurtosis - y_skew**2) + 2 > _NEARLY_BINARY
-    return holds & (n >= FEWEST_FOR_LAW)
+    n, pairs = batch.rows, batch.pairs
+    if n < FEWEST_FOR_LAW:
+        return np.zeros(pairs.size, bool)
+    return within_shape(
+        *(batch.x.data, batch.y.data, pairs.ix, pairs.iy),
+        _MOST_SKEW[batch.options.alternative] * n**0.5,
+        _MOST_KURTOSIS * n,
+        _NEARLY_BINARY if n < _FINE_LATTICE_ROWS else -1.0,
+    )
 
 
 def has_ties(ranks: Ranks) -> Mask:

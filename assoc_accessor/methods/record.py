@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TypeAlias
 
-from assoc_accessor.inference.batch import Batch, Estimator
+from assoc_accessor.inference.batch import Batch, Columns, Estimator
 from assoc_accessor.inference.exact import exact_test
 from assoc_accessor.inference.options import Options
 from assoc_accessor.inference.permutation import permutation_test, phase_test
@@ -44,6 +44,9 @@ class Stream:
     add_offsets: Callable[[Floats, Floats, Floats], None]  # undo a shift of x and of y, in place
     merge: Callable[[Floats, Floats], Floats]
     finish: Callable[[Floats], tuple[Floats, Floats]]  # the statistic and n
+    # The same two for some cells of an (n, cells) field against one series, in one pass over its
+    # rows. The statistic is infinite for a cell that needs the usual path.
+    sweep: Callable[[Array, range, Columns], Floats]
 
 
 @dataclass(frozen=True, kw_only=True)

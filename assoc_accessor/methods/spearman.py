@@ -12,7 +12,7 @@ from assoc_accessor.inference.options import Options
 from assoc_accessor.inference.products import cosines
 from assoc_accessor.inference.subsets import by_complete_groups
 from assoc_accessor.kernels.arrays import Floats, Ranks
-from assoc_accessor.kernels.spearman import rank_moments, spearman_errors, spearman_pairs
+from assoc_accessor.kernels.spearman import fill_unit_ranks, spearman_errors, spearman_pairs
 from assoc_accessor.methods.conditioned import conditioned, rows_left
 from assoc_accessor.methods.pearson import t_test
 from assoc_accessor.methods.rank_correlation import influence_interval, law_holds
@@ -23,10 +23,9 @@ _NARROWEST_PRODUCT = 8
 
 
 def _unit(ranks: Ranks) -> Floats:
-    """Centred unit rows, NaN if flat. Made per tile: ranks alone take a third of the memory."""
-    squares = rank_moments(ranks)[0]
-    unit = np.subtract(ranks, ranks.shape[1] - 1, dtype=np.float64)
-    unit *= (positive(squares) ** -0.5)[:, None]
+    """Made afresh for each tile, because ranks alone take a third of the memory."""
+    unit = np.empty(ranks.shape)
+    fill_unit_ranks(ranks, unit)
     return unit
 
 
