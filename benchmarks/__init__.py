@@ -1,0 +1,1 @@
+"""Speed, memory and calibration studies. See docs/performance.md and docs/calibration.md."""
