@@ -201,7 +201,7 @@ def test_default_interval_covers(method, rho):
 
 @pytest.mark.parametrize("method", ["dcor", "rv"])
 def test_block_bootstrap_covers_under_autocorrelation(method):
-    x, noise = lfilter([1], [1, -0.7], np.random.default_rng(10).normal(size=(2, 150, 150)))
+    x, noise = lfilter([1], [1, -0.7], np.random.default_rng(10).normal(size=(2, 300, 150)))
     found = many_pairs(x, 0.6 * x + 0.8 * noise, method, pvalue=None, block_size=12, n_resamples=80)
     truth = POPULATION[method](0.6)
     assert ((found.ci_low <= truth) & (truth <= found.ci_high)).mean() > 0.88

@@ -59,8 +59,7 @@ def each_with_itself(stack: Stack) -> Pairs:
 def row_squares(centred: Centred) -> Floats:
     """(variables, n): Σⱼ Ãᵢⱼ²."""
     itself = each_with_itself(centred.stack)
-    uncentred = stacks.row_products(centred.stack, centred.stack, itself)
-    return centred_rows(centred, centred, itself, uncentred)
+    return centred_rows(centred, centred, itself, stacks.row_squares(centred.stack))
 
 
 def centre(stack: Stack) -> Centred:

@@ -8,14 +8,15 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from assoc_accessor.kernels.arrays import Floats, Ints, Rows
-from assoc_accessor.kernels.banded import banded_cube_trace, banded_row_products
+from assoc_accessor.kernels.arrays import Array, Floats, Ints, Rows
+from assoc_accessor.kernels.banded import banded_cube_trace, banded_row_products, banded_times
 from assoc_accessor.kernels.gaussian import lattice_factor
 from assoc_accessor.kernels.matrices import reordered_products
 
 _VALUES_AT_ONCE = 2**20
 _GATHERS_AT_ONCE = 10**8
 _STRIP_ROWS = 128
+_PIECE_ROWS = 2_048
 _LEADING_DIRECTIONS = 64
 _POWER_STEPS = 3
 
@@ -63,6 +64,19 @@ class Full(NamedTuple):
         return entrywise, leading + np.copysign(last * rest, leading)
 
 
+def _tensor_square(features: Floats) -> float:
+    """‖Σᵢ fᵢ⊗fᵢ⊗fᵢ‖², which is Σᵢⱼ(fᵢ·fⱼ)³. Each triple of features comes once, by its last."""
+    n, rank = features.shape
+    # Pieces that stay in cache.
+    pieces = [np.ascontiguousarray(features[rows].T) for rows in _strips(n, _PIECE_ROWS)]
+    total = 0.0
+    for last in range(rank):
+        heads = (piece[: last + 1] for piece in pieces)
+        squares = np.square(sum((head * head[-1]) @ head.T for head in heads))
+        total += 3 * squares[:-1].sum() + squares[-1, -1]
+    return total
+
+
 class LowRank(NamedTuple):
     """K = FFᵀ for (n, rank) features F."""
 
@@ -80,57 +94,61 @@ class LowRank(NamedTuple):
     def cubes(self, exact: bool) -> tuple[float, float]:
         f = self.features
         n, rank = f.shape
-        entrywise = 0.0
         if 3 * n < rank * rank:
-            for rows in _strips(n, _STRIP_ROWS):
-                strip = f[rows] @ f.T
-                entrywise += _inner(strip * strip, strip)
+            strips = (f[rows] @ f.T for rows in _strips(n, _STRIP_ROWS))
+            entrywise = sum(_inner(strip * strip, strip) for strip in strips)
         else:
-            # ‖Σᵢ fᵢ⊗fᵢ⊗fᵢ‖², taking each triple of features once, by the last of them.
-            columns = np.ascontiguousarray(f.T)
-            for last in range(rank):
-                head = columns[: last + 1]
-                squares = ((head * columns[last]) @ head.T) ** 2
-                entrywise += 3 * squares[:-1].sum() + squares[-1, -1]
+            entrywise = _tensor_square(f)
         small = f.T @ f
         trace = _inner(small @ small, small)
         return _without_diagonal(entrywise, trace, self.diagonal, row_dots(f @ small, f))
 
 
 class Banded(NamedTuple):
-    """The Gaussian kernel of one column, at any bandwidth, as FFᵀ with a short run per row of F."""
+    """The Gaussian kernel of one column, at any bandwidth, as FFᵀ with a short run per row of F.
+
+    `features`, `first` and `ordered` follow the sorted values; row i of the data is `place[i]`.
+    """
 
     features: Floats
     diagonal: Floats
     first: Ints
-    order: Ints
     ordered: Floats
+    place: Ints
     bandwidth: float
 
     def matrix(self) -> Floats:
-        values = np.empty(self.order.size)
-        values[self.order] = self.ordered
+        values = self.ordered[self.place]
         with np.errstate(over="ignore", under="ignore"):
             entries = np.exp(-0.5 * (np.subtract.outer(values, values) / self.bandwidth) ** 2)
         np.fill_diagonal(entries, 0.0)
         return entries
 
-    def against(self, left: Floats, right: Floats, first: Ints) -> Floats:
-        return banded_row_products(self.features, self.first, self.order, left, right, first)
+    def _sorted(self, by_row: Array) -> Array:
+        moved = np.empty(by_row.shape, by_row.dtype)
+        moved[self.place] = by_row
+        return moved
+
+    def against(self, other: "LowRank | Banded") -> Floats:
+        """Σⱼ KᵢⱼLᵢⱼ, j = i included."""
+        if isinstance(other, Banded):
+            rows = self._sorted(other.place)
+            features, first = other.features[rows], other.first[rows]
+        else:
+            features, first = self._sorted(other.features), np.zeros(self.first.size, np.int64)
+        return banded_row_products(self.features, self.first, features, first)[self.place]
 
     def times(self, weights: Floats) -> Floats:
-        column = np.array(weights).reshape(-1, 1)
-        sums = self.against(np.ones_like(column), column, np.zeros_like(self.first))
-        return sums - self.diagonal * weights
+        sums = banded_times(self.features, self.first, self._sorted(weights))
+        return sums[self.place] - self.diagonal * weights
 
     def cubes(self, exact: bool) -> tuple[float, float]:
         # A cubed Gaussian is a narrower one.
         narrow, first = lattice_factor(self.ordered, self.bandwidth / np.sqrt(3))
         nodes = first[:, None] + np.arange(narrow.shape[1])
         entrywise = (np.bincount(nodes.ravel(), narrow.ravel()) ** 2).sum()
-        trace = banded_cube_trace(self.features, self.first, self.order)
-        row_squares = self.against(self.features, self.features, self.first)
-        return _without_diagonal(entrywise, trace, self.diagonal, row_squares)
+        trace = banded_cube_trace(self.features, self.first)
+        return _without_diagonal(entrywise, trace, self.diagonal, self.against(self))
 
 
 Form: TypeAlias = Full | LowRank | Banded
@@ -172,9 +190,8 @@ def banded(values: Floats, bandwidth: float) -> Banded:
     order = values.argsort()
     place = order.argsort()
     features, first = lattice_factor(values[order], bandwidth)
-    features = features[place]
-    diagonal = row_dots(features, features)
-    return Banded(features, diagonal, first[place], order, values[order], bandwidth)
+    diagonal = row_dots(features, features)[place]
+    return Banded(features, diagonal, first, values[order], place, bandwidth)
 
 
 def row_product(x: Form, y: Form) -> Floats:
@@ -182,10 +199,9 @@ def row_product(x: Form, y: Form) -> Floats:
     if isinstance(x, Full) or isinstance(y, Full):
         return row_dots(x.matrix(), y.matrix())
     if isinstance(x, Banded):
-        first = y.first if isinstance(y, Banded) else np.zeros_like(x.first)
-        sums = x.against(y.features, y.features, first)
+        sums = x.against(y)
     elif isinstance(y, Banded):
-        return row_product(y, x)
+        sums = y.against(x)
     else:
         sums = row_dots(x.features @ (x.features.T @ y.features), y.features)
     return sums - x.diagonal * y.diagonal
@@ -202,9 +218,7 @@ def product(x: Form, y: Form) -> float:
 def _reordered(form: LowRank | Banded, order: Rows) -> Form:
     if isinstance(form, LowRank):
         return LowRank(form.features[order], form.diagonal[order])
-    moved = order.argsort()[form.order]
-    features, diagonal, first = form.features[order], form.diagonal[order], form.first[order]
-    return form._replace(features=features, diagonal=diagonal, first=first, order=moved)
+    return form._replace(diagonal=form.diagonal[order], place=form.place[order])
 
 
 def permuted_product(x: Form, y: Form, orders: Rows) -> Floats:

@@ -61,7 +61,7 @@ def column_terms(centred: Centred, unbiased: bool, exact: bool) -> Floats:
     scale = 1 / centred.norm(unbiased)
     # Where Ã is only rounding, so is every term made from it.
     kept = scale * (centred.unbiased_square > 0)
-    uncentred = stacks.row_products(stack, stack, itself)
+    uncentred = stacks.row_squares(stack)
     rows = centred_rows(centred, centred, itself, uncentred) * kept[:, None] ** 2
     entrywise, cube_trace = _centred_cubes(centred, uncentred, exact)
     trace = centred.trace * scale * (not unbiased)

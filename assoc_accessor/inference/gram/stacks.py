@@ -163,6 +163,14 @@ def row_products(x: Stack, y: Stack, pairs: Pairs) -> Floats:
     return _one_by_one(x, y, pairs, forms.row_product)
 
 
+def row_squares(stack: Stack) -> Floats:
+    """(variables, n): Σⱼ Kᵢⱼ²."""
+    itself = Pairs.one_to_one(len(stack.diagonal))
+    if isinstance(stack, Lines):  # the square of a minimum is the minimum of the squares
+        return folded_times(stack.diagonal**2, stack.visit, itself.ix, np.ones(stack.visit.shape))
+    return row_products(stack, stack, itself)
+
+
 def permuted(x: Stack, y: Stack, pairs: Pairs, orders: Rows) -> Floats:
     """(pairs, orders): the same, with y's rows in each order."""
     if stack := _alike(x, y):
