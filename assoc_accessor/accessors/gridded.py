@@ -7,7 +7,7 @@ import xarray as xr
 
 from assoc_accessor.accessors.docstrings import MethodLike, with_shared_parameters
 from assoc_accessor.engine.settings import Keywords
-from assoc_accessor.plots.maps import draw_map
+from assoc_accessor.plots.fields import draw_field
 from assoc_accessor.results.grids import (
     field_map,
     teleconnections,
@@ -168,18 +168,48 @@ class DatasetAccessor:
         """
         return variable_matrices(self._dataset, method, dim, options)
 
-    def plot(self, ax: Any = None, *, alpha: float = 0.05, **options: Any) -> Any:
+    def plot(
+        self,
+        ax: Any = None,
+        *,
+        alpha: float = 0.05,
+        x: Hashable | None = None,
+        y: Hashable | None = None,
+        col: Hashable | None = None,
+        cmap: Any = None,
+        vmax: float | None = None,
+        projection: Any = None,
+        transform: Any = None,
+    ) -> Any:
         """Draw this result's statistic as a map, stippled where it is significant.
+
+        Each lag and each variable gets a panel. A result over one dim is drawn as a line in its
+        confidence band. A lazy result is computed.
 
         Parameters
         ----------
         ax : matplotlib Axes or a sequence of them, optional
-            Where to draw: plain or cartopy axes, one for each panel.
+            Where to draw: plain or cartopy axes, one for each panel. By default, a new figure.
         alpha : float, default 0.05
             Stipple cells whose p-value, adjusted if there is one, is at most this.
+        x, y : str, optional
+            The coordinates that run across and up, of one or two dims. By default longitude and
+            latitude, or else the dims themselves.
+        col : str, optional
+            A further dim, such as a level or a season, with a panel for each of its values.
+        cmap : str or Colormap, optional
+            By default diverging for a signed measure, else sequential.
+        vmax : float, optional
+            The end of the colour scale, which starts at −vmax or 0. By default 1, or for an
+            unbounded measure the largest size.
+        projection : cartopy CRS, optional
+            The projection of the new axes, when `ax` is not given.
+        transform : cartopy CRS, optional
+            The system that x and y are in; on cartopy axes, ``PlateCarree()`` by default.
 
         Returns
         -------
-        Axes, or an array of them for several panels, such as one per lag.
+        Axes, or a flat array of them for several panels.
         """
-        return draw_map(self._dataset, ax, alpha=alpha, **options)
+        looks = {"cmap": cmap, "vmax": vmax, "projection": projection, "transform": transform}
+        return draw_field(self._dataset, ax, alpha=alpha, x=x, y=y, col=col, **looks)

@@ -12,6 +12,7 @@ from assoc_accessor.accessors.functions import pair
 from assoc_accessor.engine.settings import Keywords
 from assoc_accessor.inputs.partitioned_jobs import partitioned_job
 from assoc_accessor.inputs.table_jobs import TableJob, table_job
+from assoc_accessor.plots import matrices, scatter  # noqa: F401  (they register with `draw`)
 from assoc_accessor.plots.comparison import draw_comparison
 from assoc_accessor.results.lone_pairs import compared, frame_pair, partitioned_pair
 from assoc_accessor.results.matrix import Matrix

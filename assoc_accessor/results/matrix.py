@@ -138,31 +138,38 @@ class Matrix(Record):
         alpha: float = 0.05,
         cluster: bool = False,
         annotate: bool | None = None,
-        top: int = 20,
+        cmap: Any = None,
+        vmax: float | None = None,
+        top: int | None = None,
     ) -> Any:
-        """Draw a heatmap, or a forest plot of the strongest pairs.
+        """Draw a heatmap, or a forest plot of the strongest pairs. A lazy result is computed.
 
         Parameters
         ----------
         ax : matplotlib Axes, optional
-            Where to draw.
-        kind : {"heatmap", "intervals"}
+            Where to draw; by default, a new figure sized for the result.
+        kind : {"heatmap", "intervals"}, default "heatmap"
             Every pair as a cell, or the strongest pairs with their intervals.
-        alpha : float
+        alpha : float, default 0.05
             Mark pairs whose p-value, adjusted if there is one, is at most this.
-        cluster : bool
+        cluster : bool, default False
             Order the heatmap so that related columns sit together.
         annotate : bool, optional
-            Write the values in the cells; by default, when they fit.
-        top : int
-            How many pairs the forest plot shows.
+            Write the values in the heatmap's cells; by default, when they fit.
+        cmap : str or Colormap, optional
+            The heatmap's colours: by default diverging for a signed measure, else sequential.
+        vmax : float, optional
+            The end of the heatmap's colour scale, which starts at −vmax or 0. By default 1, or
+            for an unbounded measure the largest size off the diagonal.
+        top : int, optional
+            How many pairs the forest plot shows; 20 by default.
 
         Returns
         -------
         Axes
         """
-        options = {"alpha": alpha, "cluster": cluster, "annotate": annotate, "top": top}
-        return draw(self.compute(), ax, kind=kind, **options)
+        heatmap = {"cluster": cluster, "annotate": annotate, "cmap": cmap, "vmax": vmax}
+        return draw(self, ax, kind=kind, alpha=alpha, top=top, **heatmap)
 
     def _preview(self) -> Preview:
         return Preview(self._fields, self.attrs, self._labels, self.skipped, self._lazy)

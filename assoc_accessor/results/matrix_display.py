@@ -1,6 +1,6 @@
 """A Matrix as text and as HTML. Labels are escaped, so they stay literal."""
 
-from collections.abc import Hashable
+from collections.abc import Container, Hashable
 from html import escape
 from typing import Any, NamedTuple
 
@@ -17,16 +17,17 @@ _LEVELS = (0.05, 0.01, 0.001)
 _POSITIVE, _NEGATIVE = "213,94,0", "0,114,178"
 
 
+def pvalue_field(result: Container[str]) -> str | None:
+    """The field that marks of significance follow."""
+    return next((name for name in ("pvalue_adjusted", "pvalue") if name in result), None)
+
+
 class Preview(NamedTuple):
     fields: Fields
     attrs: dict[str, Any]
     labels: tuple[pd.Index, pd.Index]
     skipped: dict[Hashable, str]
     lazy: bool
-
-    @property
-    def pvalue_field(self) -> str | None:
-        return next((name for name in ("pvalue_adjusted", "pvalue") if name in self.fields), None)
 
     @property
     def title(self) -> str:
@@ -37,8 +38,9 @@ class Preview(NamedTuple):
         """The value, its text and its stars, for the top left corner."""
         corner = (slice(_MOST_SHOWN),) * 2
         values = self.fields["statistic"][corner]
-        pvalues = self.fields[self.pvalue_field][corner] if self.pvalue_field else values * np.nan
-        form = ".3f" if self.attrs["bounded"] else ".4g"
+        field = pvalue_field(self.fields)
+        pvalues = self.fields[field][corner] if field else values * np.nan
+        form = "z.3f" if self.attrs["bounded"] else ".4g"
         return [
             [
                 (value, "NaN" if np.isnan(value) else f"{value:{form}}", _stars(pvalue))
@@ -57,8 +59,8 @@ class Preview(NamedTuple):
         else:
             if max(map(len, self.labels)) > _MOST_SHOWN:
                 notes.append(f"At most {_MOST_SHOWN} rows and columns are shown.")
-            if self.pvalue_field:
-                notes.append(f"{self.pvalue_field}: * ≤ .05, ** ≤ .01, *** ≤ .001")
+            if field := pvalue_field(self.fields):
+                notes.append(f"{field}: * ≤ .05, ** ≤ .01, *** ≤ .001")
         notes.append(f"Fields: {', '.join(self.fields)}")
         if self.skipped:
             reasons = [f"{label} ({why})" for label, why in self.skipped.items()]
@@ -99,7 +101,8 @@ def as_html(preview: Preview) -> str:
             f"<tr>{label}{''.join(_html_cell(*cell, bounded) for cell in cells)}</tr>"
             for label, cells in zip(rows, preview.cells(), strict=True)
         )
-        table = f"<table><thead><tr><th></th>{''.join(columns)}</tr></thead><tbody>{body}</tbody></table>"
+        head = f"<tr><th></th>{''.join(columns)}</tr>"
+        table = f"<table><thead>{head}</thead><tbody>{body}</tbody></table>"
     notes = "<br>".join(map(escape, preview.notes()))
     return (
         '<div class="tex2jax_ignore mathjax_ignore" style="overflow-x:auto">'

@@ -72,7 +72,7 @@ class Pair(Record):
         Parameters
         ----------
         ax : matplotlib Axes, optional
-            Where to draw; for Lancaster, a sequence of two.
+            Where to draw; for Lancaster, a sequence of two. By default, a new figure.
 
         Returns
         -------

@@ -1,0 +1,66 @@
+"""``plot_compare``: one pair's scatter beside a bar per method."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from assoc_accessor.kernels.arrays import Array
+from assoc_accessor.plots.canvas import Axes, extent, panels
+from assoc_accessor.plots.colours import BLUE, GREY, VERMILION
+from assoc_accessor.plots.estimates import drawn_limits
+from assoc_accessor.plots.labels import (
+    interval_name,
+    label_places,
+    label_text,
+    pvalue_text,
+    value_text,
+)
+from assoc_accessor.plots.scatter import draw_scatter, required_sample
+from assoc_accessor.results.matrix_display import pvalue_field
+from assoc_accessor.results.pair import Pair
+
+
+def _write_results(ax: Axes, table: pd.DataFrame, pairs: list[Pair]) -> None:
+    field = pvalue_field(table)
+    beside = {"xycoords": ax.get_yaxis_transform(), "textcoords": "offset points"}
+    for place, pair in enumerate(pairs):
+        text = value_text(pair.statistic, pair.attrs)
+        if field and not np.isnan(pvalue := table[field].iloc[place]):
+            text += f", {pvalue_text(pvalue)}"
+        ax.annotate(text, (1, place), (6, 0), va="center", fontsize=9, **beside)
+    if field == "pvalue_adjusted":
+        ax.set_title(f"p is adjusted ({pairs[0].attrs['adjust']})", loc="right", fontsize=9)
+
+
+def _draw_bars(ax: Axes, table: pd.DataFrame, pairs: list[Pair]) -> None:
+    places, values = np.arange(len(table)), table["statistic"].to_numpy()
+    bounded = np.array([pair.attrs["bounded"] for pair in pairs], bool)
+    # Beside measures that end at 1, a far larger value would flatten every other bar.
+    off_scale = ~bounded & (np.abs(values) > 1) & bounded.any()
+    on_scale = table.select_dtypes("number").mul(np.where(off_scale, np.nan, 1), axis=0)
+    lengths, limits = np.nan_to_num(on_scale["statistic"]), drawn_limits(on_scale)
+
+    ax.barh(places, lengths, 0.65, color=np.where(lengths < 0, BLUE, VERMILION), alpha=0.7)
+    ink = ax.spines["left"].get_edgecolor()
+    ax.hlines(places, *limits, color=ink, linewidth=1.2)
+    ax.axvline(0, color=GREY, linewidth=0.8)
+    for place in places[off_scale]:
+        where = {"transform": ax.get_yaxis_transform(), "ha": "center", "va": "center"}
+        box = {"facecolor": ax.get_facecolor(), "linewidth": 0, "pad": 1}
+        ax.text(0.5, place, "not on this scale", color=GREY, fontsize=8, bbox=box, **where)
+    ax.set_ylim(len(table) - 0.5, -0.5)
+    has_interval = np.isfinite(limits).any()
+    ax.set_xlabel(f"statistic, {interval_name(pairs[0].attrs)}" if has_interval else "statistic")
+    label_places(ax.yaxis, [str(name) for name in table.index], extent(ax)[1])
+    _write_results(ax, table, pairs)
+
+
+def draw_comparison(table: pd.DataFrame, pairs: list[Pair], ax: Any) -> Array:
+    shown = next((pair for pair in pairs if pair._sample is not None), pairs[0])
+    sample = required_sample(shown)
+    axes = panels(ax, 2, (10.5, 4.2))
+    draw_scatter(axes[0], sample.x, sample.y, [label_text(label) for label in shown._labels])
+    axes[0].set_title(f"n = {shown.n:,}", loc="right", fontsize=9)
+    _draw_bars(axes[1], table, pairs)
+    return axes

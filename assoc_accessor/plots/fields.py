@@ -1,0 +1,157 @@
+"""``result.assoc.plot``: lay a field result out in panels of maps or lines."""
+
+import math
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from assoc_accessor.inference.choices import listing
+from assoc_accessor.kernels.arrays import Array
+from assoc_accessor.plots.canvas import panels, pyplot, settle
+from assoc_accessor.plots.colours import colour_scale
+from assoc_accessor.plots.geometry import (
+    PANEL_DIMS,
+    check_name,
+    line_coordinate,
+    map_coordinates,
+    ruler,
+    split_dims,
+)
+from assoc_accessor.plots.labels import LITERAL, label_text
+from assoc_accessor.plots.lines import draw_line
+from assoc_accessor.plots.maps import draw_cells, is_cartopy, shape_ratio, stipple
+from assoc_accessor.plots.significance import Significance, significance
+
+_MOST_PANELS = 36
+_DRAWN = ("statistic", "pvalue", "pvalue_adjusted", "ci_low", "ci_high")
+
+
+def _check_result(result: xr.Dataset) -> None:
+    if "statistic" not in result or not {"method", "symbol", "signed"} <= result.attrs.keys():
+        raise ValueError(
+            "This Dataset is not a result of .assoc.corr or .assoc.matrix: it lacks their "
+            "`statistic` or their attrs. Plot one, as in ds.assoc.corr(index).assoc.plot()."
+        )
+    if not result["statistic"].size:
+        raise ValueError("This result is empty, so there is nothing to draw. Check its selection.")
+
+
+class _Facets:
+    """The panels of a result: one for each combination of the dims `across`."""
+
+    def __init__(self, result: xr.Dataset, across: list[Hashable], col: Hashable | None) -> None:
+        self.across, self.shape = across, [result.sizes[dim] for dim in across]
+        self.titled = [name for name in dict.fromkeys((*PANEL_DIMS, col)) if name is not None]
+        self.count = math.prod(self.shape)
+        if self.count > _MOST_PANELS:
+            raise ValueError(
+                f"{listing(across)} would make {self.count:,} panels; at most {_MOST_PANELS} fit. "
+                f"Select some, as in result.isel({across[-1]}=[0, 1, 2])."
+            )
+
+    def axes(self, given: Any, ratio: float, **subplot_options: Any) -> Array:
+        if len(self.shape) > 1 and self.shape[-1] <= 6:
+            columns = self.shape[-1]
+        else:
+            columns = self.count if self.count <= 3 else math.ceil(math.sqrt(self.count))
+        width = {1: 6.0, 2: 4.4}.get(columns, 3.4)
+        rows = math.ceil(self.count / columns)
+        inches = (columns * (width + 0.4) + 1.2, rows * (width * ratio + 0.7) + 0.3)
+        return panels(given, self.count, inches, columns, **subplot_options)
+
+    def parts(self, result: xr.Dataset, axes: Array) -> list[tuple[Any, xr.Dataset]]:
+        """Each panel, titled, with its share of the result."""
+        result = result.assign_coords({dim: result[dim] for dim in self.across}).compute()
+        places = (dict(zip(self.across, place, strict=True)) for place in np.ndindex(*self.shape))
+        parts = list(zip(axes, map(result.isel, places), strict=True))
+        for ax, part in parts:
+            chosen = [name for name in self.titled if name in part.coords and not part[name].ndim]
+            title = ", ".join(f"{name} = {label_text(part[name].values[()])}" for name in chosen)
+            ax.set_title(title, loc="left", fontsize=10, **LITERAL)
+        return parts
+
+
+def _write_key(axes: Array, key: str, own_figure: bool) -> None:
+    if own_figure and len(axes) > 1:
+        axes[0].figure.suptitle(key, fontsize=9)
+    else:
+        axes[-1].set_title(key, loc="right", fontsize=9)
+
+
+def _draw_lines(
+    result: xr.Dataset, ax: Any, facets: _Facets, test: Significance, x: Hashable
+) -> Array:
+    result, along = ruler(result, x)
+    axes = facets.axes(ax, 0.65)
+    for panel, part in facets.parts(result, axes):
+        if ax is None and panel is not axes[0]:
+            panel.sharey(axes[0])
+        draw_line(panel, part, along, test)
+    _write_key(axes, test.key("filled"), ax is None)
+    return axes
+
+
+def _draw_maps(
+    result: xr.Dataset,
+    ax: Any,
+    facets: _Facets,
+    test: Significance,
+    names: tuple[Hashable, Hashable],
+    options: dict[str, Any],
+) -> Array:
+    projection, transform = options["projection"], options["transform"]
+    if projection is not None and ax is not None:
+        raise ValueError("projection= is for new axes, but ax is given. Pass one or the other.")
+    result, x = ruler(result, names[0])
+    result, y = ruler(result, names[1])
+    upright = y.places.dims if y.places.ndim == 1 else x.places.dims[:-1]
+    result = result.drop_vars(["ci_low", "ci_high"], errors="ignore").transpose(*upright, ...)
+    result = result.compute()
+    scale = colour_scale(result.attrs, result["statistic"].values, options["cmap"], options["vmax"])
+    axes = facets.axes(ax, shape_ratio(x, y), projection=projection)
+    if transform is None and is_cartopy(axes[0]) and not (x.geographic and y.geographic):
+        raise ValueError(
+            f"Cartopy axes need longitude and latitude, and {listing(names)} do not look like "
+            "them. Name them with x= and y=, and give their system as transform=."
+        )
+    parts = facets.parts(result, axes)
+    meshes = [draw_cells(panel, part, x, y, scale, transform) for panel, part in parts]
+    scale.add_bar(meshes[0], axes[0].figure, ax=list(axes), pad=0.02, aspect=25)
+    _write_key(axes, test.key("dots"), ax is None)
+    settle(axes[0])
+    for panel, part in parts:
+        stipple(panel, part, x, y, scale, test, transform)
+    return axes
+
+
+def draw_field(
+    result: xr.Dataset,
+    ax: Any,
+    *,
+    alpha: float,
+    x: Hashable | None,
+    col: Hashable | None,
+    **map_options: Any,
+) -> Any:
+    _check_result(result)
+    pyplot()  # a missing matplotlib should not cost a lazy result's computation
+    test = significance(result, result.attrs, alpha)
+    if col is not None:
+        check_name("col", col, list(result["statistic"].dims))
+    result = result[[name for name in _DRAWN if name in result]].squeeze()
+    field = result["statistic"]
+    across, within = split_dims(field, col)
+    facets = _Facets(result, across, col)
+    if len(within) == 2:
+        names = map_coordinates(field, within, x, map_options["y"])
+        axes = _draw_maps(result, ax, facets, test, names, map_options)
+    elif unused := [name for name, value in map_options.items() if value is not None]:
+        raise ValueError(
+            f"This result runs along {within[0]!r} alone, so it is drawn as a line. Leave out "
+            f"{listing(unused)}, which only a map can use."
+        )
+    else:
+        axes = _draw_lines(result, ax, facets, test, line_coordinate(field, within[0], x))
+    return axes[0] if len(axes) == 1 else axes

@@ -1,0 +1,32 @@
+"""``Matrix.plot``: check the options and pick the picture."""
+
+from collections.abc import Callable
+from typing import Any
+
+from assoc_accessor.inference.choices import check_choice
+from assoc_accessor.methods.flags import check_flag
+from assoc_accessor.plots.canvas import Axes, pyplot
+from assoc_accessor.plots.forest import draw_forest
+from assoc_accessor.plots.heatmap import draw_heatmap
+from assoc_accessor.plots.significance import significance
+from assoc_accessor.results.matrix import Matrix
+from assoc_accessor.results.record import draw
+
+_KINDS: dict[str, Callable[..., Axes]] = {"heatmap": draw_heatmap, "intervals": draw_forest}
+
+
+@draw.register
+def draw_matrix(matrix: Matrix, ax: Any, *, kind: str, alpha: float, **options: Any) -> Axes:
+    check_choice("kind", kind, _KINDS)
+    check_flag("cluster", options["cluster"])
+    if options["annotate"] is not None:
+        check_flag("annotate", options["annotate"])
+    options["cluster"] = options["cluster"] or None
+    given = {name: value for name, value in options.items() if value is not None}
+    for name in given:
+        suited = "intervals" if name == "top" else "heatmap"
+        if kind != suited:
+            raise ValueError(f"{name}= belongs to kind={suited!r}. Use that, or leave {name} out.")
+    test = significance(matrix, matrix.attrs, alpha)
+    pyplot()  # a missing matplotlib should not cost a lazy result's computation
+    return _KINDS[kind](matrix.compute(), ax, test, **given)

@@ -1,0 +1,97 @@
+"""``Pair.plot``: the data behind a result."""
+
+from typing import Any
+
+import numpy as np
+
+from assoc_accessor.kernels.arrays import Array
+from assoc_accessor.plots.canvas import Axes, panel, panels
+from assoc_accessor.plots.colours import BLUE
+from assoc_accessor.plots.labels import (
+    LITERAL,
+    interval_name,
+    label_text,
+    measure_name,
+    pvalue_text,
+    value_text,
+)
+from assoc_accessor.results.pair import Pair, Sample
+from assoc_accessor.results.record import draw
+
+_MOST_VECTOR_POINTS = 5_000
+
+
+def required_sample(pair: Pair) -> Sample:
+    if pair._sample is not None:
+        return pair._sample
+    if np.isnan(pair.statistic):
+        raise ValueError(
+            f"There is nothing to draw: the statistic is NaN, on {pair.n:,} complete rows. A "
+            "column is constant or infinite, or the rows are too few."
+        )
+    raise ValueError(
+        "This result holds no two columns to scatter: it relates blocks of columns or precomputed "
+        "matrices, or its rows were streamed from a dask DataFrame. Plot a pair of single columns "
+        "that are in memory, such as ddf[[x, y]].compute().assoc.pair(x, y)."
+    )
+
+
+def _date_ticks(axis: Any) -> None:
+    from matplotlib.dates import ConciseDateFormatter
+
+    axis.set_major_formatter(ConciseDateFormatter(axis.get_major_locator()))
+
+
+def draw_scatter(ax: Axes, x: Array, y: Array, names: list[str]) -> None:
+    complete = ~(np.isnan(x) | np.isnan(y))
+    n = int(complete.sum())
+    ax.scatter(
+        x[complete],
+        y[complete],
+        s=np.clip(400 / np.sqrt(n), 2, 28),
+        alpha=np.clip(15 / np.sqrt(n), 0.1, 0.8),
+        color=BLUE,
+        linewidths=0,
+        rasterized=n > _MOST_VECTOR_POINTS,
+    )
+    for axis, values, name in zip((ax.xaxis, ax.yaxis), (x, y), names, strict=True):
+        axis.set_label_text(name, **LITERAL)
+        if values.dtype.kind == "M":
+            _date_ticks(axis)
+
+
+def _summary(pair: Pair) -> list[str]:
+    """The estimate with its interval, then the test."""
+    attrs = pair.attrs
+    estimate = f"{measure_name(attrs)} = {value_text(pair.statistic, attrs)}"
+    if "ci_low" in pair and not np.isnan(pair.ci_low):
+        low, high = value_text(pair.ci_low, attrs), value_text(pair.ci_high, attrs)
+        estimate += f", {interval_name(attrs)} {low} to {high}"
+    test = f"{pvalue_text(pair.pvalue)}, " if "pvalue" in pair else ""
+    return [estimate, f"{test}n = {pair.n:,}"]
+
+
+@draw.register
+def draw_pair(pair: Pair, ax: Any) -> Any:
+    sample, names = required_sample(pair), [label_text(label) for label in pair._labels]
+    style = {"fontsize": 10, **LITERAL}
+    if sample.scores is None:
+        ax = panel(ax, (5.4, 4.4))
+        draw_scatter(ax, sample.x, sample.y, names)
+        ax.set_title("\n".join(_summary(pair)), **style)
+        return ax
+    axes = panels(ax, 2, (10, 4.4))
+    u, v = sample.scores
+    draw_scatter(axes[0], u, v, [f"score of {name}" for name in names])
+    draw_scatter(axes[1], u * u, v * v, [f"squared score of {name}" for name in names])
+    titles = [
+        f"scores: ρ₁ = {value_text(pair.rho1, pair.attrs)}",
+        f"squares: ρ₂ = {value_text(pair.rho2, pair.attrs)}",
+    ]
+    if ax is None:
+        axes[0].figure.suptitle(", ".join(_summary(pair)), **style)
+    else:  # the figure's own title is the user's
+        titles[0] = "\n".join([*_summary(pair), titles[0]])
+    for side, title in zip(axes, titles, strict=True):
+        side.set_title(title, **style)
+    return axes
