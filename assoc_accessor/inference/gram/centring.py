@@ -52,6 +52,17 @@ def _offsets(sums: Floats) -> Floats:
     return (sums - sums.sum(axis=1, keepdims=True) / (2 * n - 2)) / (n - 2) if n > 2 else sums / 2
 
 
+def _split(sums: Floats) -> tuple[Floats, Floats]:
+    """Row sums as their mean and the rest: a product of whole sums would round too coarsely."""
+    level = sums.mean(axis=1)
+    return level, sums - level[:, None]
+
+
+def _u_centred(n: int, uncentred: Floats, levels: Floats, spreads: Floats) -> Floats:
+    """⟨Ã, B̃⟩, from the products of the two parts of the row sums."""
+    return uncentred - n / (n - 1) * levels - 2 / max(n - 2, 1) * spreads
+
+
 def each_with_itself(stack: Stack) -> Pairs:
     return Pairs.one_to_one(len(stack.diagonal))
 
@@ -68,7 +79,8 @@ def centre(stack: Stack) -> Centred:
     sums = stack.times(itself.ix, np.ones((count, n)))
     offsets = _offsets(sums)
     uncentred = stacks.products(stack, stack, itself)
-    unbiased = uncentred - 2 * row_dots(offsets, sums)
+    level, spread = _split(sums)
+    unbiased = _u_centred(n, uncentred, level * level, row_dots(spread, spread))
     unbiased[unbiased <= _ROUNDING * (uncentred + _subtracted_diagonal(stack))] = 0.0
     diagonal = stack.diagonal - 2 * offsets
     mean = diagonal.mean(axis=1)
@@ -97,7 +109,9 @@ def _cosines(
     dots: Callable[[Floats, Floats], Floats],
 ) -> Floats:
     """Finish `uncentred` products; `dots` multiplies rows, and both have pairs on the last axis."""
-    inner = uncentred - 2 * dots(x.offsets, y.sums)
+    (x_level, x_spread), (y_level, y_spread) = _split(x.sums), _split(y.sums)
+    levels = x_level[pairs.ix] * y_level[pairs.iy]
+    inner = _u_centred(x.n, uncentred, levels, dots(x_spread, y_spread))
     if not unbiased:
         inner += _excess_weight(x.n) * dots(x.excess, y.excess)
         inner += x.trace[pairs.ix] * y.trace[pairs.iy] / (x.n - 1)

@@ -22,8 +22,8 @@ from assoc_accessor.kernels.arrays import Floats
 FEWEST_ROWS = 5
 _LARGEST = 1 - 1e-12
 _NOTHING_LEFT = 1e-9
-# The least standard errors below and above, in units of σ. A sample that looks independent also
-# understates its own spread. These and the degrees of freedom come from simulation.
+# The least standard errors below and above, in units of σ: a sample that looks independent also
+# understates its own spread. They fade as dependence grows clear. Set by simulation.
 _LEAST_ERRORS = np.array([[0.8], [1.0]])
 
 
@@ -38,7 +38,10 @@ def _limits(
     # An uncertain variance matters to the lower limit only under strong dependence.
     reach = -stdtrit(np.maximum([freedom / level, freedom], 2), tail) * error
     middle, by_chance = np.arctanh(np.sqrt(shifted)), -ndtri(tail) * np.sqrt(shift)
-    ends = middle + np.maximum(reach, _LEAST_ERRORS * by_chance) * [[-1], [1]]
+    least = (
+        _LEAST_ERRORS * by_chance * np.minimum(1.5 * by_chance / np.maximum(middle, by_chance), 1)
+    )
+    ends = middle + np.maximum(reach, least) * [[-1], [1]]
     ends[0, middle < by_chance] = 0.0
     low, high = np.tanh(np.maximum(ends, 0.0)) ** (1 if cosine.root else 2)
     return np.array([np.minimum(low, batch.statistic), np.maximum(high, batch.statistic)])
