@@ -14,6 +14,7 @@ from assoc_accessor.results.grids import (
     variable_maps,
     variable_matrices,
 )
+from assoc_accessor.results.spelling import suggests_keywords
 
 
 @xr.register_dataarray_accessor("assoc")
@@ -168,6 +169,7 @@ class DatasetAccessor:
         """
         return variable_matrices(self._dataset, method, dim, options)
 
+    @suggests_keywords
     def plot(
         self,
         ax: Any = None,

@@ -29,8 +29,10 @@ def _write_results(ax: Axes, table: pd.DataFrame, pairs: list[Pair]) -> None:
         if field and not np.isnan(pvalue := table[field].iloc[place]):
             text += f", {pvalue_text(pvalue)}"
         ax.annotate(text, (1, place), (6, 0), va="center", fontsize=9, **beside)
+    keys = [] if all(pair.attrs["signed"] for pair in pairs) else ["grey: measures with no sign"]
     if field == "pvalue_adjusted":
-        ax.set_title(f"p is adjusted ({pairs[0].attrs['adjust']})", loc="right", fontsize=9)
+        keys.append(f"p is adjusted ({pairs[0].attrs['adjust']})")
+    ax.set_title("; ".join(keys), loc="right", fontsize=9)
 
 
 def _draw_bars(ax: Axes, table: pd.DataFrame, pairs: list[Pair]) -> None:
@@ -41,7 +43,9 @@ def _draw_bars(ax: Axes, table: pd.DataFrame, pairs: list[Pair]) -> None:
     on_scale = table.select_dtypes("number").mul(np.where(off_scale, np.nan, 1), axis=0)
     lengths, limits = np.nan_to_num(on_scale["statistic"]), drawn_limits(on_scale)
 
-    ax.barh(places, lengths, 0.65, color=np.where(lengths < 0, BLUE, VERMILION), alpha=0.7)
+    signed = [bool(pair.attrs["signed"]) for pair in pairs]
+    colours = np.where(signed, np.where(lengths < 0, BLUE, VERMILION), GREY)
+    ax.barh(places, lengths, 0.65, color=colours, alpha=0.7)
     ink = ax.spines["left"].get_edgecolor()
     ax.hlines(places, *limits, color=ink, linewidth=1.2)
     ax.axvline(0, color=GREY, linewidth=0.8)

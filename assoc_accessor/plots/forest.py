@@ -37,7 +37,7 @@ def draw_forest(matrix: Matrix, ax: Any, test: Significance, top: Any = 20) -> A
     ax = panel(ax, (4.5 + text_width(names) / POINTS_PER_INCH, height))
     ax.axvline(0, color=GREY, linewidth=0.8)
     ax.hlines(places, *limits, color=BLUE)
-    draw_points(ax, pairs["statistic"].to_numpy(), places, test.pvalues(pairs) > test.alpha)
+    draw_points(ax, pairs["statistic"].to_numpy(), places, test.hollow(pairs))
     ax.set_ylim(len(pairs) - 0.5, -0.5)
     ax.grid(axis="y", alpha=0.3)
     ax.set_xlabel(value_axis_name(matrix.attrs, limits), **LITERAL)

@@ -86,7 +86,7 @@ def draw_heatmap(
     image = ax.imshow(values, scale.cmap, scale.norm, aspect="auto", interpolation="nearest")
     scale.add_bar(image, ax.figure, ax=ax, pad=0.03, aspect=25)
     ax.grid(False)
-    ax.tick_params(length=0)
+    ax.tick_params(length=2)
     ax.spines[:].set_visible(False)
     if not matrix._symmetric:
         ax.set(xlabel="y", ylabel="x")

@@ -22,6 +22,6 @@ def draw_line(ax: Axes, part: xr.Dataset, x: Ruler, test: Significance) -> None:
         ax.plot(places, values, color=BLUE, linewidth=1.2)
     width = extent(ax)[0]
     size = float(np.clip(0.8 * width / len(places), 2, 6))
-    draw_points(ax, places, values, test.pvalues(part) > test.alpha, size)
+    draw_points(ax, places, values, test.hollow(part), size)
     x.label(ax.xaxis, width)
     ax.set_ylabel(value_axis_name(part.attrs, limits), **LITERAL)

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from assoc_accessor.kernels.arrays import Floats
+from assoc_accessor.kernels.arrays import Floats, Mask
 from assoc_accessor.results.matrix_display import pvalue_field
 
 
@@ -19,6 +19,10 @@ class Significance(NamedTuple):
         if self.field is None:
             return np.full(np.shape(result["statistic"]), np.nan)
         return np.asarray(result[self.field], np.float64)
+
+    def hollow(self, result: Any) -> Mask:
+        """The points to draw open: in a result with p-values, all but the significant."""
+        return ~(self.pvalues(result) <= self.alpha) & bool(self.field)
 
     def key(self, mark: str, relation: str = "≤") -> str:
         return f"{mark}: {self.name} {relation} {self.alpha:g}" if self.field else ""

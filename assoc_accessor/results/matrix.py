@@ -18,6 +18,7 @@ from assoc_accessor.results.description import in_order, readable
 from assoc_accessor.results.frames import pair_table, with_skipped
 from assoc_accessor.results.matrix_display import Preview, as_html, as_text
 from assoc_accessor.results.record import Record, draw
+from assoc_accessor.results.spelling import suggests_keywords
 
 
 def _frame(name: str, values: Any, x_labels: pd.Index, y_labels: pd.Index) -> pd.DataFrame:
@@ -130,6 +131,7 @@ class Matrix(Record):
         coords = dict(zip("xy", map(_storable, self._labels), strict=True))
         return make_dataset(self._fields, ("x", "y"), coords, self.attrs)
 
+    @suggests_keywords
     def plot(
         self,
         ax: Any = None,

@@ -11,6 +11,7 @@ from assoc_accessor.inputs.variables import Variable
 from assoc_accessor.kernels.arrays import Array, Floats
 from assoc_accessor.results.description import describe, headline, in_order, readable
 from assoc_accessor.results.record import Record, draw
+from assoc_accessor.results.spelling import suggests_keywords
 
 
 class Sample(NamedTuple):
@@ -66,6 +67,7 @@ class Pair(Record):
         """Return this finished result, so that one program suits pandas and dask input."""
         return self
 
+    @suggests_keywords
     def plot(self, ax: Any = None) -> Any:
         """Draw the scatter with the result; for Lancaster, the scores beside their squares.
 
