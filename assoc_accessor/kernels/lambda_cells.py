@@ -21,18 +21,25 @@ from assoc_accessor.kernels.lambda_select import (
 from assoc_accessor.kernels.lambda_sift import KEPT_ROWS, Boxes, sift
 from assoc_accessor.kernels.simd import LANES, gather, lane_numbers, where
 
+# Points looked at before a call returns: about half a second's work at the very worst.
+_MOST_WORK = 6_000_000
+
 
 @kernel
 def median_slopes(points: Rows, boxes: Boxes, chosen: Rows, n: int, scatter: float) -> Floats:
-    """The median slope from each chosen point, given a plan of points that stand for n rows."""
+    """The median slope from each chosen point, given a plan of points that stand for n rows.
+
+    If many points lie on one line, it may stop short, and give the first few medians only.
+    """
     room = points.shape[1]
     medians, found = np.empty(chosen.size), np.empty(LANES)
     kept = np.empty((KEPT_ROWS, room), np.int32)
     scratch = np.empty(room * LANES, np.float32), np.empty((3, room), np.int32), np.empty(room)
     unit = n / (room - 2 * LANES)
-    least_pad = 2 * scatter / np.sqrt(room) + 1 / (float(n) * n)
-    low, high = boxes[2] - 4 * least_pad, boxes[2] + 4 * least_pad
-    middle = 0.0
+    finest = 1 / (float(n) * n)
+    noise = usual_range = 2 * scatter / np.sqrt(room) + finest
+    low, high = boxes[2] - 4 * noise, boxes[2] + 4 * noise
+    middle, work = 0.0, 0
 
     for start in range(0, chosen.size, LANES):
         count = min(LANES, chosen.size - start)
@@ -55,8 +62,12 @@ def median_slopes(points: Rows, boxes: Boxes, chosen: Rows, n: int, scatter: flo
             medians[start + lane] = found[lane]
             low, high = min(low, found[lane]), max(high, found[lane])
         # The next range: this one, padded, and stretched the way that the medians are drifting.
-        pad = 0.2 * (high - low) + least_pad
+        usual_range = 0.5 * (usual_range + high - low)
+        pad = 0.2 * (high - low) + min(noise, 0.5 * usual_range) + finest
         drift = 0.5 * (low + high) - middle if start else 0.0
         middle = 0.5 * (low + high)
         low, high = low - pad + min(drift, 0.0), high + pad + max(drift, 0.0)
+        work += size
+        if work > _MOST_WORK:
+            return medians[: start + count]
     return medians

@@ -28,6 +28,8 @@ _WIDENING = 0.6
 # Ties are mild if the allowances, and the law's own excess, cost little power.
 _MILD_TIES, _MILD_JUMP = 0.11, 0.15
 _FEWEST_TIED = 20  # rows; with fewer, any tie makes the far tail lumpy
+# The rows of `law_pvalues` that follow the three p-values.
+JUMP, MILD = 3, 4
 _SMALLEST = np.finfo(np.float64).tiny
 
 
@@ -66,7 +68,7 @@ def law_pvalues(
             else:
                 pvalue = 1 - beyond if side or np.isnan(beyond) else 1.0
             out[component, pair] = least if pvalue < least else pvalue
-        out[3, pair] = jump
+        out[JUMP, pair] = jump
         few_ties = x_tied < _MILD_TIES and y_tied < _MILD_TIES and jump < _MILD_JUMP * small
-        out[4, pair] = few_ties and (rows >= _FEWEST_TIED or x_tied + y_tied == 0)
+        out[MILD, pair] = few_ties and (rows >= _FEWEST_TIED or x_tied + y_tied == 0)
     return out

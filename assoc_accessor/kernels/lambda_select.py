@@ -130,7 +130,7 @@ def select_medians(
 
     first, last, hits = first - under_low, last - under_low, np.int64(listed)
     for lane in range(LANES):
-        count = 0
+        count = np.int64(0)
         for start in range(0, hits, LANES):
             own = ((load(lists, stride + start) & (1 << lane)) != 0) & (
                 lane_numbers() < hits - start
@@ -158,8 +158,8 @@ def _weighted_middle(slopes: Floats, lists: Rows, count: int, ranks: tuple[int, 
             slope, weight = slopes[place], lists[2, place]
             under += weight * (slope < pivot)
             through += weight * (slope <= pivot)
-            before = max(before, slope if slope < pivot else -np.inf)
-            after = min(after, slope if slope > pivot else np.inf)
+            lower, higher = slope if slope < pivot else -np.inf, slope if slope > pivot else np.inf
+            before, after = max(before, lower), min(after, higher)
         if under - 1 <= first and last <= through:
             if last < under or first >= through:
                 return before if last < under else after

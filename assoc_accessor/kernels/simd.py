@@ -12,7 +12,8 @@ from typing import Any, TypeAlias
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.core.typing.templates import AbstractTemplate, infer_global
+from numba.extending import intrinsic, lower_builtin, models, register_model
 
 LANES = 16
 
@@ -54,13 +55,11 @@ def _shared_type(*operands: Any) -> _LanesType | None:
 
 
 def _define_operator(function: Any, emit: Callable[..., Any], compares: bool = False) -> None:
-    @type_callable(function)
-    def infer(context: Any) -> Any:
-        def result(a: Any, b: Any) -> Any:
-            lanes = _shared_type(a, b)
-            return _LanesType(types.boolean) if lanes and compares else lanes
-
-        return result
+    @infer_global(function)
+    class Typing(AbstractTemplate):
+        def generic(self, args: Any, keywords: Any) -> Any:
+            lanes = _shared_type(*args)
+            return lanes and (_LanesType(types.boolean) if compares else lanes)(*args)
 
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         dtype = next(given.dtype for given in signature.args if isinstance(given, _LanesType))
@@ -206,6 +205,16 @@ def to_real(typing: Any, integers: Any, dtype: Any) -> Any:
         return builder.sitofp(args[0], context.get_value_type(signature.return_type))
 
     return _LanesType(dtype.instance_type)(integers, dtype), emit
+
+
+@intrinsic
+def to_whole(typing: Any, reals: Any) -> Any:
+    """As int32, rounded towards 0."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.fptosi(args[0], ir.VectorType(_INT32, LANES))
+
+    return _LanesType(types.int32)(reals), emit
 
 
 @intrinsic

@@ -18,6 +18,8 @@ from assoc_accessor.kernels.lambda_sift import Boxes
 # With more distinct points than this, a single pair is cut into runs of anchors.
 MANY_POINTS = 2048
 _ANCHORS_AT_ONCE = 4096
+# So few pairs go one by one as well, which spares a first call the compiling of a loop over pairs.
+_FEW_PAIRS = 21
 _SECONDS_PER_MEAN_SLOPE = 1e-9
 _NO_ROWS = np.empty((0, 0, 0))
 
@@ -45,75 +47,91 @@ def writable(array: Array) -> Array:
     return array if array.flags.writeable and array.flags.c_contiguous else array.copy()
 
 
-def arguments(batch: Batch) -> tuple[Array, ...]:
-    return tuple(map(writable, (batch.x.data, batch.y.data, batch.pairs.ix, batch.pairs.iy)))
+def _side(ranks: Ranks, index: Ints) -> tuple[Ranks, Ints]:
+    """Writable columns and index, copying no column that is not in use."""
+    if ranks.flags.writeable:
+        return ranks, writable(index)
+    used, index = np.unique(index, return_inverse=True)
+    return ranks[used], index
 
 
 class _Plan(NamedTuple):
-    """One direction of a long pair, with `shear` times x taken off y."""
+    """One direction of a pair, with `shear` times x taken off y."""
 
     points: Rows
     boxes: Boxes
     order: Rows
     scatter: float
     shear: int
-    unsettled: Rows
+    unsettled: Rows  # the anchors whose median slope may differ from `shear`
+
+
+def _sheared(points: Rows, slope: int, n: int) -> Rows:
+    return points[Y] - slope * points[X] + (2 * n if slope > 0 else 0)
+
+
+def _crowded_slope(points: Rows, n: int) -> int | None:
+    """Many points on one line defeat the cells. Ranks mostly line up at slopes 0, 1 and −1."""
+    size = points.shape[1]
+    if size <= MANY_POINTS:
+        return None
+    in_line = {s: np.square(np.bincount(_sheared(points, s, n))).sum() for s in (0, 1, -1)}
+    slope = max(in_line, key=in_line.__getitem__)
+    return slope if in_line[slope] > 4 * size**1.5 else None
 
 
 def _plan(points: Rows, n: int) -> _Plan:
-    """Points on one line defeat the cells, and ranks mostly line up at slopes 0, 1 and −1."""
-    size = points.shape[1]
-
-    def sheared(slope: int) -> Rows:
-        return points[Y] - slope * points[X] + (2 * n if slope > 0 else 0)
-
-    in_line = {slope: np.square(np.bincount(sheared(slope))).sum() for slope in (0, 1, -1)}
-    shear = max(in_line, key=in_line.__getitem__)
-    if in_line[shear] < 4 * size**1.5:
-        return _Plan(*plan_visits(points, n), 0, np.arange(size, dtype=np.int32))
-    points = np.array([points[X], sheared(shear), points[WEIGHT]])
-    visited, *rest = plan_visits(points, n)
-    by_x = (visited[X, :size].astype(np.int64) << 32 | visited[Y, :size]).argsort()
-    unsettled = np.flatnonzero(~has_flat_median(visited, by_x)).astype(np.int32)
-    return _Plan(visited, *rest, shear, unsettled)  # type: ignore[call-arg, arg-type]
+    size, shear = points.shape[1], _crowded_slope(points, n)
+    if shear:
+        points = np.array([points[X], _sheared(points, shear, n), points[WEIGHT]])
+    visited, boxes, order, scatter = plan_visits(points, n)
+    unsettled = np.arange(size, dtype=np.int32)
+    if shear is not None:
+        by_x = (visited[X, :size].astype(np.int64) << 32 | visited[Y, :size]).argsort()
+        unsettled = unsettled[~has_flat_median(visited, by_x)]
+    return _Plan(visited, boxes, order, scatter, shear or 0, unsettled)
 
 
-def long_slopes(x: Ranks, y: Ranks, spread: Spread) -> Floats:
-    """(2, n) median slopes of one pair, neither column constant."""
+def _lone_slopes(x: Ranks, y: Ranks, most: int, spread: Spread) -> Floats:
+    """(2, n) median slopes of one pair, worked out in runs of anchors."""
     n = x.size
-    points, point_of = distinct_points(x, y, n)
+    if (x == n - 1).all() or (y == n - 1).all():
+        return np.full((2, n), np.nan)
+    if (x == y).all():
+        return np.ones((2, n))
+    points, point_of = distinct_points(x, y, most)
     plans = list(spread(partial(_plan, n=n), list(points)))
     by_point = np.zeros((2, points.shape[2]))
 
-    def fill(run: tuple[int, int]) -> None:
-        direction, start = run
+    def fill(run: tuple[int, Rows]) -> tuple[int, Rows]:
+        direction, chosen = run
         plan = plans[direction]
-        chosen = plan.unsettled[start : start + _ANCHORS_AT_ONCE]
         medians = median_slopes(plan.points, plan.boxes, chosen, n, plan.scatter)
-        by_point[direction, plan.order[chosen]] = medians
+        by_point[direction, plan.order[chosen[: medians.size]]] = medians
+        return direction, chosen[medians.size :]
 
     runs = [
-        (direction, start)
+        (direction, plan.unsettled[start : start + _ANCHORS_AT_ONCE])
         for direction, plan in enumerate(plans)
         for start in range(0, plan.unsettled.size, _ANCHORS_AT_ONCE)
     ]
-    list(spread(fill, runs))
+    while runs:
+        runs = [rest for rest in spread(fill, runs) if rest[1].size]
     by_point += [[plan.shear] for plan in plans]
     return by_point.take(point_of, axis=1)
 
 
 def _medians(batch: Batch, by_row: Floats) -> Floats:
     """(2, pairs) mean median slopes; also fills `by_row`, (2, pairs, n), unless it is empty."""
-    x, y, ix, iy = arguments(batch)
+    (x, ix), (y, iy) = _side(batch.x.data, batch.pairs.ix), _side(batch.y.data, batch.pairs.iy)
     if batch.rows <= SHORT_ROWS:
         return short_slopes(x, y, ix, iy, by_row)
     points = most_points(batch)
-    if points.max() <= MANY_POINTS:
+    if ix.size > _FEW_PAIRS and points.max() <= MANY_POINTS:
         return cell_slopes(x, y, ix, iy, int(points.max()), by_row)
-    means = np.full((2, ix.size), np.nan)
-    for pair, (a, b) in enumerate(zip(ix, iy, strict=True)):
-        varies = min(batch.x.prepared[LEVELS, a], batch.y.prepared[LEVELS, b]) > 1
-        slopes = long_slopes(x[a], y[b], batch.spread) if varies else np.full((2, 1), np.nan)
+    means = np.empty((2, ix.size))
+    for pair, most in enumerate(points.tolist()):
+        slopes = _lone_slopes(x[ix[pair]], y[iy[pair]], most, batch.spread)
         means[:, pair] = slopes.mean(axis=1)
         if by_row.size:
             by_row[:, pair] = slopes
@@ -128,12 +146,14 @@ def medians_by_row(batch: Batch) -> Floats:
 
 
 def _means_by_row(batch: Batch) -> Floats:
-    x, y, ix, iy = arguments(batch)
+    (x, ix), (y, iy) = _side(batch.x.data, batch.pairs.ix), _side(batch.y.data, batch.pairs.iy)
     by_row = np.zeros((2, ix.size, batch.rows))
-    sides = (batch.x, (x, y, ix, iy)), (batch.y, (y, x, iy, ix))
-    for total, (columns, given) in zip(by_row, sides, strict=True):
-        levels = columns.prepared[LEVELS, given[2]].max()
-        parts = 1 + int(_SECONDS_PER_MEAN_SLOPE * levels**2 / (4 * PART_SECONDS))
+    directions = (
+        ((x, y, ix, iy), batch.x.prepared[LEVELS, batch.pairs.ix]),
+        ((y, x, iy, ix), batch.y.prepared[LEVELS, batch.pairs.iy]),
+    )
+    for total, (given, levels) in zip(by_row, directions, strict=True):
+        parts = 1 + int(_SECONDS_PER_MEAN_SLOPE * levels.max() ** 2 / (4 * PART_SECONDS))
         for part in batch.spread(partial(mean_slopes, *given, parts=parts), range(parts)):
             total += part
     return by_row

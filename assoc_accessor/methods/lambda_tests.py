@@ -12,10 +12,10 @@ from assoc_accessor.inference.permutation import DEFAULT_PERMUTATIONS, in_rounds
 from assoc_accessor.inference.shared_nulls import by_tie_pattern
 from assoc_accessor.inference.tails import extremeness, threshold
 from assoc_accessor.kernels.arrays import Array, Floats, Ints, Mask, Ranks, Rows
-from assoc_accessor.kernels.lambda_law import law_pvalues
+from assoc_accessor.kernels.lambda_law import JUMP, law_pvalues
 from assoc_accessor.kernels.lambda_margins import LEVELS, margins
 from assoc_accessor.kernels.lambda_pairs import combine
-from assoc_accessor.kernels.lambda_tables import random_tables, table_slopes
+from assoc_accessor.kernels.lambda_tables import fill_tables, table_slopes
 from assoc_accessor.kernels.simd import LANES
 from assoc_accessor.methods.lambda_slopes import median_seconds, most_points, writable
 from assoc_accessor.methods.record import Choice
@@ -40,11 +40,11 @@ def law_test(batch: Batch) -> Floats:
 
 def largest_jump(batch: Batch) -> Floats:
     """A bound on how far ties in both columns can move Λ, however many rows there are."""
-    return _law(batch, batch.n_effective)[3]
+    return _law(batch, batch.n_effective)[JUMP]
 
 
 def _table_seconds(cells: Array | int) -> Array | float:
-    return 7e-8 * cells + 1.5e-10 * cells * cells
+    return 2e-8 * cells + 4e-11 * cells * cells
 
 
 def _draw_seconds(batch: Batch) -> tuple[Floats, Mask]:
@@ -77,8 +77,12 @@ def table_sampler(x: Ranks, y: Ranks, seed: int) -> Callable[[range], Floats]:
     of_x, of_y = margins(x[None]), margins(y[None])
 
     def sample(draws: range) -> Floats:
-        groups, only = -(-len(draws) // LANES), np.zeros(len(draws), np.int64)
-        tables = random_tables(x_sizes, y_sizes, log_factorial, key, draws.start, groups)
+        only = np.zeros(len(draws), np.int64)
+        size = -(-len(draws) // LANES) * line.size * LANES
+        room = np.empty(size + LANES, np.int32)
+        start = -room.ctypes.data // room.itemsize % LANES  # lanes load faster from one cache line
+        tables = room[start : start + size].reshape(-1, line.size, LANES)
+        fill_tables(tables, x_sizes, y_sizes, log_factorial, key, draws.start)
         sums = np.array([table_slopes(tables, *order)[: len(draws)] for order in directions])
         return combine(sums / x.size, of_x, of_y, only, only)
 
