@@ -2,6 +2,9 @@ site_name: assoc_accessor
 site_description: Fast measures of association, with p-values and intervals, for pandas, xarray and dask
 strict: true
 use_directory_urls: false # so the built site also opens from disk
+exclude_docs: |
+  *.py
+  __pycache__/
 
 theme:
   name: material
@@ -50,8 +53,9 @@ plugins:
             docstring_options:
               warn_unknown_params: false
               warn_missing_types: false
+            extensions:
+              - docs/literal_types.py
             heading_level: 3
-            inherited_members: true
             separate_signature: true
             show_bases: false
             show_labels: false
@@ -70,7 +74,7 @@ nav:
       - Plots: plots.md
   - Methods:
       - Pearson, Spearman, Kendall: methods/classic.md
-      - Λ: methods/lambda.md
+      - Λ rank correlation: methods/lambda.md
       - Chatterjee's ξ: methods/xi.md
       - Lancaster correlation: methods/lancaster.md
       - Distance correlation: methods/dcor.md

@@ -341,6 +341,18 @@ class TestField:
         by_place = result.assoc.plot(x="j", y="i")
         assert_array_equal(cells(by_place), result["statistic"].T)
 
+    def test_longitudes_that_start_at_the_date_line(self):
+        field, index = grid(lon=(180, 270, 0, 90))
+        result = field.assoc.corr(index)
+        ax = result.assoc.plot()
+        assert_array_equal(cells(ax), result["statistic"])
+        assert ax.get_xlim() == (-225, 135)
+
+    def test_dates_and_labels_as_coordinates(self):
+        field, index = grid(lat=list("abc"), lon=pd.date_range("1970-01-02", periods=4, freq="2D"))
+        ax = field.rename(lat="site", lon="start").assoc.corr(index).assoc.plot()
+        assert (ax.get_xlim(), ticks(ax.yaxis)) == ((0, 8), ["a", "b", "c"])
+
     def test_unordered_coordinate_is_sorted(self):
         field, index = grid(lat=(10, -10, 0))
         result = field.assoc.corr(index)

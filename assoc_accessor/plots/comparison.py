@@ -1,5 +1,6 @@
 """``plot_compare``: one pair's scatter beside a bar per method."""
 
+import textwrap
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,8 @@ from assoc_accessor.plots.labels import (
 from assoc_accessor.plots.scatter import draw_scatter, required_sample
 from assoc_accessor.results.matrix_display import pvalue_field
 from assoc_accessor.results.pair import Pair
+
+_NAME_WIDTH = 26  # characters; a name with its settings is wrapped
 
 
 def _write_results(ax: Axes, table: pd.DataFrame, pairs: list[Pair]) -> None:
@@ -56,7 +59,9 @@ def _draw_bars(ax: Axes, table: pd.DataFrame, pairs: list[Pair]) -> None:
     ax.set_ylim(len(table) - 0.5, -0.5)
     has_interval = np.isfinite(limits).any()
     ax.set_xlabel(f"statistic, {interval_name(pairs[0].attrs)}" if has_interval else "statistic")
-    label_places(ax.yaxis, [str(name) for name in table.index], extent(ax)[1])
+    label_places(
+        ax.yaxis, [textwrap.fill(name, _NAME_WIDTH) for name in table.index], extent(ax)[1]
+    )
     _write_results(ax, table, pairs)
 
 

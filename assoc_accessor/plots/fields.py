@@ -76,8 +76,8 @@ class _Facets:
 def _write_key(axes: Array, key: str, own_figure: bool) -> None:
     if own_figure and len(axes) > 1:
         axes[0].figure.suptitle(key, fontsize=9)
-    else:
-        axes[-1].set_title(key, loc="right", fontsize=9)
+    else:  # a line above the panel's own title, if it has one
+        axes[-1].set_title(key + "\n" * bool(axes[-1].get_title("left")), loc="right", fontsize=9)
 
 
 def _draw_lines(

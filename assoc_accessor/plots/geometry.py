@@ -8,7 +8,8 @@ import xarray as xr
 
 from assoc_accessor.inference.choices import listing, suggestion
 from assoc_accessor.kernels.arrays import Array
-from assoc_accessor.plots.labels import LITERAL, label_places, label_text
+from assoc_accessor.plots.canvas import pyplot
+from assoc_accessor.plots.labels import LITERAL, label_dates, label_places, label_text
 
 PANEL_DIMS = ("variable", "variable_2", "lag")
 _MARKS = {
@@ -29,8 +30,10 @@ class Ruler(NamedTuple):
         axis.set_label_text(self.title, **LITERAL)
         if self.names:
             label_places(axis, self.names, points)
+        elif self.places.dtype.kind == "M":
+            label_dates(axis)
         elif self.places.dtype.kind in "iu":
-            axis.get_major_locator().set_params(integer=True)
+            axis.set_major_locator(pyplot().MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True))
 
 
 def check_name(option: str, name: Hashable, known: list[Hashable]) -> None:
@@ -110,7 +113,7 @@ def _unwrapped(degrees: Array) -> Array:
     """Longitudes that run on where they would jump by 360."""
     for axis in range(degrees.ndim):
         degrees = np.unwrap(degrees, period=360, axis=axis)
-    return degrees
+    return degrees - 360 if degrees.max() > 360 and degrees.min() >= 180 else degrees
 
 
 def _is_monotonic(values: Array) -> bool:

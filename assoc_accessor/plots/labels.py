@@ -42,6 +42,13 @@ def label_places(axis: Any, texts: Sequence[str], points: float) -> None:
     axis.set_ticks(range(0, len(texts), step), texts[::step], **style)
 
 
+def label_dates(axis: Any) -> None:
+    from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+
+    locator = AutoDateLocator(minticks=3, maxticks=8)
+    axis.set(major_locator=locator, major_formatter=ConciseDateFormatter(locator))
+
+
 def measure_name(attrs: Mapping[str, Any]) -> str:
     kind = "weighted " * bool(attrs.get("weighted")) + "partial " * bool(attrs.get("covariates"))
     return kind + headline(dict(attrs))

@@ -10,6 +10,7 @@ from assoc_accessor.plots.colours import BLUE
 from assoc_accessor.plots.labels import (
     LITERAL,
     interval_name,
+    label_dates,
     label_text,
     measure_name,
     pvalue_text,
@@ -36,12 +37,6 @@ def required_sample(pair: Pair) -> Sample:
     )
 
 
-def _date_ticks(axis: Any) -> None:
-    from matplotlib.dates import ConciseDateFormatter
-
-    axis.set_major_formatter(ConciseDateFormatter(axis.get_major_locator()))
-
-
 def draw_scatter(ax: Axes, x: Array, y: Array, names: list[str]) -> None:
     complete = ~(np.isnan(x) | np.isnan(y))
     n = int(complete.sum())
@@ -57,7 +52,7 @@ def draw_scatter(ax: Axes, x: Array, y: Array, names: list[str]) -> None:
     for axis, values, name in zip((ax.xaxis, ax.yaxis), (x, y), names, strict=True):
         axis.set_label_text(name, **LITERAL)
         if values.dtype.kind == "M":
-            _date_ticks(axis)
+            label_dates(axis)
 
 
 def _summary(pair: Pair) -> list[str]:

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from assoc_accessor.engine.plan import COVARIANCE, Fields, Plan
+from assoc_accessor.inference.choices import quoted
 from assoc_accessor.inputs.variables import Variable
 from assoc_accessor.kernels.arrays import Array, Floats
 from assoc_accessor.results.description import describe, headline, in_order, readable
@@ -91,7 +92,7 @@ class Pair(Record):
         return [(name, shown(value)) for name, value in self._fields.items()]
 
     def _title(self) -> str:
-        return f"Pair: {headline(self.attrs)} of {self._labels[0]!r} and {self._labels[1]!r}"
+        return f"Pair: {headline(self.attrs)} of {' and '.join(map(quoted, self._labels))}"
 
     def __repr__(self) -> str:
         width = max(map(len, self._fields))
@@ -101,7 +102,7 @@ class Pair(Record):
         rows = "".join(f"<tr><th>{k}</th><td>{escape(v)}</td></tr>" for k, v in self._rows())
         return (
             '<div class="tex2jax_ignore mathjax_ignore">'
-            f"<p>{escape(self._title())}</p><table>{rows}</table></div>"
+            f"<p><strong>{escape(self._title())}</strong></p><table>{rows}</table></div>"
         )
 
 
