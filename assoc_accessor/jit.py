@@ -81,7 +81,7 @@ def _lambda_corr(x: Floats, y: Floats) -> _Result:
         else:
             slopes = cell_slopes(a, b, only, only, points, no_rows)
         found = combine(slopes, of_a, of_b, only, only)
-        law = law_pvalues(found, np.full(1, float(n)), of_a, of_b, only, only, np.int64(0))
+        law = law_pvalues(found, np.full(1, float(n)), of_a, of_b, only, only, 0)
         if law[MILD, 0]:
             return found[0, 0], law[0, 0], found[1, 0], found[2, 0], found[3, 0]
     return _in_python(x, y)

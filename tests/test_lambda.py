@@ -121,6 +121,11 @@ def test_variants_equal_definition(outer, inner, n, margin):
     assert_exact(estimates(x, y, aa.Lambda(outer, inner)), naive_lambda(x, y, outer, inner))
 
 
+def test_mean_slopes_of_a_pair_long_enough_to_be_cut_into_parts():
+    x, y = correlated(np.random.default_rng(4), 0.5, 15_000)
+    assert_exact(estimates(x, y, aa.Lambda(inner="mean")), naive_lambda(x, y, inner="mean"))
+
+
 @pytest.mark.parametrize("half", [10, 50, 300, 2000])
 def test_slopes_that_cancel_give_exactly_zero(half):
     y = np.random.default_rng(half).standard_normal(half)

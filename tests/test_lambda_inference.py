@@ -159,10 +159,18 @@ def test_resampled_intervals_agree_with_influence(ci):
     assert (theirs.ci_low, theirs.ci_high) == pytest.approx((ours.ci_low, ours.ci_high), abs=0.04)
 
 
-def test_influence_interval_ignores_the_order_of_rows_and_of_columns():
+def test_thinning_a_long_pair_keeps_the_width_of_its_interval():
+    x, y = correlated(np.random.default_rng(9), 0.8, 24_000)
+    whole, quarter = (aa.pair(x[:n], y[:n], "lambda", pvalue=None) for n in (24_000, 6000))
+    halved = (quarter.ci_high - quarter.ci_low) / 2
+    assert whole.ci_high - whole.ci_low == pytest.approx(halved, rel=0.15)
+
+
+@pytest.mark.parametrize("n", [700, 9000])
+def test_influence_interval_ignores_the_order_of_rows_and_of_columns(n):
     rng = np.random.default_rng(8)
-    x, y = np.round(correlated(rng, 0.8, 700), 1)
-    order = rng.permutation(700)
+    x, y = np.round(correlated(rng, 0.8, n), 1)
+    order = rng.permutation(n)
     first, second = aa.pair(x, y, "lambda"), aa.pair(y[order], x[order], "lambda")
     assert (first.ci_low, first.ci_high) == pytest.approx(
         (second.ci_low, second.ci_high), abs=1e-12
@@ -175,6 +183,7 @@ def test_influence_interval_ignores_the_order_of_rows_and_of_columns():
         (np.arange(40), np.arange(40)),
         (np.arange(40) % 2, np.arange(40) % 2),
         (np.arange(300) == 0, np.arange(300) == 1),
+        (np.arange(30_000) == 0, np.arange(30_000) < 2),
         (np.arange(300), np.arange(300) % 50 == 0),
     ],
 )

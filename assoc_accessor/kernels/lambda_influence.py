@@ -44,7 +44,7 @@ def partner_influence(x: Ranks, y: Ranks, anchors: Ints, keys: Array, ordered: A
             first, last = (partners - 1) // 2, partners // 2
             under, over = ordered[line, place, first], ordered[line, place, last]
             low, high = ordered[line, place, first - half], ordered[line, place, last + half]
-            pull = 0.5 * n * (float(high) - float(low)) / max(last - first + 2 * half, 1)
+            pull = 0.5 * n * (np.float64(high) - low) / max(last - first + 2 * half, 1)
             band = 0
             for row in range(n):
                 key = keys[line, place, row]
@@ -58,7 +58,7 @@ def partner_influence(x: Ranks, y: Ranks, anchors: Ints, keys: Array, ordered: A
                 key = keys[line, place, row]
                 inside = (key >= low) & (key <= high)
                 rise_step = share / (x[line, row] - anchor_x) if inside else 0.0
-                run_step = rise_step * (key if inside else np.float32(0))
+                run_step = rise_step * np.float64(key) if inside else 0.0
                 rise_steps[row] -= rise_step
                 run_steps[row] += run_step
                 rise_total += rise_step

@@ -8,9 +8,8 @@ from typing import Any
 
 import numpy as np
 from numba import types
-from numba.extending import intrinsic
 
-from assoc_accessor.kernels.simd import LANES, vector_address
+from assoc_accessor.kernels.simd import LANES, intrinsic, vector_address
 
 BLOCK = 8
 MOST_BLOCKS = 16

@@ -52,10 +52,12 @@ def cell_slopes(x: Ranks, y: Ranks, ix: Ints, iy: Ints, most: int, by_row: Float
 
 
 @summing_kernel
-def mean_slopes(x: Ranks, y: Ranks, ix: Ints, iy: Ints, part: int, parts: int) -> Floats:
-    """(pairs, n) mean slopes of y on x, at every `parts`-th level of x, and 0 at the others."""
+def fill_mean_slopes(
+    by_row: Floats, x: Ranks, y: Ranks, ix: Ints, iy: Ints, part: int, parts: int
+) -> None:
+    """Fill (pairs, n) with mean slopes of y on x, in the rows at every `parts`-th level of x."""
     n = x.shape[1]
-    by_row, level_of = np.empty((ix.size, n)), np.empty(2 * n, np.int32)
+    level_of = np.empty(2 * n, np.int32)
     values, sizes, totals = np.empty(n), np.empty(n), np.empty(n)
     rises, runs = np.empty(n), np.empty(n)
     for pair in range(ix.size):
@@ -66,7 +68,7 @@ def mean_slopes(x: Ranks, y: Ranks, ix: Ints, iy: Ints, part: int, parts: int) -
         for row in range(n):
             if level_of[a[row]] < 0:
                 level_of[a[row]], values[levels] = levels, a[row]
-                sizes[levels] = totals[levels] = rises[levels] = runs[levels] = 0.0
+                sizes[levels] = totals[levels] = 0.0
                 levels += 1
             sizes[level_of[a[row]]] += 1
             totals[level_of[a[row]]] += b[row] - (n - 1)
@@ -80,10 +82,9 @@ def mean_slopes(x: Ranks, y: Ranks, ix: Ints, iy: Ints, part: int, parts: int) -
             rises[level], runs[level] = rise, run
         for row in range(n):
             level = level_of[a[row]]
-            by_row[pair, row] = (rises[level] - (b[row] - (n - 1)) * runs[level]) / (
-                n - sizes[level]
-            )
-    return by_row
+            if parts == 1 or level % parts == part:
+                total = rises[level] - (b[row] - (n - 1)) * runs[level]
+                by_row[pair, row] = total / (n - sizes[level])
 
 
 @kernel

@@ -104,20 +104,27 @@ def plan_visits(points: Rows, n: int) -> tuple[Rows, Boxes, Rows, float]:
 
     # Padding has no weight, and lets whole lanes be read and written past any end.
     visited = np.empty((4, size + 2 * LANES), np.int32)
-    slots = (size // LANES**2 + 1) * LANES
+    slots = (size // (LANES * (LANES - 1)) + 1) * LANES
     edges, box_weights = np.empty((4, slots), np.float32), np.empty(slots, np.int32)
     for place in range(size + LANES):
         chosen = np.uint32(order[min(place, size - 1)])
         visited[X, place], visited[Y, place] = points[X, chosen], points[Y, chosen]
         visited[WEIGHT, place] = points[WEIGHT, chosen] if place < size else 0
         visited[PARTNERS, place] = n - tied[np.uint32(points[X, chosen])]
-    for box in range(slots):
-        start, room = min(box * LANES, size), visited.shape[1]
-        xs = to_real(load(visited, X * room + start), np.float32)
-        rises = to_real(load(visited, Y * room + start), np.float32) - xs * trend
-        edges[LEFT, box], edges[RIGHT, box] = -lane_max(0 - xs), lane_max(xs)
-        edges[BOTTOM, box], edges[TOP, box] = -lane_max(0 - rises), lane_max(rises)
-        box_weights[box] = lane_sum(load(visited, WEIGHT * room + start))
+    for box in range(slots - 1, -1, -1):
+        start, room = (box + 1) * LANES, visited.shape[1]
+        if start < slots:
+            lefts, rights = load(edges, LEFT * slots + start), load(edges, RIGHT * slots + start)
+            bottoms, tops = load(edges, BOTTOM * slots + start), load(edges, TOP * slots + start)
+            weights = load(box_weights, start)
+        else:
+            start = min(start - slots, size)
+            lefts = rights = to_real(load(visited, X * room + start), np.float32)
+            bottoms = tops = to_real(load(visited, Y * room + start), np.float32) - lefts * trend
+            weights = load(visited, WEIGHT * room + start)
+        edges[LEFT, box], edges[RIGHT, box] = -lane_max(0 - lefts), lane_max(rights)
+        edges[BOTTOM, box], edges[TOP, box] = -lane_max(0 - bottoms), lane_max(tops)
+        box_weights[box] = lane_sum(weights)
     scatter = np.sqrt(max((yy - n * mean * mean) / xx - trend * trend, 0.0))
     return visited, (edges, box_weights, trend), order, scatter
 

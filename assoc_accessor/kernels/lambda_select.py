@@ -4,6 +4,8 @@ Slopes are stored as float32 keys. Counting the keys under a probe narrows each 
 it holds a few points, whose slopes are then taken again in float64 to choose among them.
 """
 
+from typing import Any
+
 import numpy as np
 
 from assoc_accessor.kernels.arrays import Array, Floats, Rows
@@ -130,7 +132,7 @@ def select_medians(
 
     first, last, hits = first - under_low, last - under_low, np.int64(listed)
     for lane in range(LANES):
-        count = np.int64(0)
+        count: Any = np.int64(0)  # not a literal, for which the callee would compile again
         for start in range(0, hits, LANES):
             own = ((load(lists, stride + start) & (1 << lane)) != 0) & (
                 lane_numbers() < hits - start
@@ -147,7 +149,7 @@ def select_medians(
 
 
 @step
-def _weighted_middle(slopes: Floats, lists: Rows, count: int, ranks: tuple[int, int]) -> float:
+def _weighted_middle(slopes: Floats, lists: Rows, count: Any, ranks: tuple[int, int]) -> float:
     """The mean of the slopes at two equal or adjacent ranks; `lists[2]` holds their weights."""
     first, last = np.int64(ranks[0]), np.int64(ranks[1])
     while True:

@@ -18,10 +18,11 @@ from assoc_accessor.kernels.simd import (
     where,
 )
 
-# Each run of `LANES` points has a box: its range of x, and of height above the trend.
+# A box is a range of x, and of height above the trend. Boxes form a heap: box b holds the `LANES`
+# boxes from number (b + 1)·LANES on, and past the last box those numbers run on through the points.
 LEFT, RIGHT, BOTTOM, TOP = range(4)
 # After X, Y and WEIGHT, the rows of the list of points kept.
-_BOXES, _STEEP_X, _STEEP_WEIGHT = 3, 4, 5
+_QUEUE, _STEEP_X, _STEEP_WEIGHT = 3, 4, 5
 KEPT_ROWS = 6
 
 # The boxes, the weight in each, and the slope of the trend.
@@ -53,9 +54,11 @@ def sift(
     # If the anchors share their x, the points at that x are nobody's partners.
     shared_x = cell_left if cell_left == cell_right else -1
 
-    room, count = kept.shape[1], edges.shape[1]
-    under, mixed = filled(0, np.int32), 0
-    for start in range(0, count, LANES):
+    room, count = points.shape[1], edges.shape[1]  # `kept` is as wide as `points`
+    under, opened, queued = filled(0, np.int32), 0, 1
+    kept[_QUEUE, 0] = 0
+    while opened < queued and kept[_QUEUE, opened] < count:
+        start, opened = kept[_QUEUE, opened], opened + 1
         from_x, to_x = load(edges, LEFT * count + start), load(edges, RIGHT * count + start)
         bottom, top = load(edges, BOTTOM * count + start), load(edges, TOP * count + start)
         is_right, is_left = from_x > right, to_x < left
@@ -70,13 +73,14 @@ def sift(
         weights = load(box_weights, start)
         under = where(is_under, under + weights, under)
         is_mixed = where(is_under | is_over, 0, weights) > 0
-        mixed += store_chosen(kept, _BOXES * room + mixed, lane_numbers() + start, is_mixed)
+        contents = (lane_numbers() + (start + 1)) * LANES
+        queued += store_chosen(kept, _QUEUE * room + queued, contents, is_mixed)
 
-    count, size, steep = points.shape[1], 0, 0
-    for box in range(mixed):
-        start = kept[_BOXES, box] * LANES
-        xs, ys = load(points, X * count + start), load(points, Y * count + start)
-        weights = where(xs == shared_x, 0, load(points, WEIGHT * count + start))
+    size = steep = 0
+    for place in range(opened, queued):
+        start = kept[_QUEUE, place] - count
+        xs, ys = load(points, X * room + start), load(points, Y * room + start)
+        weights = where(xs == shared_x, 0, load(points, WEIGHT * room + start))
         at_low = to_real(ys, np.float32) - to_real(xs, np.float32) * low
         at_high = to_real(ys, np.float32) - to_real(xs, np.float32) * high
         is_right, is_left = xs > cell_right, xs < cell_left

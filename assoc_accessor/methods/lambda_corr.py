@@ -115,9 +115,9 @@ class Lambda(Measure):
     >>> import assoc_accessor as aa
     >>> x, y = [1, 2, 3, 4, 5, 6, 7], [2, 1, 4, 3, 7, 5, 6]
     >>> round(aa.pair(x, y, "lambda").statistic, 3)
-    0.0
+    0.9
     >>> round(aa.pair(x, y, aa.Lambda(outer="median")).statistic, 3)
-    0.0
+    0.913
     """
 
     outer: str = "mean"

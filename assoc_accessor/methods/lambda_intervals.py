@@ -1,20 +1,25 @@
 """Λ's confidence intervals: a standard error, used on Fisher's scale."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.special import ndtri
 
 from assoc_accessor.inference.batch import Batch
 from assoc_accessor.inference.bootstrap import subsample_estimates
 from assoc_accessor.inference.fisher import fisher_limits, positive
+from assoc_accessor.inference.pairs import Pairs
 from assoc_accessor.inference.resampling import in_small_groups
 from assoc_accessor.kernels.arrays import Floats, Ints, Ranks
 from assoc_accessor.kernels.lambda_influence import anchor_keys, partner_influence, standard_errors
 from assoc_accessor.kernels.lambda_margins import TIED, VARIANCE
+from assoc_accessor.kernels.ranks import rerank
 from assoc_accessor.methods.lambda_slopes import median_seconds, medians_by_row, writable
 from assoc_accessor.methods.lambda_tests import largest_jump
 
 _ANCHORS = 64
-_KEYS_AT_ONCE, _FEWEST_ANCHORS_AT_ONCE = 2**18, 4
+_MOST_ROWS = 8192  # longer pairs are thinned to this for their variance
+_KEYS_AT_ONCE = 2**18
 # Between tied columns a median can jump, which no derivative shows: the share of the bound to add.
 _TYPICAL_JUMP = 0.125
 _SUBSAMPLE_ROWS, _SUBSAMPLES = 32, 1000
@@ -34,13 +39,16 @@ def _limits(batch: Batch, errors: Floats) -> Floats:
     return np.array([np.minimum(low, statistic), np.maximum(high, statistic)])
 
 
+def _evenly_spaced(n: int, count: int) -> Ints:
+    return (2 * np.arange(count) + 1) * n // (2 * count)
+
+
 def _anchors(x: Ranks, y: Ranks) -> Ints:
     """Rows evenly spaced in the order of x, then y, which the order of the rows cannot change."""
     count, n = x.shape
     if n <= _ANCHORS:
         return np.arange(n)[None].repeat(count, axis=0)
-    places = (2 * np.arange(_ANCHORS) + 1) * n // (2 * _ANCHORS)
-    return (x.astype(np.int64) << 32 | y).argsort(axis=1).take(places, axis=1)
+    return (x.astype(np.int64) << 32 | y).argsort(axis=1).take(_evenly_spaced(n, _ANCHORS), axis=1)
 
 
 def _influence_errors(batch: Batch) -> Floats:
@@ -48,7 +56,7 @@ def _influence_errors(batch: Batch) -> Floats:
     sides = batch.x.data[ix], batch.y.data[iy]
     x, y = np.concatenate(sides), np.concatenate(sides[::-1])
     anchors = _anchors(x, y)
-    width = max(_FEWEST_ANCHORS_AT_ONCE, _KEYS_AT_ONCE // x.size)
+    width = max(1, _KEYS_AT_ONCE // x.size)
 
     def as_partner(start: int) -> Floats:
         chosen = anchors[:, start : start + width].copy()
@@ -62,11 +70,30 @@ def _influence_errors(batch: Batch) -> Floats:
     return standard_errors(x, influence, variances, writable(batch.estimates))
 
 
+def _thinned_errors(batch: Batch) -> Floats:
+    """Errors from rows evenly spaced along one column, rescaled; the same if x and y swap."""
+    places, thinned = _evenly_spaced(batch.rows, _MOST_ROWS), []
+    for ix, iy in zip(batch.pairs.ix, batch.pairs.iy, strict=True):
+        x, y = batch.x.data[ix].astype(np.int64), batch.y.data[iy].astype(np.int64)
+        both = np.sort(x << 32 | y)[places], np.sort(y << 32 | x)[places]
+        thinned.append(np.divmod(min(both, key=np.ndarray.tobytes), 2**32))
+    sides = np.ascontiguousarray(np.swapaxes(thinned, 0, 1), np.int32)
+    a, b = (batch.estimator.columns(rerank(side, batch.rows)) for side in sides)
+    sample = batch.between(a, b, Pairs.one_to_one(len(thinned)))
+    sample = replace(sample, estimates=batch.estimator.compute(sample))
+    # Thinning can lose a rare value and leave a column constant; the floor of `_limits` then holds.
+    errors, varies = np.zeros(len(thinned)), ~np.isnan(sample.statistic)
+    if varies.any():
+        errors[varies] = _influence_errors(sample.select(varies))
+    return errors * np.sqrt(_MOST_ROWS / batch.rows)
+
+
 def influence_interval(batch: Batch) -> Floats:
-    """From the variance of the rows' influence on Λs, with a sample of the anchors if long."""
+    """From the variance of the rows' influence on Λs, with a sample of anchors and rows if long."""
     n = batch.rows
     seconds = float(median_seconds(n)) + 2e-8 * n * min(n, _ANCHORS)
-    return _limits(batch, batch.in_parts(_influence_errors, seconds))
+    errors = _thinned_errors if n > _MOST_ROWS else _influence_errors
+    return _limits(batch, batch.in_parts(errors, seconds))
 
 
 def _subsample_errors(batch: Batch) -> Floats:

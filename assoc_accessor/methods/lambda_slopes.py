@@ -9,7 +9,7 @@ from assoc_accessor.inference.batch import PART_SECONDS, Batch, Spread
 from assoc_accessor.kernels.arrays import Array, Floats, Ints, Ranks, Rows
 from assoc_accessor.kernels.lambda_cells import median_slopes
 from assoc_accessor.kernels.lambda_margins import LEVELS
-from assoc_accessor.kernels.lambda_pairs import cell_slopes, combine, mean_slopes
+from assoc_accessor.kernels.lambda_pairs import cell_slopes, combine, fill_mean_slopes
 from assoc_accessor.kernels.lambda_points import distinct_points, has_flat_median, plan_visits
 from assoc_accessor.kernels.lambda_select import WEIGHT, X, Y
 from assoc_accessor.kernels.lambda_short import SHORT_ROWS, short_slopes
@@ -147,15 +147,14 @@ def medians_by_row(batch: Batch) -> Floats:
 
 def _means_by_row(batch: Batch) -> Floats:
     (x, ix), (y, iy) = _side(batch.x.data, batch.pairs.ix), _side(batch.y.data, batch.pairs.iy)
-    by_row = np.zeros((2, ix.size, batch.rows))
+    by_row = np.empty((2, ix.size, batch.rows))
     directions = (
         ((x, y, ix, iy), batch.x.prepared[LEVELS, batch.pairs.ix]),
         ((y, x, iy, ix), batch.y.prepared[LEVELS, batch.pairs.iy]),
     )
-    for total, (given, levels) in zip(by_row, directions, strict=True):
+    for out, (given, levels) in zip(by_row, directions, strict=True):
         parts = 1 + int(_SECONDS_PER_MEAN_SLOPE * levels.max() ** 2 / (4 * PART_SECONDS))
-        for part in batch.spread(partial(mean_slopes, *given, parts=parts), range(parts)):
-            total += part
+        list(batch.spread(partial(fill_mean_slopes, out, *given, parts=parts), range(parts)))
     return by_row
 
 
