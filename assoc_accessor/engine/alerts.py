@@ -10,7 +10,7 @@ import numpy as np
 
 from assoc_accessor.engine.blocks import Block
 from assoc_accessor.engine.plan import Plan
-from assoc_accessor.inference.choices import listing
+from assoc_accessor.inference.choices import quoted
 
 # A label for each variable, or one description for all the series of a field.
 Names: TypeAlias = Sequence[Any] | str
@@ -59,7 +59,7 @@ class Alerts:
             if isinstance(names, str):
                 shown[f"some series of {names}"] = None
             else:
-                shown.update((listing([names[place]]), None) for place in places)
+                shown.update((quoted(names[place]), None) for place in places)
         for message, shown in by_message.items():
             more = f" and {len(shown) - 20:,} more" if len(shown) > 20 else ""
             warn(message.replace("{columns}", ", ".join(list(shown)[:20]) + more))

@@ -18,7 +18,7 @@ class Block(NamedTuple):
     """Variables, and those among them that the measure can take as they are."""
 
     data: Array
-    count: Ints  # observed rows of each variable
+    observed: Ints  # the number of observed rows of each variable
     infinite: Mask  # holds an infinity that the measure cannot use
     columns: Columns | None
     slot: Ints | None  # each variable's place in `columns` or -1; None if all are there

@@ -7,7 +7,7 @@ import dask.array as da
 import numpy as np
 
 from assoc_accessor.engine.plan import Fields, Plan
-from assoc_accessor.engine.table_graph import task
+from assoc_accessor.engine.tasks import task
 from assoc_accessor.inference.adjustment import Adjustment
 from assoc_accessor.kernels.arrays import Floats
 

@@ -22,8 +22,8 @@ from assoc_accessor.engine.table_graph import (
     auto_width,
     lazy_matrix,
     prepare_task,
-    task,
 )
+from assoc_accessor.engine.tasks import key_prefix, task
 from assoc_accessor.kernels.arrays import Array, Floats
 
 
@@ -81,7 +81,7 @@ def _finish(plan: Plan, itself: bool, state: Floats) -> Array:
 
 
 def _lazy(grid: Grid, x: Any, y: Any, extras: Floats | None) -> Fields:
-    plan, name = grid.plan, f"assoc-{grid.plan.method.name}"
+    plan, name = grid.plan, key_prefix(grid.plan.method.name)
     grid = grid._replace(resources=Resources(grid.resources.n_jobs or 1))
     x, y = (side if side is None else da.asarray(side, chunks=-1) for side in (x, y))
     out = tuple(range(len(grid.shape(x, y))))

@@ -31,7 +31,7 @@ class Layout:
         """From one value per computed pair to (groups, a, b) arrays."""
         if not self._triangle:
             return {name: fields[name].reshape(self._shape) for name in self._plan.fields}
-        squares = {}
+        squares: Fields = {}
         for name, mirrored in self._plan.mirror.items():
             square = squares[name] = np.empty(self._shape, self._plan.fields[name])
             square.swapaxes(1, 2)[self._wanted] = fields[mirrored]

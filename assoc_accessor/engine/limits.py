@@ -51,5 +51,5 @@ def check_rows(plan: Plan, x_shape: tuple[int, ...], y_shape: tuple[int, ...]) -
     if block_size and 2 * block_size > n:
         raise ValueError(
             f"block_size={block_size:,} leaves fewer than two blocks in {n:,} rows. "
-            "Use a block a few times longer than the autocorrelation lasts, yet far shorter than the series."
+            "Use a block longer than the autocorrelation lasts, yet far shorter than the series."
         )

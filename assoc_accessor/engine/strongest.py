@@ -91,7 +91,7 @@ def leader_fields(
     columns = leaders.columns
     found: Fields = {name: np.empty(0, kind) for name, kind in plan.fields.items()}
     if columns.size:
-        ix, iy = (columns.searchsorted(leaders.fields[side]) for side in "xy")
+        ix, iy = (columns.searchsorted(np.asarray(leaders.fields[side])) for side in "xy")
         with crew_for(n_jobs) as crew:
             block = prepare()
             found = pair_fields(plan, block, block, Pairs((columns.size,) * 2, (ix, iy)), crew)

@@ -15,7 +15,8 @@ from assoc_accessor.engine.strongest import (
     merge_leaders,
     tile_leaders,
 )
-from assoc_accessor.engine.table_graph import LazyJob, TileGraph, reduce_keys
+from assoc_accessor.engine.table_graph import LazyJob, TileGraph
+from assoc_accessor.engine.tasks import reduce_keys
 from assoc_accessor.kernels.arrays import Array, Ints
 
 

@@ -38,7 +38,7 @@ def evaluate_map(job: Job) -> Fields:
     if series is None:
         return evaluate(job)
     check_fits(plan, job.shape)
-    out = {name: np.empty(job.shape, kind) for name, kind in plan.fields.items()}
+    out: Fields = {name: np.empty(job.shape, kind) for name, kind in plan.fields.items()}
 
     def run(cells: range) -> Array:
         statistic, n = stream_of(plan).sweep(field, cells, series)

@@ -20,6 +20,7 @@ from assoc_accessor.engine.limits import check_rows
 from assoc_accessor.engine.plan import Fields, Plan
 from assoc_accessor.engine.records import pack, record_type, unpack
 from assoc_accessor.engine.sides import Side
+from assoc_accessor.engine.tasks import key_prefix, reduce_keys, task
 from assoc_accessor.engine.threads import crew_for
 from assoc_accessor.engine.tile import tile_fields
 from assoc_accessor.kernels.arrays import Array, Floats
@@ -28,7 +29,6 @@ _TASK_SECONDS = 2.0
 _WIDEST_AUTO = 1_000
 _BLOCK_VALUES = 2**22
 _MOST_BLOCKS_AUTO = 300  # so at most 90,000 tiles, which a scheduler handles with ease
-_FAN_IN = 4
 
 
 class LazySide(NamedTuple):
@@ -52,11 +52,6 @@ class LazyJob(NamedTuple):
     checks: Delayed | None = None  # checks on the input, to run before any result is given
 
 
-def task(function: Callable[..., Any], name: str) -> Callable[..., Delayed]:
-    """A delayed function with a readable, deterministic key."""
-    return dask.delayed(function, pure=True, name=f"assoc-{name}")
-
-
 def auto_width(plan: Plan, columns: int, n: int) -> int:
     by_time = math.sqrt(_TASK_SECONDS / plan.seconds(n))
     width = min(max(by_time, columns / _MOST_BLOCKS_AUTO), _WIDEST_AUTO, columns / 4)
@@ -68,7 +63,8 @@ def column_runs(columns: int, chunks: Any, auto: int) -> list[range]:
         chunks = auto
     if isinstance(chunks, bool) or not isinstance(chunks, numbers.Integral) or int(chunks) < 1:
         raise ValueError(f'chunks must be a number of columns per block or "auto", not {chunks!r}.')
-    return [range(columns)[start : start + chunks] for start in range(0, columns, chunks)]
+    width = int(chunks)
+    return [range(columns)[start : start + width] for start in range(0, columns, width)]
 
 
 def prepare_task(plan: Plan, names: Names, values: Array, extras: Any, checks: Any) -> Block:
@@ -102,17 +98,6 @@ def _then(after: Callable[[Fields], Any], work: Callable[..., Fields], *inputs: 
     return after(work(*inputs))
 
 
-def reduce_keys(
-    layer: dict[Any, Any], name: str, keys: list[Any], merge: Callable[..., Any]
-) -> Any:
-    """Add a tree of `merge` tasks over `keys`, and return the key at its root."""
-    while len(keys) > 1:
-        runs = [keys[start : start + _FAN_IN] for start in range(0, len(keys), _FAN_IN)]
-        keys = [(name, len(layer) + place) for place in range(len(runs))]
-        layer.update((key, (merge, *run)) for key, run in zip(keys, runs, strict=True))
-    return keys[0]
-
-
 class TileGraph:
     """Adds the tasks of a job's tiles to one layer; the caller says what becomes of each."""
 
@@ -121,14 +106,19 @@ class TileGraph:
         self.layer: dict[Any, Any] = {}
         self.blocks = [self._prepared(job.x)]
         self.blocks.append(self.blocks[0] if job.y is None else self._prepared(job.y))
-        self._inputs = [*self.blocks[0], *self.blocks[1], *job.x.pieces, *self.sides[1].pieces]
+        self._inputs: list[Any] = [
+            *self.blocks[0],
+            *self.blocks[1],
+            *job.x.pieces,
+            *self.sides[1].pieces,
+        ]
         self._inputs += [] if job.checks is None else [job.checks]
         keys = [delayed.key for delayed in self._inputs]
         runs = [[(run.start, run.stop) for run in side.runs] for side in self.sides]
         self._token = dask.base.tokenize(job.plan, job.n_jobs, job.y is None, keys, runs, purpose)
 
     def name(self, stage: str) -> str:
-        return f"assoc-{self.job.plan.method.name}-{stage}-{self._token}"
+        return f"{key_prefix(self.job.plan.method.name, stage)}-{self._token}"
 
     def _prepared(self, side: LazySide) -> list[Delayed]:
         job, prepare = self.job, task(prepare_task, f"{self.job.plan.method.name}-prepare")

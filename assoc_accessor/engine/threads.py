@@ -60,7 +60,7 @@ _SERIAL_BLAS = _SerialBlas()
 
 
 class Crew:
-    """A `Spread`. The outermost call with several items gets the threads; inner ones run in turn."""
+    """A `Spread`. The outermost call with several items gets the threads; others run in turn."""
 
     def __init__(self, n_jobs: int | None) -> None:
         self._n_jobs = n_jobs

@@ -19,10 +19,10 @@ from assoc_accessor.kernels.bits import count_shared
 def shared_counts(x: Block, y: Block, pairs: Pairs) -> Ints:
     """The number of complete rows of each pair."""
     n = x.data.shape[1]
-    if not (np.count_nonzero(x.count - n) or np.count_nonzero(y.count - n)):
+    if not (np.count_nonzero(x.observed - n) or np.count_nonzero(y.observed - n)):
         return np.full(pairs.size, n)
-    if not ((x.count % n).any() and (y.count % n).any()):  # one side is all whole or empty
-        return np.minimum(x.count[pairs.ix], y.count[pairs.iy])
+    if not ((x.observed % n).any() and (y.observed % n).any()):  # one side is all whole or empty
+        return np.minimum(x.observed[pairs.ix], y.observed[pairs.iy])
 
     def words(block: Block) -> Array:
         packed = np.zeros((len(block.data), -(-n // 64) * 8), np.uint8)
@@ -52,7 +52,7 @@ def _clean_batch(
 
 
 def _blank(plan: Plan, n: Ints) -> Fields:
-    blank = {
+    blank: Fields = {
         name: np.full(n.size, np.nan if kind is np.float64 else 0, kind)
         for name, kind in plan.fields.items()
     }

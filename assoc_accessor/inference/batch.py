@@ -98,7 +98,7 @@ class Batch:
         estimates = None if self.estimates is None else self.estimates[:, which]
         n_effective = None if self.n_effective is None else self.n_effective[which]
         pairs, n = self.pairs.select(which), self.n[which]
-        return replace(self, pairs=pairs, n=n, estimates=estimates, n_effective=n_effective)  # type: ignore[arg-type]
+        return replace(self, pairs=pairs, n=n, estimates=estimates, n_effective=n_effective)
 
     def between(self, x: Columns, y: Columns, pairs: Pairs) -> "Batch":
         """The same measure and options, on other gap-free columns."""

@@ -3,6 +3,14 @@
 import difflib
 from collections.abc import Iterable
 
+import numpy as np
+
+
+def quoted(label: object) -> str:
+    """A label as users would type it: 3 rather than np.int64(3)."""
+    with np.printoptions(legacy="1.25"):
+        return repr(label)
+
 
 def suggestion(value: object, choices: Iterable[object]) -> str:
     """A sentence that names the nearest choice, or nothing if none is near."""
@@ -12,9 +20,9 @@ def suggestion(value: object, choices: Iterable[object]) -> str:
 
 
 def listing(items: Iterable[object], most: int = 20) -> str:
-    shown = [repr(item) for item in items]
-    more = f" and {len(shown) - most:,} more" if len(shown) > most else ""
-    return ", ".join(shown[:most]) + more
+    items = list(items)
+    more = f" and {len(items) - most:,} more" if len(items) > most else ""
+    return ", ".join(map(quoted, items[:most])) + more
 
 
 def check_choice(name: str, value: object, choices: Iterable[str | None]) -> None:

@@ -25,10 +25,10 @@ _HITS_TO_STOP = 200  # so a p-value that stopped early is good to 7% of itself
 def _settled(options: Options, hits: Ints, done: int) -> Mask:
     p = (hits + 1) / (done + 1)
     if options.p_tol is not None:
-        return (np.sqrt(p * (1 - p) / done) < options.p_tol).all(axis=0)
+        return np.sqrt(p * (1 - p) / done).max(axis=0) < options.p_tol
     # Someone who names a number of draws gets them, up to the usual number.
     asked = options.n_resamples is not None and done < DEFAULT_PERMUTATIONS
-    return ((hits >= _HITS_TO_STOP) & (p > _CLEARLY_LARGE)).all(axis=0) & (not asked)
+    return (hits.min(axis=0) >= _HITS_TO_STOP) & (p.min(axis=0) > _CLEARLY_LARGE) & (not asked)
 
 
 def in_rounds(options: Options, observed: Floats, count: Callable[[Ints, range], Ints]) -> Floats:

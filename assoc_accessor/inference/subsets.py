@@ -18,7 +18,7 @@ def present(data: Array) -> Mask:
     if data.dtype.kind == "i":
         return data >= 0
     missing = np.isnan(data)
-    return ~(missing if data.ndim == 2 else missing.any(axis=2))
+    return ~np.asarray(missing if data.ndim == 2 else missing.any(axis=2))
 
 
 def equal_lengths(n: Ints, among: Ints, width: int) -> Iterator[Ints]:

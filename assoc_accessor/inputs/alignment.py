@@ -5,6 +5,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
+from assoc_accessor.inference.choices import quoted
 from assoc_accessor.kernels.arrays import Ints
 
 Selection: TypeAlias = Ints | slice
@@ -34,9 +35,9 @@ def places_in(left: pd.Index, right: pd.Index, names: tuple[str, str]) -> Ints:
     for index, name in zip((left, right), names, strict=True):
         if not index.is_unique:
             raise ValueError(
-                f"{name} repeats the label {index[index.duplicated()][0]!r} and the two indexes "
-                "differ, so the rows cannot be matched. Make the labels unique, or the same on "
-                "both sides."
+                f"{name} repeats the label {quoted(index[index.duplicated()][0])} and the two "
+                "indexes differ, so the rows cannot be matched. Make the labels unique, or the "
+                "same on both sides."
             )
     try:
         return right.get_indexer(left)

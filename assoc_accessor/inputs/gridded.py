@@ -108,8 +108,8 @@ def places_along(x: xr.DataArray, y: xr.DataArray, dim: Hashable, names: tuple[s
         return shared_places(x.indexes[dim], y.indexes[dim], names)
     if x.sizes[dim] != y.sizes[dim]:
         raise ValueError(
-            f"{dim!r} has length {x.sizes[dim]:,} in {names[0]} and {y.sizes[dim]:,} in {names[1]}, "
-            "and no coordinate to align them on. Give both a coordinate, or the same length."
+            f"{dim!r} has length {x.sizes[dim]:,} in {names[0]} and {y.sizes[dim]:,} in "
+            f"{names[1]}, and no coordinate to align on. Give both a coordinate, or one length."
         )
     return np.arange(x.sizes[dim])
 

@@ -14,7 +14,7 @@ _STRIP = "strip the signs with .str.replace(...), then use pd.to_numeric"
 _PATTERNS = {
     r"[-+]?\d{1,3}(?:,\d{3})+\.\d+|[-+]?\d{1,3}(?:,\d{3}){2,}": 'read the file with thousands=","',
     r"[-+]?\d{1,3}(?:\.\d{3})+,\d+": 'read the file with decimal="," and thousands="."',
-    r"[-+]?[1-9]\d{0,2},\d{3}": 'read the file with thousands="," or decimal=",", whichever it means',
+    r"[-+]?[1-9]\d{0,2},\d{3}": 'read the file with thousands="," or decimal=",", whichever fits',
     r"[-+]?\d*,\d+(?:[eE][-+]?\d+)?": 'read the file with decimal=","',
     r"[-+]?\d{1,3}(?:[\s'’.]\d{3})+(?:[.,]\d+)?": "read the file with thousands= set to that mark",
     r"(?:\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}|\d{4}-\d\d|\d{1,2}[- ][A-Za-z]{3,9}[- ]\d{2,4}"

@@ -11,7 +11,8 @@ from dask.delayed import Delayed
 
 from assoc_accessor.engine.plan import Plan
 from assoc_accessor.engine.settings import check_names, read_resources
-from assoc_accessor.engine.table_graph import LazyJob, LazySide, column_runs, task
+from assoc_accessor.engine.table_graph import LazyJob, LazySide, column_runs
+from assoc_accessor.engine.tasks import task
 from assoc_accessor.inputs.labels import place_of
 from assoc_accessor.inputs.misread import check_separator
 from assoc_accessor.inputs.numbers import NotDataError, column_numbers

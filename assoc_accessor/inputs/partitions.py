@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from dask.delayed import Delayed
 
-from assoc_accessor.engine.table_graph import task
+from assoc_accessor.engine.tasks import task
 from assoc_accessor.inputs.alignment import describe_labels, nothing_shared, places_in
 from assoc_accessor.kernels.arrays import Ints
 
@@ -54,7 +54,9 @@ def _places(name: str, part: pd.DataFrame, other: pd.DataFrame, alone: bool) -> 
 def _matched(other: pd.DataFrame, places: Ints) -> pd.DataFrame:
     other = other.reset_index(drop=True)
     if (places < 0).any():  # plain integers and booleans would lose digits or their type to NaN
-        other = other.convert_dtypes(convert_string=False, convert_floating=False)
+        for place, dtype in enumerate(other.dtypes):
+            if isinstance(dtype, np.dtype) and dtype.kind in "iub":
+                other.isetitem(place, pd.array(other.iloc[:, place].to_numpy()))
     return other.reindex(places)
 
 

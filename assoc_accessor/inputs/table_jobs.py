@@ -10,7 +10,8 @@ import pandas as pd
 from assoc_accessor.engine.eager import Job
 from assoc_accessor.engine.limits import check_rows
 from assoc_accessor.engine.sides import Side
-from assoc_accessor.engine.table_graph import LazyJob, LazySide, auto_width, column_runs, task
+from assoc_accessor.engine.table_graph import LazyJob, LazySide, auto_width, column_runs
+from assoc_accessor.engine.tasks import task
 from assoc_accessor.inputs.alignment import aligned
 from assoc_accessor.inputs.labels import place_of
 from assoc_accessor.inputs.request import frame_request, refuse_precomputed
@@ -36,8 +37,8 @@ def _second_table(other: Any, ordinal: bool) -> Table:
         return Table(values[None], pd.Index([other.name], tupleize_cols=False), {})
     if not isinstance(other, pd.DataFrame):
         raise TypeError(
-            f"other must be a pandas DataFrame or Series, not {type(other).__name__}. Wrap an array "
-            "in pd.DataFrame(values, index=df.index); with a dask frame, call .assoc on that one."
+            f"other must be a pandas DataFrame or Series, not {type(other).__name__}. Wrap an "
+            "array in pd.DataFrame(values, index=df.index); call .assoc on a dask frame itself."
         )
     return read_table(other, ordinal)
 
@@ -56,7 +57,7 @@ def _shipped(side: Side, chunks: Any, auto: int) -> LazySide:
 def _as_graph(job: Job, chunks: Any) -> LazyJob:
     check_rows(job.plan, job.x.variable_shape, job.x.variable_shape)
     auto = auto_width(job.plan, max(job.shape), job.x.variable_shape[0])
-    x, y = _shipped(job.x, chunks, auto), job.y and _shipped(job.y, chunks, auto)
+    x, y = _shipped(job.x, chunks, auto), _shipped(job.y, chunks, auto) if job.y else None
     extras = None if job.extras is None else task(np.asarray, "conditions")(job.extras)
     return LazyJob(job.plan, x, y, extras, job.resources.n_jobs or 1)
 

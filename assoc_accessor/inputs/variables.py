@@ -39,7 +39,8 @@ def as_table_or_array(data: Any, name: str) -> Any:
     if isinstance(data, pd.Index | pd.api.extensions.ExtensionArray):
         return pd.Series(data).array
     if isinstance(data, np.ma.MaskedArray):
-        data = np.where(data.mask, np.nan if data.dtype.kind in "fiub" else None, data.data)
+        gap: Any = np.nan if data.dtype.kind in "fiub" else None
+        data = np.where(data.mask, gap, data.data)
     try:
         array = np.asarray(data)
     except ValueError:

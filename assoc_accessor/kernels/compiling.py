@@ -1,8 +1,9 @@
 """The decorators that every kernel is compiled with."""
 
 import contextlib
+import gc
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, TypeVar, cast
 
 import locket
@@ -28,8 +29,21 @@ class _SharedCache(FunctionCache):
             super().save_overload(sig, data)
 
 
+@contextlib.contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Compiling makes so many objects that the collector would keep rescanning pandas and dask."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
+
+
 def _compile_lazily(function: Function, **flags: Any) -> Function:
     dispatcher: Any = numba.njit(nogil=True, error_model="numpy", **flags)(function)
+    dispatcher.compile = _collector_paused()(dispatcher.compile)
     with contextlib.suppress(RuntimeError):  # raised when no cache folder is writable
         dispatcher._cache = _SharedCache(function)
     return cast(Function, dispatcher)
@@ -47,5 +61,5 @@ def summing_kernel(function: Function) -> Function:
 
 def step(function: Function) -> Function:
     """Compile a piece that only other kernels call; with no Python wrapper it compiles faster."""
-    flags = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    flags: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
     return cast(Function, numba.njit(nogil=True, error_model="numpy", **flags)(function))

@@ -102,9 +102,9 @@ def sort_order(ranks: Ranks, visit: Rows) -> Rows:
         for row in range(n):
             next_place[np.uint32(ranks[column, row])] -= 1
         for row in visit:
-            code = np.uint32(ranks[column, row])
-            order[column, np.uint32(next_place[code] >> 1)] = row
-            next_place[code] += 2
+            level = np.uint32(ranks[column, row])
+            order[column, np.uint32(next_place[level] >> 1)] = row
+            next_place[level] += 2
     return order
 
 

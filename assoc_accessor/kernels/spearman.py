@@ -21,16 +21,6 @@ def _moments(ranks: Ranks) -> tuple[float, float, float]:
     return second, third, fourth
 
 
-@kernel
-def fill_unit_ranks(ranks: Ranks, out: Floats) -> None:
-    """Each gap-free row as a centred unit vector; NaN if it is flat."""
-    count, n = ranks.shape
-    for column in range(count):
-        factor = 1 / math.sqrt(_moments(ranks[column])[0])
-        for row in range(n):
-            out[column, row] = (ranks[column, row] - (n - 1.0)) * factor
-
-
 @step
 def _shapes(ranks: Ranks, index: Ints) -> Floats:
     """The skewness and excess kurtosis of the columns in `index`."""

@@ -102,7 +102,7 @@ def _add_offsets(state: Floats, x_offsets: Floats, y_offsets: Floats) -> None:
         side[ANCHOR] = np.where(offsets != 0, offsets, side[ANCHOR])
 
 
-@np.errstate(invalid="ignore", divide="ignore")
+@np.errstate(invalid="ignore", divide="ignore", over="ignore")
 def _merge(a: Floats, b: Floats) -> Floats:
     """Chan's pairwise update, on spreads and r rather than on squares, which could overflow."""
     n = a[COUNT] + b[COUNT]
@@ -122,7 +122,8 @@ def _merge(a: Floats, b: Floats) -> Floats:
 
 
 def _finish(state: Floats) -> tuple[Floats, Floats]:
-    varies = (state[SPREAD] > 0) & (state[4 + SPREAD] > 0)
+    spreads = state[[SPREAD, 4 + SPREAD]]
+    varies = ((spreads > 0) & np.isfinite(spreads)).all(axis=0)
     return np.where(varies, np.clip(state[8], -1, 1), np.nan), state[COUNT]
 
 

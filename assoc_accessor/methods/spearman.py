@@ -9,24 +9,32 @@ from assoc_accessor.inference.bootstrap import percentile_interval
 from assoc_accessor.inference.exact import exact_is_quick
 from assoc_accessor.inference.fisher import fisher_interval, positive
 from assoc_accessor.inference.options import Options
-from assoc_accessor.inference.products import cosines
 from assoc_accessor.inference.subsets import by_complete_groups
-from assoc_accessor.kernels.arrays import Floats, Ranks
-from assoc_accessor.kernels.spearman import fill_unit_ranks, spearman_errors, spearman_pairs
+from assoc_accessor.kernels.arrays import Floats
+from assoc_accessor.kernels.spearman import spearman_errors, spearman_pairs
 from assoc_accessor.methods.conditioned import conditioned, rows_left
 from assoc_accessor.methods.pearson import t_test
 from assoc_accessor.methods.rank_correlation import influence_interval, law_holds
 from assoc_accessor.methods.record import RESAMPLING_TESTS, Choice, Measure, Method
 
 _FISHER_RANGE = 0.95  # Bonett & Wright (2000)
-_NARROWEST_PRODUCT = 8
+_NARROWEST_PRODUCT = 4
+_STRIP_VALUES = 2**17
+_SHORTEST_STRIP = 2_048
 
 
-def _unit(ranks: Ranks) -> Floats:
-    """Made afresh for each tile, because ranks alone take a third of the memory."""
-    unit = np.empty(ranks.shape)
-    fill_unit_ranks(ranks, unit)
-    return unit
+def _by_products(batch: Batch) -> Floats:
+    """Ranks become floats a strip of rows at a time, so long columns need little memory."""
+    n, same = batch.rows, batch.y is batch.x
+    length = max(_STRIP_VALUES // sum(batch.pairs.shape), _SHORTEST_STRIP)
+    products, x_squares, y_squares = np.zeros(batch.pairs.shape), 0.0, 0.0
+    for start in range(0, n, length):
+        x = np.subtract(batch.x.data[:, start : start + length], n - 1.0)
+        y = x if same else np.subtract(batch.y.data[:, start : start + length], n - 1.0)
+        products += x @ y.T
+        x_squares, y_squares = x_squares + np.vecdot(x, x), y_squares + np.vecdot(y, y)
+    products /= np.sqrt(np.outer(positive(np.array(x_squares)), positive(np.array(y_squares))))
+    return batch.pairs.pick(products)
 
 
 def _one_by_one(batch: Batch) -> Floats:
@@ -40,10 +48,10 @@ def _compute(batch: Batch) -> Floats:
     pairs, gapped = batch.pairs, batch.n < batch.rows
     if min(pairs.shape) < _NARROWEST_PRODUCT or not pairs.is_dense or gapped.all():
         return _one_by_one(batch)[None]
-    x = _unit(batch.x.data)
-    r = cosines(x, x if batch.y is batch.x else _unit(batch.y.data), pairs)
-    if gapped.any():
-        r[gapped] = _one_by_one(batch.select(gapped))
+    r = _by_products(batch)
+    again = gapped | (np.abs(r) > 1 - 1e-8)  # the loop gives exactly 1 for a copy
+    if again.any():
+        r[again] = _one_by_one(batch.select(again))
     return r[None]
 
 

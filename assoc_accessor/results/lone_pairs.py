@@ -13,7 +13,7 @@ from assoc_accessor.engine.family import adjust_family
 from assoc_accessor.engine.limits import check_rows
 from assoc_accessor.engine.plan import Plan
 from assoc_accessor.engine.settings import Resources
-from assoc_accessor.engine.table_graph import task
+from assoc_accessor.engine.tasks import task
 from assoc_accessor.inference.adjustment import Adjustment
 from assoc_accessor.inputs.labels import places_of
 from assoc_accessor.inputs.partitioned_jobs import PartitionedRequest

@@ -1,6 +1,6 @@
 """The result for every pair of columns."""
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from typing import Any
 
 import dask
@@ -12,7 +12,7 @@ from dask.highlevelgraph import HighLevelGraph
 
 from assoc_accessor.engine.limits import check_bytes
 from assoc_accessor.engine.plan import Fields
-from assoc_accessor.engine.table_graph import task
+from assoc_accessor.engine.tasks import task
 from assoc_accessor.results.datasets import make_dataset
 from assoc_accessor.results.description import in_order, readable
 from assoc_accessor.results.frames import pair_table, with_skipped
@@ -27,7 +27,7 @@ def _frame(name: str, values: Any, x_labels: pd.Index, y_labels: pd.Index) -> pd
 
 
 def _storable(labels: pd.Index) -> Any:
-    """Labels as a coordinate that files can hold: numbers and dates as they are, the rest as text."""
+    """A coordinate that files can hold: numbers and dates as they are, other labels as text."""
     if isinstance(labels.dtype, np.dtype) and labels.dtype.kind in "iufmM":
         return labels.to_numpy()
     return np.array([str(label) for label in labels], object)
@@ -35,8 +35,9 @@ def _storable(labels: pd.Index) -> Any:
 
 def _listed_once(fields: Fields, itself: bool, symmetric: bool) -> Fields:
     shape = fields["n"].shape
-    repeated = (np.tri if symmetric else np.eye)(*shape, dtype=bool) if itself else False
-    ix, iy = (~np.broadcast_to(repeated, shape)).nonzero()
+    rows, columns = np.indices(shape, sparse=True)
+    listed = (rows < columns if symmetric else rows != columns) if itself else np.ones(shape, bool)
+    ix, iy = listed.nonzero()
     return {name: values[ix, iy] for name, values in fields.items()} | {"x": ix, "y": iy}
 
 
@@ -117,7 +118,8 @@ class Matrix(Record):
         -------
         DataFrame, delayed if this result is lazy.
         """
-        listed, table = _listed_once, pair_table
+        listed: Callable[..., Any] = _listed_once
+        table: Callable[..., Any] = pair_table
         if self._lazy:
             listed, table = task(listed, "pairs"), task(table, "table")
         fields = listed(self._fields, self._itself, self._symmetric)

@@ -10,7 +10,8 @@ from assoc_accessor.engine.family import adjust_family
 from assoc_accessor.engine.plan import Fields
 from assoc_accessor.engine.strongest import strongest
 from assoc_accessor.engine.strongest_graph import lazy_strongest
-from assoc_accessor.engine.table_graph import lazy_matrix, task
+from assoc_accessor.engine.table_graph import lazy_matrix
+from assoc_accessor.engine.tasks import task
 from assoc_accessor.inputs.table_jobs import TableJob
 from assoc_accessor.results.description import describe
 from assoc_accessor.results.frames import field_table, pair_table, with_skipped

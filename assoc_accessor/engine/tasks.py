@@ -1,0 +1,37 @@
+"""dask tasks with names that read well on the dashboard, and deterministic keys."""
+
+from collections.abc import Callable
+from typing import Any
+
+import dask
+from dask.delayed import Delayed
+
+_FAN_IN = 4
+
+
+def key_prefix(*words: str) -> str:
+    """The dashboard cuts a name at its first underscore."""
+    return "-".join(("assoc", *words)).replace("_", "-")
+
+
+def task(function: Callable[..., Any], name: str) -> Callable[..., Delayed]:
+    """A delayed function with a readable, deterministic key."""
+    delayed = dask.delayed(function, pure=True)
+
+    def call(*args: Any) -> Delayed:
+        return delayed(
+            *args, dask_key_name=f"{key_prefix(name)}-{dask.base.tokenize(delayed, *args)}"
+        )
+
+    return call
+
+
+def reduce_keys(
+    layer: dict[Any, Any], name: str, keys: list[Any], merge: Callable[..., Any]
+) -> Any:
+    """Add a tree of `merge` tasks over `keys`, and return the key at its root."""
+    while len(keys) > 1:
+        runs = [keys[start : start + _FAN_IN] for start in range(0, len(keys), _FAN_IN)]
+        keys = [(name, len(layer) + place) for place in range(len(runs))]
+        layer.update((key, (merge, *run)) for key, run in zip(keys, runs, strict=True))
+    return keys[0]
