@@ -1,0 +1,69 @@
+"""Seeded pairs of columns with known margins and dependence, and a way to run many at once."""
+
+import time
+import warnings
+import zlib
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from scipy.special import ndtri
+
+import assoc_accessor as aa
+
+_MOST_VALUES = 500_000
+
+MARGINS = {
+    "normal": lambda rng, shape: rng.standard_normal(shape),
+    "heavy-tailed": lambda rng, shape: rng.standard_t(3, shape),
+    "skewed": lambda rng, shape: rng.lognormal(size=shape),
+    "five-level": lambda rng, shape: rng.integers(5, size=shape).astype(float),
+    "zero-inflated": lambda rng, shape: rng.exponential(size=shape) * (rng.random(shape) > 0.6),
+    "binary": lambda rng, shape: rng.integers(2, size=shape).astype(float),
+}
+# y from x, uniform on (-1, 1), and standard normal noise.
+SHAPES = {
+    "linear": lambda x, noise: x + 1.5 * noise,
+    "monotone": lambda x, noise: np.exp(2 * (x + 1.5 * noise)),
+    "U-shaped": lambda x, noise: x**2 + 0.6 * noise,
+    "periodic": lambda x, noise: np.sin(6 * np.pi * x) + 0.8 * noise,
+    "heteroscedastic": lambda x, noise: (1.5 + x) * noise,
+}
+FAMILIES = ("normal", "t3", "Clayton")
+
+
+def seeded(*labels: object) -> np.random.Generator:
+    return np.random.default_rng(zlib.crc32(repr(labels).encode()))
+
+
+def dependent(family: str, rho: float, rng: np.random.Generator, shape: tuple[int, int]) -> Any:
+    """x and y with correlation parameter `rho`; for Clayton, normal margins and the same τ."""
+    if family == "Clayton":
+        tau = 2 * np.arcsin(rho) / np.pi
+        theta = 2 * tau / (1 - tau)
+        frailty = rng.gamma(1 / theta, size=shape)
+        return ndtri((1 + rng.exponential(size=(2, *shape)) / frailty) ** (-1 / theta))
+    x, noise = rng.standard_normal((2, *shape))
+    pair = np.array([x, rho * x + np.sqrt(1 - rho**2) * noise])
+    return pair / np.sqrt(rng.chisquare(3, shape) / 3) if family == "t3" else pair
+
+
+def many_pairs(x: Any, y: Any, method: Any, **options: Any) -> xr.Dataset:
+    """The public call, on row k of x against row k of y."""
+    a, b = (xr.DataArray(values, dims=["run", "time"]) for values in (x, y))
+    with warnings.catch_warnings(action="ignore", category=aa.AssocWarning):
+        return a.assoc.corr(b, method, n_jobs=1, progress=False, **options)
+
+
+def batches(n: int, most: int, seconds: float) -> Iterator[int]:
+    """Growing batch sizes, until `most` pairs are done or the time is spent."""
+    start, done = time.process_time(), 0
+    while done < most and time.process_time() - start < seconds:
+        size = min(max(done // 2, 8), most - done, max(_MOST_VALUES // n, 1))
+        yield size
+        done += size
+
+
+def collect(n: int, most: int, seconds: float, run: Callable[[int], Any]) -> Any:
+    return np.concatenate([run(size) for size in batches(n, most, seconds)])
