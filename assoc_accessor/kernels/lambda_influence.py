@@ -40,11 +40,11 @@ def partner_influence(x: Ranks, y: Ranks, anchors: Ints, keys: Array, ordered: A
             while partners > 1 and ordered[line, place, partners - 1] == np.inf:
                 partners -= 1
             # The band of slopes nearest the median stands in for their density there.
-            half = min(max(1, int(0.5 * partners ** (2 / 3) + 0.5)), (partners - 1) // 2)
+            half = round(0.5 * partners ** (2 / 3)) if partners > 2 else 0
             first, last = (partners - 1) // 2, partners // 2
             under, over = ordered[line, place, first], ordered[line, place, last]
             low, high = ordered[line, place, first - half], ordered[line, place, last + half]
-            pull = 0.5 * n * (np.float64(high) - low) / max(last - first + 2 * half, 1)
+            pull = 0.5 * n * (np.float64(high) - low) / (last - first + 2 * half or 1)
             band = 0
             for row in range(n):
                 key = keys[line, place, row]
@@ -80,7 +80,7 @@ def partner_influence(x: Ranks, y: Ranks, anchors: Ints, keys: Array, ordered: A
     return influence
 
 
-@summing_kernel
+@kernel
 def standard_errors(x: Ranks, influence: Floats, variances: Floats, estimates: Floats) -> Floats:
     """Λs's standard errors, from the influences on unstandardised slopes and x's `VARIANCE`."""
     pairs, n = x.shape[0] // 2, x.shape[1]

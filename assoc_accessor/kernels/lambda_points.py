@@ -96,7 +96,7 @@ def plan_visits(points: Rows, n: int) -> tuple[Rows, Boxes, Rows, float]:
     to_height = (size - 1) / (top - bottom + 1)
     for point in range(size):
         strips[point] = counts[np.uint32(points[X, point] * to_bin)]
-        level = int((points[Y, point] - trend * points[X, point] - bottom) * to_height)
+        level = np.int64((points[Y, point] - trend * points[X, point] - bottom) * to_height)
         heights[point] = size - 1 - level if strips[point] & 1 else level
         order[point] = point
     _count_sort(heights, order, by_height, counts)

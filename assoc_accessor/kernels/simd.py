@@ -202,30 +202,27 @@ def where(typing: Any, mask: Any, chosen: Any, otherwise: Any) -> Any:
     return lanes and (lanes(mask, chosen, otherwise), emit)
 
 
+def _conversion(instruction: str, lanes: Any, dtype: Any, *others: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return getattr(builder, instruction)(args[0], context.get_value_type(signature.return_type))
+
+    return _LanesType(dtype)(lanes, *others), emit
+
+
 @intrinsic
 def to_real(typing: Any, integers: Any, dtype: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.sitofp(args[0], context.get_value_type(signature.return_type))
-
-    return _LanesType(dtype.instance_type)(integers, dtype), emit
+    return _conversion("sitofp", integers, dtype.instance_type, dtype)
 
 
 @intrinsic
 def to_whole(typing: Any, reals: Any) -> Any:
     """As int32, rounded towards 0."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.fptosi(args[0], ir.VectorType(_INT32, LANES))
-
-    return _LanesType(types.int32)(reals), emit
+    return _conversion("fptosi", reals, types.int32)
 
 
 @intrinsic
 def view_as(typing: Any, lanes: Any, dtype: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.bitcast(args[0], context.get_value_type(signature.return_type))
-
-    return _LanesType(dtype.instance_type)(lanes, dtype), emit
+    return _conversion("bitcast", lanes, dtype.instance_type, dtype)
 
 
 @intrinsic
