@@ -107,8 +107,18 @@ def test_medians_are_exact_ratios_where_float32_cannot_tell_slopes_apart(rho):
     points, _ = distinct_points(u.astype(np.int32), v.astype(np.int32), n)
     visited, boxes, order, scatter = plan_visits(points[0], n)
     chosen = np.arange(n // 3, n // 3 + 48, dtype=np.int32)
-    found = median_slopes(visited, boxes, chosen, n, scatter)
+    found = median_slopes(visited, boxes, chosen, n, scatter, 0.0)
     np.testing.assert_array_equal(found, anchor_slopes(u, v, order[chosen]))
+
+
+def test_pair_in_many_runs_equals_the_single_call():
+    n = 33_000
+    x, y = correlated(np.random.default_rng(5), -0.6, n)
+    points, _ = distinct_points(*((2 * rankdata(a) - 2).astype(np.int32) for a in (x, y)), n)
+    visited, boxes, _, scatter = plan_visits(points[0], n)
+    medians = median_slopes(visited, boxes, np.arange(n, dtype=np.int32), n, scatter, 0.0)
+    assert medians.size == n
+    assert estimates(x, y)[1] == pytest.approx(medians.mean(), abs=1e-14)
 
 
 @pytest.mark.parametrize("outer", ["mean", "median"])

@@ -26,10 +26,13 @@ _MOST_WORK = 6_000_000
 
 
 @kernel
-def median_slopes(points: Rows, boxes: Boxes, chosen: Rows, n: int, scatter: float) -> Floats:
+def median_slopes(
+    points: Rows, boxes: Boxes, chosen: Rows, n: int, scatter: float, guess: float
+) -> Floats:
     """The median slope from each chosen point, given a plan of points that stand for n rows.
 
-    If many points lie on one line, it may stop short, and give the first few medians only.
+    The search starts from a `guess` at the first median. If many points lie on one line, it may
+    stop short, and give the first few medians only.
     """
     room = points.shape[1]
     medians, found = np.empty(chosen.size), np.empty(LANES)
@@ -38,7 +41,7 @@ def median_slopes(points: Rows, boxes: Boxes, chosen: Rows, n: int, scatter: flo
     unit = n / (room - 2 * LANES)
     finest = 1 / (float(n) * n)
     noise = usual_range = 2 * scatter / np.sqrt(room) + finest
-    low, high = boxes[2] - 4 * noise, boxes[2] + 4 * noise
+    low, high = guess - 4 * noise, guess + 4 * noise
     middle, work = 0.0, 0
 
     for start in range(0, chosen.size, LANES):

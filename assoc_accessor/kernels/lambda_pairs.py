@@ -40,7 +40,7 @@ def cell_slopes(x: Ranks, y: Ranks, ix: Ints, iy: Ints, most: int, by_row: Float
         points, point_of = distinct_points(a, b, most)
         for direction in range(2):
             visited, boxes, order, scatter = plan_visits(points[direction], n)
-            medians = median_slopes(visited, boxes, everyone[: order.size], n, scatter)
+            medians = median_slopes(visited, boxes, everyone[: order.size], n, scatter, boxes[2])
             total = 0.0
             for place in range(order.size):
                 total += visited[WEIGHT, place] * medians[place]

@@ -17,7 +17,7 @@ from assoc_accessor.kernels.lambda_sift import Boxes
 
 # With more distinct points than this, a single pair is cut into runs of anchors.
 MANY_POINTS = 2048
-_ANCHORS_AT_ONCE = 4096
+_ANCHORS_AT_ONCE = _SAMPLED_POINTS = 4096
 # So few pairs go one by one as well, which spares a first call the compiling of a loop over pairs.
 _FEW_PAIRS = 21
 _SECONDS_PER_MEAN_SLOPE = 1e-9
@@ -92,6 +92,15 @@ def _plan(points: Rows, n: int) -> _Plan:
     return _Plan(visited, boxes, order, scatter, shear or 0, unsettled)
 
 
+def _rough_median(plan: _Plan, anchor: int) -> float:
+    """From a sample of the points, if they are so many that searching from the trend is slow."""
+    stride = plan.order.size // _SAMPLED_POINTS
+    if stride < 8:
+        return plan.boxes[2]
+    run, rise = plan.points[:2, : plan.order.size : stride] - plan.points[:2, anchor, None]
+    return float(np.median(rise[run != 0] / run[run != 0])) if run.any() else 0.0
+
+
 def _lone_slopes(x: Ranks, y: Ranks, most: int, spread: Spread) -> Floats:
     """(2, n) median slopes of one pair, worked out in runs of anchors."""
     n = x.size
@@ -106,7 +115,8 @@ def _lone_slopes(x: Ranks, y: Ranks, most: int, spread: Spread) -> Floats:
     def fill(run: tuple[int, Rows]) -> tuple[int, Rows]:
         direction, chosen = run
         plan = plans[direction]
-        medians = median_slopes(plan.points, plan.boxes, chosen, n, plan.scatter)
+        guess = _rough_median(plan, chosen[0])
+        medians = median_slopes(plan.points, plan.boxes, chosen, n, plan.scatter, guess)
         by_point[direction, plan.order[chosen[: medians.size]]] = medians
         return direction, chosen[medians.size :]
 
