@@ -66,12 +66,12 @@ def zarr_lambda(folder: Path, share: float) -> Case:
         expected = aa.pair(field[:, -1, -1].values, index.values, "lambda")
         np.testing.assert_allclose([stored.statistic, stored.pvalue], tuple(expected))
 
-    title = (
-        f"Λ map, Zarr to Zarr, {' × '.join(f'{n:,}' for n in shape)} ({values.nbytes / 1e9:.1f} GB)"
-    )
+    title = f"Λ map with p-values, Zarr to Zarr, {' × '.join(f'{n:,}' for n in shape)} ({values.nbytes / 1e9:.1f} GB)"
     return (
         title,
-        lambda: field.assoc.corr(index, "lambda").to_zarr(folder / "out", consolidated=False),
+        lambda: field.assoc.corr(index, "lambda", ci=None).to_zarr(
+            folder / "out", consolidated=False
+        ),
         check,
     )
 

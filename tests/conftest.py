@@ -1,8 +1,7 @@
-from importlib.resources import files
-
-import pandas as pd
 import pytest
 from hypothesis import HealthCheck, settings
+
+from assoc_accessor.demo import load_penguins
 
 # Seeded, and with no deadline: a kernel's first call compiles it.
 settings.register_profile(
@@ -18,4 +17,4 @@ settings.load_profile("seeded")
 
 @pytest.fixture
 def penguins():
-    return pd.read_csv(files("assoc_accessor") / "data" / "penguins.csv")
+    return load_penguins()

@@ -1,4 +1,5 @@
 import itertools
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -66,8 +67,8 @@ def test_plugin_covariance_equals_numerical_influence(measure, decimals):
 @pytest.mark.parametrize("level", [0.5, 0.95, 0.999])
 def test_conservative_limit_solves_the_law_of_the_maximum(level):
     found = aa.pair(*sample(200, rho=0.7), RANK, ci="plugin", confidence_level=level)
-    law = stats.multivariate_normal(cov=found.covariance, abseps=1e-10, seed=0)
-    quantile = optimize.brentq(lambda t: law.cdf([t, t]) - (1 + level) / 2, 0, 20)
+    cdf = partial(stats.multivariate_normal.cdf, cov=found.covariance, abseps=1e-10)
+    quantile = optimize.brentq(lambda t: cdf([t, t]) - (1 + level) / 2, 0, 20)
     assert found.ci_low == pytest.approx(found.statistic - quantile / np.sqrt(200), abs=1e-6)
 
 

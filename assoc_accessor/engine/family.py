@@ -7,7 +7,7 @@ import dask.array as da
 import numpy as np
 
 from assoc_accessor.engine.plan import Fields, Plan
-from assoc_accessor.engine.tasks import task
+from assoc_accessor.engine.tasks import each_chunk, task
 from assoc_accessor.inference.adjustment import Adjustment
 from assoc_accessor.kernels.arrays import Floats
 
@@ -52,5 +52,4 @@ def adjust_family(plan: Plan, family: Sequence[Fields], itself: bool = False) ->
     fitted = task(_fit, kind)(kind, *map(task(_known, "pvalues"), chunks))
     for fields in family:
         pvalues = da.asarray(fields["pvalue"])
-        adjusted = pvalues.map_blocks(_apply, fitted, meta=pvalues._meta, token="assoc-adjust")
-        fields["pvalue_adjusted"] = adjusted
+        fields["pvalue_adjusted"] = each_chunk("adjust", _apply, pvalues, float, fitted)

@@ -106,7 +106,8 @@ def _lazy(grid: Grid, x: Any, y: Any, extras: Floats | None) -> Fields:
             meta=np.empty((0,) * (len(out) + 1)),
         )
         finish = partial(_finish, plan, y is None)
-        return unpack(plan, merged.map_blocks(finish, drop_axis=0, meta=meta, token=f"{name}-tile"))
+        named = {"concatenate": True, "meta": meta, "token": f"{name}-tile"}
+        return unpack(plan, da.blockwise(finish, out, merged, (state, *out), **named))
     x, y, y_block = whole_rows(x), whole_rows(y), None
     shipped = None if extras is None else task(np.asarray, "conditions")(extras)
     if y is not None and grid.shared == 0 and y.npartitions == 1:

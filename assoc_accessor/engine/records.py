@@ -4,7 +4,7 @@ import dask.array as da
 import numpy as np
 
 from assoc_accessor.engine.plan import Fields, Plan
-from assoc_accessor.engine.tasks import key_prefix
+from assoc_accessor.engine.tasks import each_chunk
 from assoc_accessor.kernels.arrays import Array
 
 
@@ -25,8 +25,5 @@ def _field(records: Array, field: str) -> Array:
 
 def unpack(plan: Plan, records: da.Array) -> Fields:
     return {
-        name: records.map_blocks(
-            _field, name, meta=np.empty((0,) * records.ndim, kind), token=key_prefix(name)
-        )
-        for name, kind in plan.fields.items()
+        name: each_chunk(name, _field, records, kind, name) for name, kind in plan.fields.items()
     }

@@ -4,6 +4,8 @@ from collections.abc import Callable
 from typing import Any
 
 import dask
+import dask.array as da
+import numpy as np
 from dask.delayed import Delayed
 
 _FAN_IN = 4
@@ -35,3 +37,12 @@ def reduce_keys(
         keys = [(name, len(layer) + place) for place in range(len(runs))]
         layer.update((key, (merge, *run)) for key, run in zip(keys, runs, strict=True))
     return keys[0]
+
+
+def each_chunk(
+    name: str, function: Callable[..., Any], array: da.Array, dtype: Any, *args: Any
+) -> da.Array:
+    """Like `map_blocks`, whose way of naming tasks differs between versions of dask."""
+    axes, meta = tuple(range(array.ndim)), np.empty((0,) * array.ndim, dtype)
+    whole = [part for arg in args for part in (arg, None)]
+    return da.blockwise(function, axes, array, axes, *whole, meta=meta, token=key_prefix(name))

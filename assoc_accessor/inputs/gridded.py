@@ -11,6 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from assoc_accessor.engine.grid import whole_rows
+from assoc_accessor.engine.tasks import each_chunk
 from assoc_accessor.inference.choices import listing, suggestion
 from assoc_accessor.inputs.alignment import Selection, as_selection, shared_places
 from assoc_accessor.inputs.numbers import NotDataError, array_numbers
@@ -91,8 +92,7 @@ def series_of(field: xr.DataArray, order: Sequence[Hashable], core: int, ordinal
         if data.dtype.kind in "fb" or data.dtype.itemsize < 8:
             return data
         # Wide integers and dates may need a shift, which must be one for the whole series.
-        meta = np.empty((0,) * data.ndim)
-        return whole_rows(data).map_blocks(_floats, ordinal, meta=meta, token="assoc-numbers")
+        return each_chunk("numbers", _floats, whole_rows(data), float, ordinal)
     try:
         return array_numbers(np.asarray(data), ordinal).values
     except NotDataError as reason:

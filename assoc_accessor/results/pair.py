@@ -5,6 +5,7 @@ from html import escape
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from assoc_accessor.engine.plan import COVARIANCE, Fields, Plan
 from assoc_accessor.inference.choices import quoted
@@ -108,8 +109,10 @@ class Pair(Record):
 
 def _shown(variable: Variable) -> Array:
     dtype = getattr(variable.given, "dtype", None)
+    if isinstance(dtype, pd.DatetimeTZDtype):
+        return np.array(pd.DatetimeIndex(variable.given).tz_localize(None))
     is_date = isinstance(dtype, np.dtype) and dtype.kind == "M"
-    return np.array(variable.given if is_date else variable.values)
+    return np.array(variable.given if is_date else variable.values).ravel()
 
 
 def sample_of(plan: Plan, x: Variable, y: Variable) -> Sample | None:
