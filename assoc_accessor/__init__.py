@@ -6,6 +6,7 @@ Dataset, and dask DataFrame.
 
 from importlib.metadata import version
 
+from assoc_accessor import jit
 from assoc_accessor.accessors import gridded as _gridded  # noqa: F401
 from assoc_accessor.accessors import tables as _tables  # noqa: F401
 from assoc_accessor.accessors.functions import methods, pair
@@ -30,6 +31,7 @@ __all__ = [
     "Matrix",
     "Pair",
     "Xi",
+    "jit",
     "methods",
     "pair",
 ]

@@ -66,7 +66,8 @@ def zarr_lambda(folder: Path, share: float) -> Case:
         expected = aa.pair(field[:, -1, -1].values, index.values, "lambda")
         np.testing.assert_allclose([stored.statistic, stored.pvalue], tuple(expected))
 
-    title = f"Λ map with p-values, Zarr to Zarr, {' × '.join(f'{n:,}' for n in shape)} ({values.nbytes / 1e9:.1f} GB)"
+    size = " × ".join(f"{length:,}" for length in shape)
+    title = f"Λ map with p-values, Zarr to Zarr, {size} ({values.nbytes / 1e9:.1f} GB)"
     return (
         title,
         lambda: field.assoc.corr(index, "lambda", ci=None).to_zarr(

@@ -8,8 +8,10 @@ import numpy as np
 from scipy import stats
 
 from assoc_accessor.engine.grid import Grid, evaluate_grid
+from assoc_accessor.engine.plan import Plan
 from assoc_accessor.engine.settings import Resources
-from assoc_accessor.inputs.request import make_plan
+from assoc_accessor.inference.options import Options
+from assoc_accessor.methods.registry import MEASURES
 from benchmarks.simulation import MARGINS, SHAPES, collect, dependent, many_pairs, seeded
 
 ROWS = (10, 30, 100, 1_000)
@@ -24,7 +26,7 @@ _RESAMPLED = -1.0
 
 def _by_formula(x: Any, y: Any, method: str) -> Any:
     """Default p-values, but `_RESAMPLED` where `auto` would enumerate or permute."""
-    plan = make_plan(method, {"ci": None}, 0)
+    plan = Plan(MEASURES[method], Options(ci=None))
     marked = dict.fromkeys(
         ("exact", "permutation"), lambda batch: np.full(batch.pairs.size, np.nan)
     )

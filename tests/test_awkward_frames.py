@@ -28,6 +28,10 @@ def read(text):
         (["$5", "$7.20", "3 €"], r"'\$5'.*str.replace"),
         (["1.5", "n.a.", "2"], r"na_values=\['n.a.'\]"),
         (["?", "?", "?", "2"], r"na_values=\['\?'\]"),
+        (["1", " ", "2"], r"na_values=\[' '\]"),
+        (["R$ 1,50", "US$1.50", "3"], "str.replace"),
+        (["1,00,000", "5", "7"], "thousands="),
+        (["Jan 2020", "February 2020", "Mar 3, 2020"], "parse_dates="),
         (["mm", "1.5", "2"], r"'mm'.*skiprows="),
         (["2020-01-31", "2020-02-29", "2020-03-31"], "parse_dates="),
         (["1", "2", "3"], "pd.to_numeric"),
@@ -63,6 +67,7 @@ def test_real_text_is_skipped_without_a_warning():
     [
         ("a;b\n1;2\n3;5\n", "sep=';'"),
         ("a;b\n1,5;2,5\n3,5;5,5\n", "sep=';'"),
+        ("Height, cm;Weight, kg\n1,5;2,5\n2,5;1,0\n", "sep=';'"),
         ("a\tb\n1\t2\n3\t5\n", r"sep='\\t'"),
         ("Report,,\na,b,c\n1,2,3\n3,5,4\n", "Unnamed: 1.*skiprows="),
         ("Report\na,b\n1,2\n3,5\n", "skiprows="),

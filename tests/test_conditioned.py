@@ -1,5 +1,6 @@
 """Weights and covariates."""
 
+import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 import pingouin
@@ -8,7 +9,7 @@ import xarray as xr
 from scipy import stats
 
 import assoc_accessor as aa
-from tests.samples import assert_has_fields, assert_same, cell, messy_table
+from tests.samples import assert_has_fields, assert_same, cell, grid_cell, messy_table
 
 BOTH = pytest.mark.parametrize("method", ["pearson", "spearman"])
 
@@ -94,3 +95,17 @@ def test_resampling_respects_a_strong_confounder(method):
 def test_bad_conditions_are_explained(options, message):
     with pytest.raises(ValueError, match=message):
         messy_table().assoc.matrix(**options)
+
+
+def test_weights_keep_their_ratios_whatever_their_type():
+    frame, days = messy_table(), pd.Series([181, 184] * 20)
+    expected = frame.assoc.pair("c0", "c2", weights=days)
+    x, y = (xr.DataArray(frame[name].to_numpy(), dims="time") for name in ("c0", "c2"))
+    for weights in (pd.to_timedelta(days, "D").dt.as_unit("ns"), days * 2**53):
+        assert_same(frame.assoc.pair("c0", "c2", weights=weights), expected)
+        parted = dd.from_pandas(frame.assign(w=weights), npartitions=2)
+        assert_same(parted.assoc.pair("c0", "c2", weights="w").compute(), expected)
+        for given in (weights, xr.DataArray(weights.to_numpy(), dims="time")):
+            assert_has_fields(grid_cell(x.assoc.corr(y, weights=given)), expected)
+    with pytest.raises(TypeError, match="numbers or durations"):
+        frame.assoc.pair("c0", "c2", weights=pd.Categorical(days, ordered=True))

@@ -210,8 +210,40 @@ def test_results_round_trip_through_files(nino, lazy, tmp_path):
         (lambda f, i: f.assoc.corr(i.values[:5]), "length 30 in 'sst' and 5"),
         (lambda f, i: f.rename(lat="lag").assoc.corr(i, lags=[1]), "needs the name 'lag'"),
         (lambda f, i: i.assoc.matrix(), "no cells"),
+        (lambda f, i: f.assoc.corr(f, dim=["lat", "lon"], block_size=2), "along one dimension"),
     ],
 )
 def test_bad_gridded_calls_are_explained(call, message):
     with pytest.raises(ValueError, match=message):
         call(*messy_field())
+
+
+def test_dates_as_covariates():
+    field, index = messy_field()
+    days = xr.DataArray(np.arange(30.0), dims="time")
+    dates = np.datetime64("2000-01-01", "ns") + days.astype("m8[D]")
+    with_gap = field.assoc.corr(index, covariates=dates.where(days != 3))
+    assert_same(with_gap, field.assoc.corr(index, covariates=days.where(days != 3)))
+    time = xr.date_range("2000", periods=30, calendar="noleap", use_cftime=True)
+    field, index = field.assign_coords(time=time), index.assign_coords(time=time)
+    assert_same(
+        field.assoc.corr(index, covariates="time"), field.assoc.corr(index, covariates=days)
+    )
+    assert_same(field.assoc.corr(field.time, "kendall"), field.assoc.corr(days, "kendall"))
+
+
+def test_lags_follow_time_however_the_index_is_stored():
+    field, index = messy_field()
+    expected = field.assoc.corr(index, lags=[-1, 2])
+    assert_same(field.assoc.corr(index[::-1], lags=[-1, 2]), expected)
+    assert_same(field[::-1].assoc.corr(index[::-1], lags=[-1, 2]), expected)
+
+
+def test_one_grid_stored_at_two_precisions_aligns():
+    field = messy_field()[0].assign_coords(lat=[0.1, 0.5])
+    assert field.assoc.corr(field.assign_coords(lat=field.lat.astype("f4"))).sizes["lat"] == 2
+
+
+def test_labelled_blocks_align():
+    block = messy_field()[0][:, 1]
+    assert aa.pair(block, block[::-1], "rv").statistic == 1

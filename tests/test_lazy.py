@@ -203,3 +203,45 @@ def test_a_matrix_too_large_for_memory_is_refused_at_once():
         wide.assoc.matrix()
     with pytest.raises(MemoryError, match="200,000 × 200,000"):
         wide.assoc.matrix(chunks=20_000).compute()
+
+
+def test_partitions_that_restart_their_index_are_not_matched_with_a_series(tmp_path):
+    frame = messy_table()
+    frame.to_csv(tmp_path / "table.csv", index=False)
+    parted = dd.read_csv(tmp_path / "table.csv", blocksize=1_500)
+    for lazy in (
+        parted.assoc.corrwith(frame.c0),
+        parted.assoc.pair("c0", "c1", covariates=frame.c2),
+    ):
+        with pytest.raises(ValueError, match="in several partitions"):
+            lazy.compute()
+    assert_same(parted.assoc.corrwith(parted.c0).compute(), frame.assoc.corrwith(frame.c0))
+
+
+def test_lazy_covariates_stay_lazy():
+    field, index = messy_field()
+    with dask.config.set(scheduler=lambda *graph, **options: pytest.fail("computed")):
+        given = {"covariates": (index**2).chunk(time=7), "weights": abs(index).chunk()}
+        lazy = [field.assoc.corr(index, lags=[1], **given), field.assoc.matrix(**given)]
+    given = {name: series.compute() for name, series in given.items()}
+    assert_all_same(lazy, [field.assoc.corr(index, lags=[1], **given), field.assoc.matrix(**given)])
+
+
+def test_uneven_chunks_still_write_to_zarr(tmp_path):
+    values = np.random.default_rng(0).normal(size=(12, 3, 7, 5))
+    field = xr.DataArray(values, dims=["time", "level", "lat", "lon"])
+    mixed = xr.Dataset({"a": field.chunk(lat=3), "b": field.chunk(lat=2) ** 2})
+    results = [
+        mixed.a.assoc.corr(mixed.b),
+        mixed.a.assoc.matrix(),
+        mixed.assoc.corr(field[:, 0, 0, 0]),
+    ]
+    for place, lazy in enumerate(results):
+        lazy.to_zarr(tmp_path / str(place), consolidated=False)
+        assert_same(xr.open_zarr(tmp_path / str(place), consolidated=False).load(), lazy.compute())
+
+
+def test_a_lazy_matrix_can_be_persisted():
+    frame = messy_table()
+    (kept,) = dask.persist(frame.assoc.matrix(chunks=4, adjust="bh"))
+    assert_all_same([kept], [frame.assoc.matrix(adjust="bh")])

@@ -21,7 +21,7 @@ from tests.samples import FEW_DRAWS, METHODS, assert_same, messy_table
 def count_draws(x, y, **options):
     calls = []
     found = aa.pair(x, y, lambda a, b: calls.append(1) or (a - a.mean()) @ b, ci=None, **options)
-    return len(calls) - 1, found.pvalue
+    return len(calls) - 1 - 64, found.pvalue
 
 
 def test_permuting_stops_early_only_when_p_is_clearly_large():

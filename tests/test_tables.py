@@ -9,6 +9,7 @@ import xarray as xr
 from scipy import stats
 
 import assoc_accessor as aa
+from assoc_accessor.engine import eager, plan
 from tests.samples import (
     FEW_DRAWS,
     METHODS,
@@ -76,7 +77,7 @@ def test_top_resamples_the_winners_alone():
         return np.corrcoef(x, y)[0, 1]
 
     messy_table().assoc.top(2, counted, ci=None, n_resamples=99)
-    assert len(calls) == 6 * 6 + 2 * (1 + 99)
+    assert len(calls) == 6 * 6 + 2 * (1 + 64 + 99)  # a statistic, its trial shuffles and its draws
 
 
 def test_a_matrix_of_many_tiles_matches_numpy():
@@ -156,6 +157,22 @@ def test_a_function_is_a_method():
     np.testing.assert_allclose(found.statistic, expected.statistic)
     with pytest.raises(TypeError, match="must return one real number"):
         frame.assoc.pair("c0", "c1", stats.pearsonr)
+
+
+@pytest.mark.parametrize("pvalue", ["permutation", "exact"])
+def test_a_function_s_null_law_need_not_be_centred_on_zero(pvalue):
+    x = np.array([1.0, 2, 4, 5, 7, 10, 11])
+    assert aa.pair(x, x, lambda a, b: np.abs(a - b).mean(), pvalue=pvalue, ci=None).pvalue < 0.01
+    assert aa.pair(x, 20 - x, np.dot, pvalue=pvalue, ci=None).pvalue < 0.01
+
+
+def test_blocks_that_do_not_fit_are_prepared_again(monkeypatch):
+    frame, method = messy_table(columns=7), aa.Dcor(metric="cityblock")
+    expected = frame.assoc.matrix(method), frame.assoc.top(5, method)
+    monkeypatch.setattr(plan, "_BLOCK_BYTES", 2 * 8 * 40**2)
+    monkeypatch.setattr(eager, "_KEPT_BYTES", 0)
+    assert_same(frame.assoc.matrix(method), expected[0])
+    assert_same(frame.assoc.top(5, method), expected[1])
 
 
 def test_compare_shows_which_measure_sees_what():

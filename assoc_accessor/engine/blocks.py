@@ -9,7 +9,7 @@ from assoc_accessor.inference.batch import Columns
 from assoc_accessor.inference.subsets import present
 from assoc_accessor.kernels.arrays import Array, Floats, Ints, Mask
 from assoc_accessor.kernels.ranks import rank_columns
-from assoc_accessor.kernels.survey import count_unusual, transposed
+from assoc_accessor.kernels.survey import count_unusual, survey_ranks, transposed
 
 _WORTH_TRANSPOSING = 2**16
 
@@ -22,6 +22,10 @@ class Block(NamedTuple):
     infinite: Mask  # holds an infinity that the measure cannot use
     columns: Columns | None
     slot: Ints | None  # each variable's place in `columns` or -1; None if all are there
+
+    @property
+    def complete(self) -> bool:
+        return set(self.observed.tolist()) <= {self.data.shape[1]}
 
 
 def _as_floats(values: Array) -> Floats:
@@ -54,17 +58,18 @@ def block_of(plan: Plan, data: Array) -> Block:
         return Block(data, *estimator.observed(prepared.prepared), prepared, None)
     infinite = np.zeros(size, bool)
     if estimator.ranks:
-        count = np.full(size, n) if data.min(initial=0) == 0 else present(data).sum(axis=1)
+        count, usable = survey_ranks(data)
     else:
         gaps, infinities = count_unusual(data.reshape(size, -1))
         count = n - gaps if data.ndim == 2 else present(data).sum(axis=1)
         if not estimator.ordinal:
             infinite = infinities > 0
+        usable = _varies(plan, data) & ~infinite
     if n < plan.min_rows:
         return Block(data, count, infinite, None, np.full(size, -1))
     if not estimator.skips_gaps:
-        clean = (count == n) & ~infinite & _varies(plan, data)
-        if not clean.all():
+        clean = (count == n) & usable
+        if np.count_nonzero(clean) < size:
             columns = estimator.columns(data[clean]) if clean.any() else None
             return Block(data, count, infinite, columns, np.where(clean, clean.cumsum() - 1, -1))
     return Block(data, count, infinite, estimator.columns(data), None)

@@ -21,6 +21,7 @@ from assoc_accessor.kernels.arrays import Floats
 _TILE_SECONDS = 0.25
 _TILE_PAIRS = 512**2
 _VALUES_USED_ONCE = 2**17  # a block that no other tile needs should stay in cache
+_KEPT_BYTES = 2**31
 _SECONDS_PER_VALUE = 5e-9
 _WORTH_SHARING = 0.005
 
@@ -33,6 +34,10 @@ class Job(NamedTuple):
     y: Side | None = None
     extras: Floats | None = None  # (n, channels) weights and covariates
     resources: Resources = Resources()
+
+    @property
+    def rows(self) -> int:
+        return self.x.variable_shape[0]
 
     @property
     def shape(self) -> tuple[int, int, int]:
@@ -56,15 +61,16 @@ def cut(length: int, most: float) -> list[range]:
 
 
 def _tiles(job: Job, threads: int, seconds: float) -> list[Tile]:
-    (groups, a, b), n = job.shape, max(job.x.variable_shape[0], 1)
+    (groups, a, b), n = job.shape, max(job.rows, 1)
     pairs = min(_TILE_PAIRS, _TILE_SECONDS / job.plan.seconds(n))
     if threads > 1 and seconds > _WORTH_SHARING:
         pairs = min(pairs, groups * a * b / (16 * threads))
-    used_once = max(_VALUES_USED_ONCE // n, 1)
-    if groups > 1 and a * b <= pairs:
+    widest = job.plan.widest(n)
+    used_once = min(max(_VALUES_USED_ONCE // n, 1), widest)
+    if groups > 1 and a * b <= pairs and max(a, b) <= widest:
         runs = cut(groups, min(pairs / (a * b), used_once / max(a, b)))
         return [Tile(run, range(a), range(b)) for run in runs]
-    across = down = math.sqrt(pairs)
+    across = down = min(math.sqrt(pairs), widest)
     if job.y is not None and (job.y.prepared or b < across):
         across, down = b, min(pairs / b, max(used_once, b))
     elif job.y is not None and a < down:
@@ -83,6 +89,13 @@ def _variables(side: Side, groups: range, run: range) -> range:
     return range(groups.start * side.width + run.start, (groups.stop - 1) * side.width + run.stop)
 
 
+def _worth_keeping(job: Job, reused: list[tuple[int, range]]) -> list[tuple[int, range]]:
+    """As many blocks as fit in memory; the rest, if they are n × n matrices, are made again."""
+    room = max(_KEPT_BYTES, 8 * sum(side.values.nbytes for side in (job.x, job.y) if side))
+    sizes = np.cumsum([len(run) for _, run in reused]) * job.plan.method.memory(job.rows)
+    return reused[: max(1, int((sizes <= room).sum()))]
+
+
 def each_tile(
     job: Job, receive: Callable[[Tile, Any], None], work: Callable[..., Any] = tile_fields
 ) -> None:
@@ -91,7 +104,7 @@ def each_tile(
     check_rows(plan, sides[0].variable_shape, sides[1].variable_shape)
     if not math.prod(job.shape):
         return
-    seconds = math.prod(job.shape) * plan.seconds(job.x.variable_shape[0])
+    seconds = math.prod(job.shape) * plan.seconds(job.rows)
     seconds += (sides[0].values.size + sides[1].values.size) * _SECONDS_PER_VALUE
 
     def keys(tile: Tile) -> list[tuple[int, range]]:
@@ -115,7 +128,7 @@ def each_tile(
         for tile in tiles:
             for key in set(keys(tile)):
                 uses[key] = uses.get(key, 0) + 1
-        reused = [key for key, count in uses.items() if count > 1]
+        reused = _worth_keeping(job, [key for key, count in uses.items() if count > 1])
         blocks = dict(zip(reused, crew(prepare, reused), strict=True))
 
         def run(tile: Tile) -> None:
@@ -155,7 +168,7 @@ def evaluate_one(job: Job) -> Fields:
     """The fields of a lone pair, private ones included, without the cost of tiling."""
     plan, sides, alerts = job.plan, (job.x, job.y or job.x), Alerts(job.plan)
     check_rows(plan, sides[0].variable_shape, sides[1].variable_shape)
-    with crew_for(job.resources.n_jobs, plan.seconds(job.x.variable_shape[0])) as crew:
+    with crew_for(job.resources.n_jobs, plan.seconds(job.rows)) as crew:
         x, y = (
             alerts.inspect(prepare_block(plan, side.values, job.extras), side.names)
             for side in sides

@@ -126,7 +126,7 @@ def _lazy(grid: Grid, x: Any, y: Any, extras: Floats | None) -> Fields:
 
 def evaluate_grid(grid: Grid, x: Any, y: Any, extras: Floats | None) -> Fields:
     """Every field. Without a y, x has one axis of its own, in one chunk."""
-    if isinstance(x, da.Array) or isinstance(y, da.Array):
+    if any(isinstance(given, da.Array) for given in (x, y, extras)):
         check_rows(grid.plan, x.shape[-1:], x.shape[-1:])
         return _lazy(grid, x, y, extras)
     fields = evaluate_map(grid.job(x, y, extras))
@@ -140,15 +140,15 @@ def _piece(values: Array) -> tuple[Array, Floats]:
 def evaluate_cells(grid: Grid, x: Any, extras: Floats | None) -> Fields:
     """Every field of every cell against every cell, as (cells, cells) arrays."""
     plan, cells, n = grid.plan, math.prod(x.shape[:-1]), x.shape[-1]
-    if not isinstance(x, da.Array):
+    if not (cells and any(isinstance(given, da.Array) for given in (x, extras))):
         return {name: values[0] for name, values in evaluate(grid.job(x, None, extras)).items()}
     check_rows(plan, (n,), (n,))
     # Blocks of whole grid lines let the result be folded back into a grid without a shuffle.
     line, width = x.shape[-2] if x.ndim > 2 else 1, auto_width(plan, cells, n)
     width = max(width // line, 1) * line
     runs = [range(cells)[start : start + width] for start in range(0, cells, width)]
-    flat = x.reshape(cells, n)
-    if plan.streams and x.numblocks[-1] > 1:
+    flat = da.asarray(x).reshape(cells, n)
+    if plan.streams and flat.numblocks[-1] > 1:
         pieces = map(task(_piece, "piece"), flat.rechunk({0: -1}).to_delayed().ravel())
         side = LazySide(grid.names[0], runs, pieces=list(pieces))
     else:

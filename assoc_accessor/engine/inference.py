@@ -1,7 +1,6 @@
 """Give each pair of a batch the test and the interval that its plan calls for."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 
@@ -18,10 +17,11 @@ def _split(batch: Batch, choice: Choice) -> Iterator[tuple[str, Mask | slice, Ba
     """Yield each name with the pairs for which it is the first match."""
     left: Mask | None = None
     for name, suits in choice:
-        if left is None and np.count_nonzero(suits) == np.size(suits):
+        suited = batch.pairs.size if suits is True else np.count_nonzero(suits)
+        if left is None and suited == batch.pairs.size:
             yield name, slice(None), batch
             return
-        if not np.count_nonzero(suits):
+        if not suited:
             continue
         left = np.ones(batch.pairs.size, bool) if left is None else left
         chosen = left & suits
@@ -33,13 +33,13 @@ def _split(batch: Batch, choice: Choice) -> Iterator[tuple[str, Mask | slice, Ba
 def _pvalues(plan: Plan, batch: Batch, test: str) -> dict[str, Array]:
     method = plan.method
     names = ("pvalue", *method.component_pvalues)
-    pvalues = np.full((len(names), batch.pairs.size), np.nan)
-    codes = np.zeros(batch.pairs.size, np.int8)
+    pvalues = np.empty((len(names), batch.pairs.size))
+    codes = np.empty(batch.pairs.size, np.int8)
     choice = method.choose_test(batch) if test == "auto" else [(test, True)]
     for name, where, part in _split(batch, choice):
-        if not (plan.formulas_only and name in DRAWN_TESTS):
-            pvalues[:, where] = method.tests[name](part)
-            codes[where] = TESTS.index(name)
+        skipped = plan.formulas_only and name in DRAWN_TESTS
+        pvalues[:, where] = np.nan if skipped else method.tests[name](part)
+        codes[where] = TESTS.index(name)
     codes[np.isnan(pvalues[0])] = 0
     pvalues = np.minimum(np.maximum(pvalues, _SMALLEST_PVALUE), 1.0)
     return dict(zip(names, pvalues, strict=True), test=codes)
@@ -77,7 +77,7 @@ def infer(plan: Plan, batch: Batch) -> dict[str, Array]:
     n_effective = worth(batch.estimates) if worth else batch.n.astype(np.float64)
     if plan.options.autocorrelation:
         n_effective = n_effective * independent_share(batch)
-    batch = replace(batch, n_effective=n_effective)
+    batch = batch.having(n_effective=n_effective)
     fields: dict[str, Array] = {"n_effective": n_effective} if "n_effective" in plan.fields else {}
     if plan.test:
         fields |= _pvalues(plan, batch, plan.test)

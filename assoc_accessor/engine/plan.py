@@ -32,6 +32,7 @@ TESTS = (
 DRAWN_TESTS = ("permutation", "phase")
 _DRAWN_INTERVALS = ("bootstrap", "subsample")
 _MOST_INTERVAL_DRAWS = 1_000_000
+_BLOCK_BYTES = 2**28
 COVARIANCE = ("_sigma11", "_sigma12", "_sigma22")
 
 
@@ -181,6 +182,10 @@ class Plan:
     @property
     def min_rows(self) -> int:
         return max(self.method.min_rows + self.options.n_covariates, self.options.min_periods or 0)
+
+    def widest(self, n: int) -> int:
+        """The most variables of n rows to prepare as one block."""
+        return max(1, int(_BLOCK_BYTES / self.method.memory(max(n, 1))))
 
     def seconds(self, n: int) -> float:
         """Rough seconds per pair, draws included where they are certain."""

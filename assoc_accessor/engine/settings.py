@@ -49,7 +49,9 @@ def _whole(keywords: Mapping[str, Any], name: str, least: int) -> int | None:
 
 
 def _fraction(name: str, value: Any, example: float, zero: bool = False) -> float:
-    if not isinstance(value, numbers.Real) or not (0 < float(value) < 1 or (zero and value == 0)):
+    if not isinstance(value, float | numbers.Real) or not (
+        0 < float(value) < 1 or (zero and value == 0)
+    ):
         raise ValueError(f"{name} must lie between 0 and 1, such as {example}, not {value!r}.")
     return float(value)
 

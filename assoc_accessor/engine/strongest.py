@@ -8,13 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from assoc_accessor.engine.blocks import Block, prepare_block
-from assoc_accessor.engine.eager import Job, Tile, each_tile
+from assoc_accessor.engine.eager import Job, Tile, cut, each_tile
 from assoc_accessor.engine.plan import Fields, Plan
 from assoc_accessor.engine.threads import crew_for
 from assoc_accessor.engine.tile import pair_fields
 from assoc_accessor.inference.adjustment import Adjustment
 from assoc_accessor.inference.pairs import Pairs
-from assoc_accessor.kernels.arrays import Floats, Ints
+from assoc_accessor.kernels.arrays import Array, Floats, Ints
 
 _MOST_PVALUES_KEPT = 5_000_000
 
@@ -85,16 +85,18 @@ def finished(plan: Plan, leaders: Leaders) -> Fields:
 
 
 def leader_fields(
-    plan: Plan, leaders: Leaders, prepare: Callable[[], Block], n_jobs: int | None
+    plan: Plan, leaders: Leaders, data: Array, prepare: Callable[[Array], Block], n_jobs: int | None
 ) -> Fields:
-    """Test the winners alone; `prepare` gives the block of their `columns`."""
-    columns = leaders.columns
-    found: Fields = {name: np.empty(0, kind) for name, kind in plan.fields.items()}
-    if columns.size:
-        ix, iy = (columns.searchsorted(np.asarray(leaders.fields[side])) for side in "xy")
-        with crew_for(n_jobs) as crew:
-            block = prepare()
-            found = pair_fields(plan, block, block, Pairs((columns.size,) * 2, (ix, iy)), crew)
+    """Test the winners alone. `data` holds their `columns`, for `prepare` to make blocks of."""
+    listed = leaders.columns.searchsorted([leaders.fields["x"], leaders.fields["y"]])
+    found: Fields = {name: np.empty(listed.shape[1], kind) for name, kind in plan.fields.items()}
+    with crew_for(n_jobs) as crew:
+        for run in cut(listed.shape[1], plan.widest(data.shape[1]) / 2):
+            used, index = np.unique(listed[:, run], return_inverse=True)
+            block, (ix, iy) = prepare(data[used]), index.reshape(2, -1)
+            part = pair_fields(plan, block, block, Pairs((used.size, used.size), (ix, iy)), crew)
+            for name, values in found.items():
+                values[run] = part[name]
     return finished(plan, leaders._replace(fields=leaders.fields | found))
 
 
@@ -109,5 +111,5 @@ def strongest(job: Job, k: int) -> Fields:
             so_far[:] = [merge_leaders(k, *so_far, found)]
 
     each_tile(job._replace(plan=first_pass(plan, width)), receive)
-    prepare = partial(prepare_block, plan, job.x.take(so_far[0].columns), job.extras)
-    return leader_fields(plan, so_far[0], prepare, job.resources.n_jobs)
+    data, prepare = job.x.take(so_far[0].columns), partial(prepare_block, plan, extras=job.extras)
+    return leader_fields(plan, so_far[0], data, prepare, job.resources.n_jobs)

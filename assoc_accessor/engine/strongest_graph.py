@@ -29,7 +29,7 @@ def _winning_data(run: range, columns: Ints, block: Block) -> Array:
 
 
 def _conclude(plan: Plan, n_jobs: int, leaders: Leaders, *parts: Array) -> Fields:
-    return leader_fields(plan, leaders, partial(block_of, plan, np.concatenate(parts)), n_jobs)
+    return leader_fields(plan, leaders, np.concatenate(parts), partial(block_of, plan), n_jobs)
 
 
 def lazy_strongest(job: LazyJob, k: int) -> Delayed:

@@ -55,7 +55,7 @@ class LazyJob(NamedTuple):
 def auto_width(plan: Plan, columns: int, n: int) -> int:
     by_time = math.sqrt(_TASK_SECONDS / plan.seconds(n))
     width = min(max(by_time, columns / _MOST_BLOCKS_AUTO), _WIDEST_AUTO, columns / 4)
-    return max(1, math.ceil(min(width, _BLOCK_VALUES / max(n, 1))))
+    return max(1, math.ceil(min(width, _BLOCK_VALUES / max(n, 1), plan.widest(n))))
 
 
 def column_runs(columns: int, chunks: Any, auto: int) -> list[range]:

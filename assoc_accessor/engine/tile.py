@@ -1,7 +1,6 @@
 """The one path that every pair takes: in memory, on a grid or on a cluster."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 
@@ -19,7 +18,7 @@ from assoc_accessor.kernels.bits import count_shared
 def shared_counts(x: Block, y: Block, pairs: Pairs) -> Ints:
     """The number of complete rows of each pair."""
     n = x.data.shape[1]
-    if not (np.count_nonzero(x.observed - n) or np.count_nonzero(y.observed - n)):
+    if x.complete and y.complete:
         return np.full(pairs.size, n)
     if not ((x.observed % n).any() and (y.observed % n).any()):  # one side is all whole or empty
         return np.minimum(x.observed[pairs.ix], y.observed[pairs.iy])
@@ -40,14 +39,17 @@ def _clean_batch(
     if x.columns is None or y.columns is None:
         return None
     ready = None
-    if x.slot is not None or y.slot is not None or n.min() < plan.min_rows:
+    if x.slot is not None or y.slot is not None or not (x.complete and y.complete):
         ix = pairs.ix if x.slot is None else x.slot[pairs.ix]
         iy = pairs.iy if y.slot is None else y.slot[pairs.iy]
         ready = (ix >= 0) & (iy >= 0) & (n >= plan.min_rows)
         if not ready.any():
             return None
-        shape = (len(x.columns.data), len(y.columns.data))
-        pairs, n = Pairs(shape, (ix[ready], iy[ready])), n[ready]
+        if x.slot is None and y.slot is None and ready.all():
+            ready = None
+        else:
+            shape = (len(x.columns.data), len(y.columns.data))
+            pairs, n = Pairs(shape, (ix[ready], iy[ready])), n[ready]
     return ready, Batch(plan.method.estimator, plan.options, spread, x.columns, y.columns, pairs, n)
 
 
@@ -65,7 +67,7 @@ def with_inference(plan: Plan, batch: Batch, estimates: Floats, untested: Mask |
     fields["n"] = batch.n
     if not plan.infers:
         return fields
-    batch = replace(batch, estimates=estimates)
+    batch = batch.having(estimates=estimates)
     skipped = np.isnan(estimates[0]) if untested is None else np.isnan(estimates[0]) | untested
     if not np.count_nonzero(skipped):
         return fields | infer(plan, batch)

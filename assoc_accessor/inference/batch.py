@@ -1,7 +1,7 @@
 """What kernels, tests and intervals are handed: prepared columns and the pairs wanted of them."""
 
 from collections.abc import Callable, Hashable, Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -51,6 +51,8 @@ class Estimator:
     observed: Callable[[Any], tuple[Ints, Mask]] | None = None
     # A variable is an n × n matrix, so taking rows takes the same columns.
     precomputed: bool = False
+    # Its null law may be centred anywhere, so a two-sided test must first find where.
+    off_centre: bool = False
     # The rows of the estimates that get a p-value.
     tested: tuple[int, ...] = (0,)
     # (components, pairs, draws) estimates with y's rows in each of the (draws, n) orders given.
@@ -93,12 +95,18 @@ class Batch:
         """The length of the columns, which is every pair's n when there are no gaps."""
         return self.x.data.shape[1]
 
+    def having(self, **changes: Any) -> "Batch":
+        """As `dataclasses.replace`, at a fifth of the cost: a small pair feels it."""
+        changed = object.__new__(Batch)
+        vars(changed).update(vars(self), **changes)
+        return changed
+
     def select(self, which: Array | slice) -> "Batch":
         """The same blocks, with only some of the pairs."""
         estimates = None if self.estimates is None else self.estimates[:, which]
         n_effective = None if self.n_effective is None else self.n_effective[which]
         pairs, n = self.pairs.select(which), self.n[which]
-        return replace(self, pairs=pairs, n=n, estimates=estimates, n_effective=n_effective)
+        return self.having(pairs=pairs, n=n, estimates=estimates, n_effective=n_effective)
 
     def between(self, x: Columns, y: Columns, pairs: Pairs) -> "Batch":
         """The same measure and options, on other gap-free columns."""

@@ -8,6 +8,8 @@ from assoc_accessor.inference.options import Options
 from assoc_accessor.kernels.arrays import Rows
 from assoc_accessor.kernels.draws import fill_bootstrap, fill_shuffled
 
+_PILOT_DRAWS = 64
+
 
 def stream_key(seed: int, purpose: str) -> int:
     """A 63-bit key, so that each use of the seed gets draws unrelated to the others'."""
@@ -28,6 +30,10 @@ def random_order(seed: int, purpose: str, n: int) -> Rows:
 
 def permutation_rows(options: Options, n: int, draws: range) -> Rows:
     return _shuffled(options.seed, "permutation", n, n, options.block_size or 1, draws)
+
+
+def pilot_rows(options: Options, n: int) -> Rows:
+    return _shuffled(options.seed, "pilot", n, n, 1, range(_PILOT_DRAWS))
 
 
 def subsample_rows(options: Options, n: int, size: int, draws: range) -> Rows:

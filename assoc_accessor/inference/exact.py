@@ -3,12 +3,13 @@
 import math
 from collections.abc import Iterator
 from functools import partial
+from typing import Any
 
 import numpy as np
 from scipy.special import gammaln
 
 from assoc_accessor.inference.batch import Batch
-from assoc_accessor.inference.resampling import cut_draws, in_small_groups, permuted
+from assoc_accessor.inference.resampling import cut_draws, in_small_groups, null_centres, permuted
 from assoc_accessor.inference.shared_nulls import NULLS, by_tie_pattern, lone_pair
 from assoc_accessor.inference.subsets import by_complete_groups
 from assoc_accessor.inference.tails import count_reaching, extremeness, threshold
@@ -47,23 +48,23 @@ def _rounds(labels: Rows) -> Iterator[Rows]:
         yield rows
 
 
-def _extremeness_under(batch: Batch, rows: Rows, run: range) -> Floats:
-    return extremeness(batch, permuted(batch, rows[run.start : run.stop]))
+def _extremeness_under(batch: Batch, rows: Rows, run: range, centres: Any = 0.0) -> Floats:
+    return extremeness(batch, permuted(batch, rows[run.start : run.stop]) - centres)
 
 
 def _own_orders(batch: Batch) -> Floats:
-    observed = extremeness(batch, batch.estimates)
+    centres = null_centres(batch)
+    observed = extremeness(batch, batch.estimates - centres)
+
+    def count(rows: Rows, run: range) -> Ints:
+        return count_reaching(observed, _extremeness_under(batch, rows, run, centres[..., None]))
+
     hits, total = np.zeros(observed.shape), 0
     for rows in _rounds(np.arange(batch.rows, dtype=np.int32)):
         runs = cut_draws(batch, range(len(rows)))
-        count = partial(_count_under, batch, observed, rows)
-        hits += np.sum(list(batch.spread(count, runs)), axis=0)
+        hits += np.sum(list(batch.spread(partial(count, rows), runs)), axis=0)
         total += len(rows)
     return np.maximum(hits, 1) / total
-
-
-def _count_under(batch: Batch, observed: Floats, rows: Rows, run: range) -> Ints:
-    return count_reaching(observed, _extremeness_under(batch, rows, run))
 
 
 def _can_swap(batch: Batch) -> bool:

@@ -8,7 +8,7 @@ import numpy as np
 from assoc_accessor.inference.batch import Batch
 from assoc_accessor.inference.draws import permutation_rows
 from assoc_accessor.inference.options import Options
-from assoc_accessor.inference.resampling import cut_draws, in_small_groups, permuted
+from assoc_accessor.inference.resampling import cut_draws, in_small_groups, null_centres, permuted
 from assoc_accessor.inference.shared_nulls import NULLS, by_tie_pattern, lone_pair
 from assoc_accessor.inference.subsets import by_complete_groups
 from assoc_accessor.inference.surrogates import phase_estimates
@@ -46,12 +46,17 @@ def in_rounds(options: Options, observed: Floats, count: Callable[[Ints, range],
 
 
 def _own_draws(batch: Batch, simulate: Callable[[Batch, range], Floats]) -> Floats:
-    observed = extremeness(batch, batch.estimates)
+    centres = null_centres(batch)
+    observed = extremeness(batch, batch.estimates - centres)
 
     def count(running: Ints, draws: range) -> Ints:
-        part, target = batch.select(running), observed[:, running]
+        part, target, centre = (
+            batch.select(running),
+            observed[:, running],
+            centres[:, running, None],
+        )
         hits = batch.spread(
-            lambda run: count_reaching(target, extremeness(part, simulate(part, run))),
+            lambda run: count_reaching(target, extremeness(part, simulate(part, run) - centre)),
             cut_draws(part, draws),
         )
         return np.sum(list(hits), axis=0)

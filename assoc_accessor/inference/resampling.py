@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from assoc_accessor.inference.batch import PART_SECONDS, Batch, Estimator
+from assoc_accessor.inference.draws import pilot_rows
 from assoc_accessor.inference.pairs import Pairs
 from assoc_accessor.inference.subsets import by_complete_groups
 from assoc_accessor.kernels.arrays import Array, Floats, Ints, Rows
@@ -60,6 +61,22 @@ def permuted(batch: Batch, rows: Rows) -> Floats:
     if batch.estimator.permuted:
         return batch.estimator.permuted(batch, rows)
     return with_other_y(batch, len(rows), lambda data: _take(batch.estimator, data, rows))
+
+
+def null_centres(batch: Batch) -> Floats:
+    """(1, pairs): the value from which a two-sided test measures sizes.
+
+    A few draws of their own show whether the law is clearly away from 0. They depend on the two
+    margins alone, so the test stays valid.
+    """
+    if not (batch.estimator.off_centre and batch.options.alternative == "two-sided"):
+        return np.zeros((1, batch.pairs.size))
+    rows = pilot_rows(batch.options, batch.rows)
+    runs = cut_draws(batch, range(len(rows)))
+    draws = np.concatenate([permuted(batch, rows[run.start : run.stop]) for run in runs], axis=-1)
+    draws = np.where(np.isfinite(draws), draws, 0.0)
+    mean = draws.mean(axis=-1)
+    return np.where(np.abs(mean) > np.ptp(draws, axis=-1) / 8, mean, 0.0)
 
 
 def resampled(batch: Batch, rows: Rows) -> Floats:

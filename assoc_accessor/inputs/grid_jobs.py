@@ -15,6 +15,7 @@ from assoc_accessor.inputs.gridded import (
     as_field,
     condition_values,
     core_dims,
+    in_time_order,
     lagged,
     places_along,
     read_lags,
@@ -35,6 +36,14 @@ class GridFields(NamedTuple):
 def _request(x: xr.DataArray, dims: list[Hashable], method: Any, keywords: Any) -> Request:
     request = read_request(method, keywords, partial(condition_values, x, dims))
     refuse_precomputed(request.plan)
+    options = request.plan.options
+    if len(dims) > 1 and (
+        options.autocorrelation or options.block_size or options.pvalue == "phase"
+    ):
+        raise ValueError(
+            'autocorrelation, block_size and pvalue="phase" correct a series along one dimension, '
+            f"but dim names {len(dims)}. They do not describe the dependence within a map."
+        )
     return request
 
 
@@ -64,6 +73,7 @@ def correlate(
     y = as_field(other, dims, "other")
     names = title(x, "the array"), title(y, "other")
     core_dims(dims, y.dims, names[1])
+    y = y if lags is None else in_time_order(y, x, dims[0])
     shared = [d for d in x.dims if d in y.dims and d not in dims]
     x, y = aligned_fields(x, y, shared + (dims if len(dims) > 1 else []), names)
     plan, resources, _ = request = _request(x, dims, method, keywords)

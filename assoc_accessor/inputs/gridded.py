@@ -15,6 +15,7 @@ from assoc_accessor.engine.tasks import each_chunk
 from assoc_accessor.inference.choices import listing, suggestion
 from assoc_accessor.inputs.alignment import Selection, as_selection, shared_places
 from assoc_accessor.inputs.numbers import NotDataError, array_numbers
+from assoc_accessor.inputs.request import weight_values
 from assoc_accessor.inputs.tables import required_numbers
 from assoc_accessor.kernels.arrays import Array, Ints
 
@@ -63,7 +64,7 @@ def as_field(other: Any, dims: list[Hashable], name: str, ordinal: bool = False)
         raw = xr.Dataset({"packed": other.variable})
         decoded = xr.decode_cf(raw, decode_times=False, decode_timedelta=False)["packed"]
         return xr.DataArray(decoded.variable, other.coords, name=other.name)
-    if len(dims) > 1 or np.ndim(other) != 1:
+    if len(dims) > 1 or isinstance(other, xr.Dataset) or np.ndim(other) != 1:
         raise TypeError(
             f"{name} must be a DataArray with the dimensions {listing(dims)}, or along one "
             f"dimension a Series, not this {type(other).__name__}."
@@ -105,7 +106,10 @@ def places_along(x: xr.DataArray, y: xr.DataArray, dim: Hashable, names: tuple[s
     """For each of x's steps along `dim`, its place in y, or -1."""
     if dim in x.indexes and dim in y.indexes:
         names = (f"{dim!r} of {names[0]}", f"{dim!r} of {names[1]}")
-        return shared_places(x.indexes[dim], y.indexes[dim], names)
+        labels = x.indexes[dim], y.indexes[dim]
+        if {index.dtype.str[1:] for index in labels} == {"f4", "f8"}:  # one grid, stored two ways
+            labels = labels[0].astype(np.float32), labels[1].astype(np.float32)
+        return shared_places(*labels, names)
     if x.sizes[dim] != y.sizes[dim]:
         raise ValueError(
             f"{dim!r} has length {x.sizes[dim]:,} in {names[0]} and {y.sizes[dim]:,} in "
@@ -118,6 +122,15 @@ def lagged(places: Ints, lag: int, length: int) -> tuple[Selection, Selection]:
     """The steps of x and of y that meet when x(t) is paired with y(t - lag)."""
     meets = (places >= 0) & (places >= lag) & (places - lag < length)
     return as_selection(meets.nonzero()[0]), as_selection(places[meets] - lag)
+
+
+def in_time_order(y: xr.DataArray, x: xr.DataArray, dim: Hashable) -> xr.DataArray:
+    """Lags count steps of y, so a file that lists the newest first would swap lead and lag."""
+    if dim not in y.indexes or dim not in x.indexes or y.indexes[dim].is_monotonic_increasing:
+        return y
+    index = y.indexes[dim]
+    is_time = isinstance(index, pd.DatetimeIndex | pd.PeriodIndex | xr.CFTimeIndex)
+    return y.sortby(dim) if is_time or x.indexes[dim].is_monotonic_increasing else y
 
 
 def aligned_fields(
@@ -137,17 +150,25 @@ def condition_values(like: xr.DataArray, dims: list[Hashable], value: Any, name:
         return np.hstack([condition_values(like, dims, item, name) for item in value])
     if isinstance(value, str) and value in like.coords:
         value = like[value]
+    if name == "weights" and isinstance(value, pd.Series):
+        value = pd.Series(weight_values(value), value.index)
     field = as_field(value, dims, name)
     if extra := [dim for dim in field.dims if dim not in dims]:
         raise ValueError(
             f"{name} may vary only along dim ({listing(dims)}), but also has {listing(extra)}. "
             "Select one series, or pass several covariates as a list."
         )
-    values = field.variable.astype(np.float64).compute()
+    if name == "weights" and field.dtype.kind in "mM":
+        data = weight_values(pd.Series(field.values.ravel()))
+    elif name == "weights":
+        data = field.data
+    else:
+        data = series_of(field, field.dims, field.ndim, ordinal=False)
+    values = xr.Variable(field.dims, data.reshape(field.shape).astype(np.float64))
     for dim in field.dims:
         places = xr.Variable([dim], places_along(like, field, dim, ("the data", name)))
         values = values.isel({dim: places}).where(places >= 0)
-    return values.set_dims({dim: like.sizes[dim] for dim in dims}).values.reshape(-1, 1)
+    return values.set_dims({dim: like.sizes[dim] for dim in dims}).data.reshape(-1, 1)
 
 
 def data_variables(

@@ -26,11 +26,15 @@ def is_label(columns: pd.Index, label: Any) -> bool:
 
 
 def place_of(columns: pd.Index, label: Any) -> int:
+    if not isinstance(label, Hashable):
+        raise TypeError(
+            f"Expected the label of a column, not a {type(label).__name__}. To use other values, "
+            "add them as a column, or pass corrwith a Series with the frame's index."
+        )
     places = _places(columns, label)
     if not places:
-        shown = repr(label) if isinstance(label, Hashable) else f"like this {type(label).__name__}"
         raise KeyError(
-            f"There is no column {shown}.{suggestion(label, columns[:10_000])} "
+            f"There is no column {label!r}.{suggestion(label, columns[:10_000])} "
             f"The columns are {listing(columns)}."
         )
     if len(places) > 1:

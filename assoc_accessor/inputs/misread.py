@@ -7,19 +7,20 @@ import pandas as pd
 
 _SAMPLE = 500
 _MOST_MARKERS = 3
+_LABELS_CHECKED = 20
 _SEPARATORS = {";": "semicolons", "\t": "tabs", "|": "bars"}
-_UNIT = r"(?:[%‰°$€£¥₹]|[A-Z]{3}|kr|zł)"
+_UNIT = r"(?:[%‰°€£¥₹]|[A-Z]{0,2}\$|[A-Z]{3}|kr|zł)"
 _DIGITS = r"[-+−(]?\d[\d.,'’\s]*\)?"
 _STRIP = "strip the signs with .str.replace(...), then use pd.to_numeric"
 _PATTERNS = {
-    r"[-+]?\d{1,3}(?:,\d{3})+\.\d+|[-+]?\d{1,3}(?:,\d{3}){2,}": 'read the file with thousands=","',
+    r"[-+]?\d{1,3}(?:,\d{2,3})*,\d{3}(?:\.\d+|,\d{3})|\d\d?(?:,\d\d)+,\d{3}": 'read the file with thousands=","',
     r"[-+]?\d{1,3}(?:\.\d{3})+,\d+": 'read the file with decimal="," and thousands="."',
     r"[-+]?[1-9]\d{0,2},\d{3}": 'read the file with thousands="," or decimal=",", whichever fits',
     r"[-+]?\d*,\d+(?:[eE][-+]?\d+)?": 'read the file with decimal=","',
     r"[-+]?\d{1,3}(?:[\s'’.]\d{3})+(?:[.,]\d+)?": "read the file with thousands= set to that mark",
     r"(?:\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}|\d{4}-\d\d|\d{1,2}[- ][A-Za-z]{3,9}[- ]\d{2,4}"
-    r"|[A-Za-z]{3,9} \d{1,2}, \d{4})(?:[T ].*)?": "read the file with parse_dates=, or use "
-    "pd.to_datetime",
+    r"|(?i:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?[- ](?:\d{1,2}, )?\d{4})"
+    r"(?:[T ].*)?": "read the file with parse_dates=, or use pd.to_datetime",
     rf"[-+−(]?{_UNIT}\s?{_DIGITS}|{_DIGITS}\s?{_UNIT}|[−(]{_DIGITS}": _STRIP,
 }
 
@@ -30,7 +31,7 @@ def _first(text: pd.Series) -> str:
 
 def _fixes(text: pd.Series) -> pd.Series:
     """The fix for each value that is a number or a date in disguise, "" for a plain number."""
-    fixes = pd.Series(None, text.index, object)
+    text, fixes = text.str.strip(), pd.Series(None, text.index, object)
     for pattern, fix in reversed(_PATTERNS.items()):
         fixes[text.str.fullmatch(pattern)] = fix
     fixes[pd.to_numeric(text, errors="coerce").notna()] = ""
@@ -44,7 +45,7 @@ def likely_cause(column: pd.Series) -> str | None:
     known = column.dropna()
 
     def distinct(values: Any) -> pd.Series:
-        return pd.Series(list(dict.fromkeys(str(value).strip() for value in values)), dtype=object)
+        return pd.Series(list(dict.fromkeys(map(str, values))), dtype=object)
 
     sample = distinct(known.iloc[:: len(known) // _SAMPLE + 1])
     if _fixes(sample).isna().sum() > min(len(sample) - 1, _MOST_MARKERS + len(sample) // 2):
@@ -76,18 +77,27 @@ def likely_cause(column: pd.Series) -> str | None:
     return "It looks like numbers or dates, but has " + "; and ".join(causes) + "."
 
 
-def check_separator(frame: Any) -> None:
-    """Refuse a frame whose rows were never split into columns."""
-    if len(frame.columns) != 1 or not isinstance(label := frame.columns[0], str):
-        return
-    # With decimal commas, pandas moves the start of each row into the index.
-    unsplit = frame.dtypes.iloc[0].kind not in "iufb" or frame.index.dtype.kind == "O"
-    for separator, name in _SEPARATORS.items():
-        if separator in label and unsplit:
-            raise ValueError(
-                f"The frame has one column, {label!r}, whose name holds {name}. "
-                f"Read the file with sep={separator!r}."
-            )
+def _is_unsplit(frame: pd.DataFrame, place: int, separator: str) -> bool:
+    column = frame.iloc[:, place]
+    if frame.shape[1] == 1:  # with decimal commas, pandas moves the start of each row to the index
+        return column.dtype.kind not in "iufb" or frame.index.dtype.kind == "O"
+    # Commas in the header and the values split the rows, but at the wrong places.
+    return separator != "|" and any(separator in str(value) for value in column.head())
+
+
+def check_separator(frame: pd.DataFrame) -> None:
+    """Refuse a frame whose rows were not split at their separator."""
+    for place, label in enumerate(frame.columns[:_LABELS_CHECKED]):
+        for separator, name in _SEPARATORS.items():
+            if (
+                isinstance(label, str)
+                and separator in label
+                and _is_unsplit(frame, place, separator)
+            ):
+                raise ValueError(
+                    f"The name of column {label!r} holds {name}, so the rows were not split into "
+                    f"their columns. Read the file with sep={separator!r}."
+                )
 
 
 def misplaced_header(frame: pd.DataFrame) -> str | None:

@@ -53,6 +53,10 @@ def _from_objects(objects: Array, ordinal: bool) -> Numbers:
         return column_numbers(pd.to_timedelta(objects.ravel()), ordinal)
     if kinds and only(datetime.date, np.datetime64):
         return column_numbers(pd.to_datetime(objects.ravel(), utc=True), ordinal)
+    if kinds and all(kind.__module__.startswith("cftime") for kind in kinds):
+        elapsed = np.full(objects.shape, np.nan)
+        elapsed[~missing] = [(date - known[0]).total_seconds() for date in known]
+        return Numbers(elapsed)
     if not only(*_REAL):
         raise NotDataError("holds text" if str in kinds else "holds objects that are not numbers")
     values, offset = np.full(objects.shape, np.nan), 0

@@ -24,6 +24,7 @@ from assoc_accessor.inputs.request import (
     make_plan,
     named_columns,
     refuse_precomputed,
+    weight_values,
 )
 from assoc_accessor.inputs.table_jobs import NO_TARGET, TableJob
 from assoc_accessor.inputs.tables import (
@@ -37,6 +38,10 @@ from assoc_accessor.kernels.arrays import Array, Floats
 
 _SERIES = (pd.Series, dd.Series)
 _TABLES = (*_SERIES, pd.DataFrame, dd.DataFrame)
+_SEE_WHY = (
+    "If the text is meant as numbers, read the file with decimal=, thousands=, na_values=, header= "
+    "or skiprows=; ddf.head().assoc.matrix() says which."
+)
 _STREAMED_WIDTH = 500
 _NARROWEST, _WIDEST = 8, 500
 
@@ -63,7 +68,9 @@ def _piece(frame: pd.DataFrame) -> tuple[Array, Floats]:
 
 
 def _extras(plan: Plan, *frames: pd.DataFrame) -> Floats:
-    return as_extras(plan, np.vstack([_values(frame, False) for frame in frames]).T)
+    weights = [weight_values(frames[0].iloc[:, 0])] if plan.options.weighted else []
+    covariates = [_values(frames[-1], False)] if plan.options.n_covariates else []
+    return as_extras(np.vstack(weights + covariates).T, plan)
 
 
 def _advise(frame: pd.DataFrame) -> None:
@@ -104,7 +111,7 @@ class PartitionedRequest:
     def beside(self, other: Any, name: str) -> Partitions:
         if not isinstance(other, _TABLES):
             raise TypeError(
-                f"With a dask DataFrame, {name} must be a column label, a Series or a DataFrame, "
+                f"With a dask DataFrame, {name} must be a Series or a DataFrame, "
                 f"not {type(other).__name__}: rows are matched by their index."
             )
         partitions = self.frame.beside(other, name)
@@ -133,11 +140,15 @@ class PartitionedRequest:
                 used.append(place)
         skipped = {source.meta.columns[place]: why for place, why in left_out.items()}
         if not used:
-            raise no_usable_column(skipped, [])
+            raise no_usable_column(skipped, [_SEE_WHY])
         if left_out:
             self.skipped |= skipped
             self._checks.append(task(_advise, "check")(source.pieces(list(left_out))[0]))
         return Selected(source, used)
+
+    @property
+    def checks(self) -> Delayed | None:
+        return task(_all_done, "check")(*self._checks) if self._checks else None
 
     def streams(self, *sides: Selected) -> bool:
         return self.plan.streams and not any(side.source.has_unknown_categories for side in sides)
@@ -164,8 +175,9 @@ class PartitionedRequest:
                 frames = [side.source.pieces(side.places) for side in sides]
             pieces = [list(map(task(_piece, "piece"), parts)) for parts in frames]
         first, *second = (self._side(s, chunks, p) for s, p in zip(sides, pieces, strict=True))
-        checks = task(_all_done, "check")(*self._checks) if self._checks else None
-        job = LazyJob(self.plan, first, next(iter(second), None), self.extras, self.n_jobs, checks)
+        job = LazyJob(
+            self.plan, first, next(iter(second), None), self.extras, self.n_jobs, self.checks
+        )
         return TableJob(job, x.labels, y and y.labels, self.skipped)
 
 

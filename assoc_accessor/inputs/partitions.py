@@ -10,6 +10,7 @@ import pandas as pd
 from dask.delayed import Delayed
 
 from assoc_accessor.engine.tasks import task
+from assoc_accessor.inference.choices import quoted
 from assoc_accessor.inputs.alignment import describe_labels, nothing_shared, places_in
 from assoc_accessor.kernels.arrays import Ints
 
@@ -60,14 +61,20 @@ def _matched(other: pd.DataFrame, places: Ints) -> pd.DataFrame:
     return other.reindex(places)
 
 
-def _overlap(part: pd.DataFrame, places: Ints) -> tuple[bool, str]:
-    return bool((places >= 0).any()), describe_labels(part.index)
+def _overlap(part: pd.DataFrame, places: Ints) -> tuple[Ints, str]:
+    return places[places >= 0], describe_labels(part.index)
 
 
-def _require_overlap(name: str, other: pd.DataFrame, *overlaps: tuple[bool, str]) -> None:
-    if not any(shared for shared, _ in overlaps):
-        labels = (f"{overlaps[0][1]} in its first partition", describe_labels(other.index))
+def _check_matches(name: str, other: pd.DataFrame, alone: bool, *parts: tuple[Ints, str]) -> None:
+    if not any(matched.size for matched, _ in parts):
+        labels = (f"{parts[0][1]} in its first partition", describe_labels(other.index))
         raise nothing_shared(("The frame", name), labels)
+    if alone and (uses := np.bincount(np.concatenate([part[0] for part in parts]))).max() > 1:
+        raise ValueError(
+            f"The frame repeats the label {quoted(other.index[uses.argmax()])} in several "
+            f"partitions, as dd.read_csv does, so its rows cannot be matched with {name}. Give "
+            "the frame a unique index, or make that input one of its columns."
+        )
 
 
 def _whole(*parts: pd.DataFrame) -> pd.DataFrame:
@@ -107,7 +114,7 @@ class Partitions:
         ]
         beside = Partitions(list(map(task(_matched, "match"), others, places)), meta)
         overlaps = map(task(_overlap, "overlap"), self.parts, places)
-        beside.checks.append(task(_require_overlap, "check")(name, others[0], *overlaps))
+        beside.checks.append(task(_check_matches, "check")(name, others[0], alone, *overlaps))
         return beside
 
     @cached_property

@@ -1,15 +1,21 @@
 """A call's method and keywords, checked, with its weights and covariates as bare numbers."""
 
 from collections.abc import Callable, Mapping
+from functools import lru_cache
 from typing import Any, NamedTuple
 
+import dask.array as da
 import numpy as np
 import pandas as pd
 
 from assoc_accessor.engine.plan import Plan
 from assoc_accessor.engine.settings import Resources, check_names, read_options, read_resources
+from assoc_accessor.engine.tasks import each_chunk
+from assoc_accessor.inference.options import Options
 from assoc_accessor.inputs.alignment import shared_places
 from assoc_accessor.inputs.labels import is_label, places_of
+from assoc_accessor.inputs.misread import check_separator
+from assoc_accessor.inputs.tables import required_numbers
 from assoc_accessor.inputs.variables import LABELLED, as_table_or_array, read_values
 from assoc_accessor.kernels.arrays import Array, Floats
 from assoc_accessor.methods.registry import find_measure
@@ -26,9 +32,17 @@ class Request(NamedTuple):
         return None if self.extras is None else self.extras[rows]
 
 
+def _plan(method: Any, options: Options) -> Plan:
+    return Plan(find_measure(method), options)
+
+
+_remembered_plan = lru_cache(maxsize=64)(_plan)  # a loop over small pairs asks again and again
+
+
 def make_plan(method: Any, keywords: Mapping[str, Any], n_covariates: int) -> Plan:
     options = read_options(keywords, keywords.get("weights") is not None, n_covariates)
-    return Plan(find_measure(method), options)
+    by_names = all(isinstance(name, str | None) for name in (method, options.pvalue, options.ci))
+    return (_remembered_plan if by_names else _plan)(method, options)
 
 
 def check_one_weight(columns: int) -> None:
@@ -36,7 +50,18 @@ def check_one_weight(columns: int) -> None:
         raise ValueError(f"weights must be one column, not {columns}. Combine them into one.")
 
 
-def as_extras(plan: Plan, channels: Array) -> Floats:
+def weight_values(column: pd.Series) -> Floats:
+    """Weights count by their ratios, so they cannot be shifted or coded as other columns are."""
+    if column.dtype.kind == "M" or isinstance(column.dtype, pd.CategoricalDtype | pd.PeriodDtype):
+        raise TypeError(
+            f"weights must be numbers or durations, not {column.dtype}. Convert them, for instance "
+            "with .astype(float)."
+        )
+    values, offset = required_numbers(column, "'weights'", ordinal=False)
+    return values.astype(np.float64) + offset
+
+
+def as_extras(channels: Array, plan: Plan) -> Floats:
     """Check (n, channels) weights and covariates. A row of weight 0 becomes a gap."""
     extras = np.array(channels, np.float64, order="C")
     if plan.options.weighted:
@@ -63,7 +88,11 @@ def read_request(
     }
     check_one_weight(given["weights"].shape[1] if "weights" in given else 1)
     plan = make_plan(method, keywords, given["covariates"].shape[1] if "covariates" in given else 0)
-    extras = as_extras(plan, np.hstack(list(given.values()))) if given else None
+    extras: Any = np.hstack(list(given.values())) if given else None
+    if isinstance(extras, da.Array):
+        extras = each_chunk("conditions", as_extras, extras.rechunk(-1), float, plan)
+    elif given:
+        extras = as_extras(extras, plan)
     return Request(plan, read_resources(keywords), extras)
 
 
@@ -74,7 +103,10 @@ def row_values(rows: Any, value: Any, name: str) -> Array:
     if isinstance(value, str):
         raise TypeError(f"{name}={value!r} names a column, but there is no frame. Pass the values.")
     value = as_table_or_array(value, name)
-    values = read_values(value, name, ordinal=False)
+    if name == "weights":
+        values = np.array([weight_values(column) for _, column in pd.DataFrame(value).items()]).T
+    else:
+        values = read_values(value, name, ordinal=False)
     values = values if values.ndim == 2 else values[:, None]
     if isinstance(value, LABELLED) and isinstance(rows, LABELLED):
         places = shared_places(rows.index, value.index, ("The data", name))
@@ -101,6 +133,7 @@ def frame_request(
     frame: pd.DataFrame, method: Any, keywords: Mapping[str, Any]
 ) -> tuple[Request, list[int]]:
     """The request, and the places of the columns that it uses as weights or covariates."""
+    check_separator(frame)
     taken: list[int] = []
 
     def read(value: Any, name: str) -> Array:

@@ -14,6 +14,7 @@ from assoc_accessor.engine.table_graph import LazyJob, LazySide, auto_width, col
 from assoc_accessor.engine.tasks import task
 from assoc_accessor.inputs.alignment import aligned
 from assoc_accessor.inputs.labels import place_of
+from assoc_accessor.inputs.misread import check_separator
 from assoc_accessor.inputs.request import frame_request, refuse_precomputed
 from assoc_accessor.inputs.tables import Table, read_table, required_numbers
 
@@ -40,6 +41,7 @@ def _second_table(other: Any, ordinal: bool) -> Table:
             f"other must be a pandas DataFrame or Series, not {type(other).__name__}. Wrap an "
             "array in pd.DataFrame(values, index=df.index); call .assoc on a dask frame itself."
         )
+    check_separator(other)
     return read_table(other, ordinal)
 
 

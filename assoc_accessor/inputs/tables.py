@@ -8,7 +8,7 @@ import pandas as pd
 
 from assoc_accessor.engine.alerts import warn
 from assoc_accessor.engine.sides import Side
-from assoc_accessor.inputs.misread import check_separator, likely_cause, misplaced_header
+from assoc_accessor.inputs.misread import likely_cause, misplaced_header
 from assoc_accessor.inputs.numbers import NotDataError, Numbers, array_numbers, column_numbers
 from assoc_accessor.kernels.arrays import Array
 
@@ -78,7 +78,6 @@ def give_advice(advice: list[str]) -> None:
 
 
 def read_table(frame: pd.DataFrame, ordinal: bool) -> Table:
-    check_separator(frame)
     if (plain := _plain_values(frame)) is not None:
         return Table(array_numbers(plain, ordinal).values, frame.columns, {})
     values, left_out = np.empty(frame.shape[::-1]), {}

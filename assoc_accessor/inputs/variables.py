@@ -32,14 +32,19 @@ class Variable(NamedTuple):
 
 def as_table_or_array(data: Any, name: str) -> Any:
     """A Series or DataFrame if it has labels or odd types, else a plain numeric array."""
-    if isinstance(data, xr.DataArray) and data.ndim == 1 and data.dims[0] in data.indexes:
-        return data.to_series()
+    if isinstance(data, xr.DataArray) and data.ndim in (1, 2) and data.dims[0] in data.indexes:
+        return data.to_pandas()
     if isinstance(data, LABELLED):
         return data
     if isinstance(data, pd.Index | pd.api.extensions.ExtensionArray):
         return pd.Series(data).array
     if isinstance(data, np.ma.MaskedArray):
-        gap: Any = np.nan if data.dtype.kind in "fiub" else None
+        # As objects, wide integers keep their digits beside the gaps.
+        wide = data.dtype.kind in "iu" and data.itemsize == 8
+        gaps: dict[str, Any] = {"M": np.datetime64("NaT", "s"), "m": np.timedelta64("NaT", "s")}
+        gap: Any = gaps.get(
+            data.dtype.kind, np.nan if data.dtype.kind in "fiub" and not wide else None
+        )
         data = np.where(data.mask, gap, data.data)
     try:
         array = np.asarray(data)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from assoc_accessor.kernels.arrays import Array, Floats, Ints
+from assoc_accessor.kernels.arrays import Array, Floats, Ints, Mask, Ranks
 from assoc_accessor.kernels.compiling import kernel
 
 _STRIP = 16
@@ -19,6 +19,20 @@ def count_unusual(values: Floats) -> Ints:
             infinities += abs(values[column, row]) == np.inf
         counts[0, column], counts[1, column] = gaps, infinities
     return counts
+
+
+@kernel
+def survey_ranks(ranks: Ranks) -> tuple[Ints, Mask]:
+    """Each row's number of observed values, and whether its entries differ at all."""
+    count, n = ranks.shape
+    observed, varies = np.empty(count, np.int64), np.empty(count, np.bool_)
+    for column in range(count):
+        seen = differ = 0
+        for row in range(n):
+            seen += ranks[column, row] >= 0
+            differ |= ranks[column, row] ^ ranks[column, 0]
+        observed[column], varies[column] = seen, differ != 0
+    return observed, varies
 
 
 @kernel

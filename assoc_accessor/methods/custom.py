@@ -53,6 +53,7 @@ class Custom(Measure):
                 compute=self._pairs,
                 seconds=lambda n: 1e-4 + 1e-7 * n,
                 signed=True,
+                off_centre=True,
             ),
             tests=RESAMPLING_TESTS,
             choose_test=always("permutation"),

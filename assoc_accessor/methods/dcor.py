@@ -86,4 +86,5 @@ class Dcor(Measure):
             cost="n log n; n² for blocks",
             own_tests={"t": t_test, "chi2": chi2_test},
             check_size=self._check_size,
+            floats_per_row=lambda n: 6 if self.metric == "euclidean" else n,
         )

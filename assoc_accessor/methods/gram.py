@@ -50,6 +50,7 @@ def cosine_method(
     cost: str,
     own_tests: Mapping[str, Callable[[Cosine, Batch], Floats]],
     check_size: Callable[[int, int], None] | None = None,
+    floats_per_row: Callable[[int], int] = lambda n: 4,
 ) -> Method:
     # Under `block_size`, "auto" permutes.
     if options.pvalue in EXACT_ROWS and not (options.pvalue == "auto" and options.block_size):
@@ -72,4 +73,5 @@ def cosine_method(
         multivariate=True,
         min_rows=4 if cosine.unbiased else 2,
         check_size=check_size,
+        memory=lambda n: 8.0 * n * floats_per_row(n),
     )

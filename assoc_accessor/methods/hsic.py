@@ -172,4 +172,5 @@ class Hsic(Measure):
             cost="n log n; n² for blocks",
             own_tests={"gamma": gamma_test},
             check_size=self._check_size,
+            floats_per_row=lambda n: min(n, 40) if self.kernel in ("gaussian", "linear") else n,
         )

@@ -85,6 +85,8 @@ class Method:
     worth: Callable[[Floats], Floats] | None = None
     # Called with n and the widest variable's d before any work; raises beyond a stated limit.
     check_size: Callable[[int, int], None] | None = None
+    # Rough bytes of one prepared variable of n rows.
+    memory: Callable[[int], float] = lambda n: 16.0 * n
     caution: Caution | None = None
     stream: Stream | None = None
     # The scores that `Pair.plot` shows beside their squares, from one gap-free variable.

@@ -3,6 +3,7 @@
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
+import dask.array as da
 import numpy as np
 import xarray as xr
 
@@ -38,6 +39,13 @@ def _detached(coord: xr.Variable) -> xr.Variable:
     return coord
 
 
+def _evenly_chunked(values: Any) -> Any:
+    """Zarr needs equal chunks along each axis, but for a shorter last one."""
+    if not isinstance(values, da.Array) or not values.size:
+        return values
+    return values.rechunk(values.chunksize)
+
+
 def make_dataset(
     fields: Fields, dims: Sequence[Hashable], coords: Mapping[Any, Any], attrs: dict[str, Any]
 ) -> xr.Dataset:
@@ -47,14 +55,20 @@ def make_dataset(
             f"The result needs the name {listing(dict.fromkeys(clashes))} for itself. Rename that "
             "dimension or coordinate of the input."
         )
-    variables = {name: (dims, fields[name], _field_attrs(name, attrs)) for name in in_order(fields)}
+    variables = {
+        name: (dims, _evenly_chunked(fields[name]), _field_attrs(name, attrs))
+        for name in in_order(fields)
+    }
     return xr.Dataset(variables, coords, dict(attrs))
 
 
+def skipped_attr(skipped: Mapping[Any, str] | None) -> dict[str, str]:
+    reasons = "; ".join(f"{label} {why}" for label, why in (skipped or {}).items())
+    return {"skipped": reasons} if reasons else {}
+
+
 def grid_dataset(result: GridFields, skipped: Mapping[Any, str] | None = None) -> xr.Dataset:
-    attrs = describe(result.plan) | {"dim": " ".join(map(str, result.over))}
-    if skipped:
-        attrs["skipped"] = "; ".join(f"{name} {why}" for name, why in skipped.items())
+    attrs = describe(result.plan) | {"dim": " ".join(map(str, result.over))} | skipped_attr(skipped)
     coords = {name: _detached(coord) for name, coord in result.coords.items()}
     return make_dataset(result.fields, result.dims, coords, attrs)
 
@@ -64,5 +78,5 @@ def along_variables(parts: Mapping[Hashable, xr.Dataset]) -> xr.Dataset:
     if any("variable" in part.variables or "variable" in part.dims for part in parts.values()):
         raise ValueError("The result needs the name 'variable' for itself. Rename it in the input.")
     labels = xr.DataArray(np.array(list(parts), object), dims="variable")
-    joined = list(parts.values())
-    return xr.concat(joined, labels, coords="minimal", compat="override", join="exact")
+    whole = xr.concat(parts.values(), labels, coords="minimal", compat="override", join="exact")
+    return whole.copy(data={name: _evenly_chunked(field.data) for name, field in whole.items()})

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import fields, is_dataclass
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from assoc_accessor.kernels.arrays import Array
 
 _FIRST = ("statistic", "pvalue", "pvalue_adjusted", "ci_low", "ci_high", "n", "n_effective", "test")
 _TEST_NAMES = np.array([None, *TESTS[1:]], object)
+_DESCRIBED: WeakKeyDictionary[Plan, dict[str, Any]] = WeakKeyDictionary()
 _OPTIONS = (
     "pvalue",
     "ci",
@@ -26,6 +28,12 @@ _OPTIONS = (
 
 
 def describe(plan: Plan) -> dict[str, Any]:
+    if plan not in _DESCRIBED:
+        _DESCRIBED[plan] = _description(plan)
+    return dict(_DESCRIBED[plan])
+
+
+def _description(plan: Plan) -> dict[str, Any]:
     method, options = plan.method, plan.options
     attrs: dict[str, Any] = {"method": method.name, "symbol": method.symbol}
     attrs["signed"] = int(method.estimator.signed)

@@ -48,7 +48,7 @@ def frame_pair(frame: pd.DataFrame, x: Any, y: Any, method: Any, keywords: Any) 
     return pair_of(request, _columns(frame, x), _columns(frame, y))
 
 
-def _gathered_pair(plan: Plan, n_jobs: int, extras: Any, x: pd.DataFrame, y: pd.DataFrame) -> Pair:
+def _gathered_pair(plan: Plan, n_jobs: int, extras: Any, checks: Any, x: Any, y: Any) -> Pair:
     return pair_of(Request(plan, Resources(n_jobs), extras), x, y)
 
 
@@ -59,7 +59,13 @@ def partitioned_pair(frame: dd.DataFrame, x: Any, y: Any, method: Any, keywords:
         fields = matrix_fields(request.job(sides[0], sides[1]))
         return task(make_pair, "pair")(request.plan, fields, tuple(s.labels[0] for s in sides))
     run = task(_gathered_pair, f"{request.plan.method.name}-pair")
-    return run(request.plan, request.n_jobs, request.extras, *(side.gathered() for side in sides))
+    return run(
+        request.plan,
+        request.n_jobs,
+        request.extras,
+        request.checks,
+        *(side.gathered() for side in sides),
+    )
 
 
 def _suitable(

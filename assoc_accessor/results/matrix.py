@@ -13,7 +13,7 @@ from dask.highlevelgraph import HighLevelGraph
 from assoc_accessor.engine.limits import check_bytes
 from assoc_accessor.engine.plan import Fields
 from assoc_accessor.engine.tasks import task
-from assoc_accessor.results.datasets import make_dataset
+from assoc_accessor.results.datasets import make_dataset, skipped_attr
 from assoc_accessor.results.description import in_order, readable
 from assoc_accessor.results.frames import pair_table, with_skipped
 from assoc_accessor.results.matrix_display import Preview, as_html, as_text
@@ -131,7 +131,9 @@ class Matrix(Record):
         Labels other than numbers and dates become text, and ``test`` becomes CF flags.
         """
         coords = dict(zip("xy", map(_storable, self._labels), strict=True))
-        return make_dataset(self._fields, ("x", "y"), coords, self.attrs)
+        return make_dataset(
+            self._fields, ("x", "y"), coords, self.attrs | skipped_attr(self.skipped)
+        )
 
     @suggests_keywords
     def plot(
@@ -184,7 +186,7 @@ class Matrix(Record):
     def _repr_html_(self) -> str:
         return as_html(self._preview())
 
-    # The dask collection protocol, so that dask.compute and Client.compute take a lazy result.
+    # The dask collection protocol, so that dask's compute and persist take a lazy result.
     def __dask_graph__(self) -> Any:
         if not self._lazy:
             return None
@@ -199,9 +201,22 @@ class Matrix(Record):
     def __dask_tokenize__(self) -> Any:
         return dask.base.tokenize(self._fields, self._labels, self.attrs)
 
+    @property
+    def _labelling(self) -> tuple[Any, ...]:
+        return self.attrs, self._given_labels, self.skipped, self._symmetric
+
     def __dask_postcompute__(self) -> Any:
-        labelling = (self.attrs, self._given_labels, self.skipped, self._symmetric)
-        return _from_tiles, (self.fields, *labelling)
+        return _from_tiles, (self.fields, *self._labelling)
+
+    def __dask_postpersist__(self) -> Any:
+        return self._on_graph, ()
+
+    def _on_graph(self, graph: Any, **renaming: Any) -> "Matrix":
+        fields = {}
+        for name, values in self._fields.items():
+            rebuild, args = values.__dask_postpersist__()
+            fields[name] = rebuild(graph, *args, **renaming)
+        return Matrix(fields, *self._labelling)
 
     __dask_optimize__ = staticmethod(da.Array.__dask_optimize__)
     __dask_scheduler__ = staticmethod(da.Array.__dask_scheduler__)

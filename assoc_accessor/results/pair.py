@@ -131,7 +131,7 @@ def make_pair(
 ) -> Pair:
     """From fields that hold one value each."""
     names = in_order(fields)
-    scalars = {name: readable(name, fields[name].ravel()).item() for name in names}
+    scalars = {name: readable(name, fields[name].reshape(1)).item() for name in names}
     if COVARIANCE[0] in fields:
         first, between, second = (fields[name].item() for name in COVARIANCE)
         scalars["covariance"] = np.array([[first, between], [between, second]])
