@@ -32,6 +32,7 @@ def read(text):
         (["R$ 1,50", "US$1.50", "3"], "str.replace"),
         (["1,00,000", "5", "7"], "thousands="),
         (["Jan 2020", "February 2020", "Mar 3, 2020"], "parse_dates="),
+        (["39.1 mm", "40mm", "7"], "'39.1 mm'.*units"),
         (["mm", "1.5", "2"], r"'mm'.*skiprows="),
         (["2020-01-31", "2020-02-29", "2020-03-31"], "parse_dates="),
         (["1", "2", "3"], "pd.to_numeric"),

@@ -11,9 +11,11 @@ _LABELS_CHECKED = 20
 _SEPARATORS = {";": "semicolons", "\t": "tabs", "|": "bars"}
 _UNIT = r"(?:[%‰°€£¥₹]|[A-Z]{0,2}\$|[A-Z]{3}|kr|zł)"
 _DIGITS = r"[-+−(]?\d[\d.,'’\s]*\)?"
-_STRIP = "strip the signs with .str.replace(...), then use pd.to_numeric"
+_STRIP = "strip the signs or units with .str.replace(...), then use pd.to_numeric"
+_MEASURED = r"(?:\s[A-Za-zµ°/²³]{1,5}|[kcmµ]?[mgls]|°[CF])"
 _PATTERNS = {
-    r"[-+]?\d{1,3}(?:,\d{2,3})*,\d{3}(?:\.\d+|,\d{3})|\d\d?(?:,\d\d)+,\d{3}": 'read the file with thousands=","',
+    r"[-+]?\d{1,3}(?:,\d{2,3})*,\d{3}(?:\.\d+|,\d{3})"
+    r"|\d\d?(?:,\d\d)+,\d{3}": 'read the file with thousands=","',
     r"[-+]?\d{1,3}(?:\.\d{3})+,\d+": 'read the file with decimal="," and thousands="."',
     r"[-+]?[1-9]\d{0,2},\d{3}": 'read the file with thousands="," or decimal=",", whichever fits',
     r"[-+]?\d*,\d+(?:[eE][-+]?\d+)?": 'read the file with decimal=","',
@@ -22,6 +24,7 @@ _PATTERNS = {
     r"|(?i:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?[- ](?:\d{1,2}, )?\d{4})"
     r"(?:[T ].*)?": "read the file with parse_dates=, or use pd.to_datetime",
     rf"[-+−(]?{_UNIT}\s?{_DIGITS}|{_DIGITS}\s?{_UNIT}|[−(]{_DIGITS}": _STRIP,
+    rf"[-+−]?\d[\d.,]*{_MEASURED}": _STRIP,
 }
 
 
