@@ -1,5 +1,6 @@
 """Size, coverage and power of one method on one kind of data."""
 
+import math
 from dataclasses import replace
 from functools import cache
 from typing import Any
@@ -12,7 +13,7 @@ from assoc_accessor.engine.plan import Plan
 from assoc_accessor.engine.settings import Resources
 from assoc_accessor.inference.options import Options
 from assoc_accessor.methods.registry import MEASURES
-from benchmarks.simulation import MARGINS, SHAPES, collect, dependent, many_pairs, seeded
+from benchmarks.simulation import MARGINS, SHAPES, at_once, collect, dependent, many_pairs, seeded
 
 ROWS = (10, 30, 100, 1_000)
 STRENGTHS = (0.2, 0.5, 0.8, 0.95)
@@ -22,22 +23,23 @@ LEAST_COVERAGE, MOST_NORMAL_COVERAGE = 0.92, 0.985
 _BEYOND_CHANCE = 0.001
 _LONGEST_HHG = 100  # one default test of 1,000 rows takes minutes
 _RESAMPLED = -1.0
+_WIDEST = 24
 
 
 def _by_formula(x: Any, y: Any, method: str) -> Any:
-    """Default p-values, but `_RESAMPLED` where `auto` would enumerate or permute."""
+    """Default p-values of every x with every y; `_RESAMPLED` where `auto` would resample."""
     plan = Plan(MEASURES[method], Options(ci=None))
     marked = dict.fromkeys(
         ("exact", "permutation"), lambda batch: np.full(batch.pairs.size, np.nan)
     )
     plan.method = replace(plan.method, tests={**plan.method.tests, **marked}, caution=None)
-    fields = evaluate_grid(Grid(plan, 1, ("x", "y"), Resources()), x, y, None)
+    fields = evaluate_grid(Grid(plan, 0, ("x", "y"), Resources()), x, y, None)
     return np.where(
         np.isnan(fields["pvalue"]) & ~np.isnan(fields["statistic"]), _RESAMPLED, fields["pvalue"]
     )
 
 
-def size(method: str, margin: str, n: int, most: int = 40_000, seconds: float = np.inf) -> dict:
+def size(method: str, margin: str, n: int, most: int = 200_000, seconds: float = np.inf) -> dict:
     """Rejections under independence, by formula and by resampling.
 
     Formulas can be wrong and are cheap, so they get many pairs. Resampling is valid by
@@ -46,13 +48,15 @@ def size(method: str, margin: str, n: int, most: int = 40_000, seconds: float = 
     rng, waiting = seeded("size", margin, n), []
 
     def formulas(count: int) -> Any:
-        x, y = pairs = MARGINS[margin](rng, (2, count, n))
+        # A small matrix of independent columns prepares each of them once for many pairs.
+        x, y = MARGINS[margin](rng, (2, min(math.isqrt(count), _WIDEST), n))
         pvalues = _by_formula(x, y, method)
         if sum(part.shape[1] for part in waiting) < 4_000:
-            waiting.append(pairs[:, pvalues == _RESAMPLED])
+            ix, iy = (pvalues == _RESAMPLED).nonzero()
+            waiting.append(np.array([x[ix[:: len(x) // 4 + 1]], y[iy[:: len(x) // 4 + 1]]]))
         return pvalues[~np.isnan(pvalues)]
 
-    pvalues = collect(n, most, 2 * seconds, formulas)
+    pvalues = collect(most, _WIDEST**2, 2 * seconds, formulas)
     queue, drawn = np.concatenate(waiting, axis=1), np.empty(0)
 
     def resampling(count: int) -> Any:
@@ -61,7 +65,7 @@ def size(method: str, margin: str, n: int, most: int = 40_000, seconds: float = 
         return many_pairs(*now, method, ci=None, rng=rng).pvalue.values
 
     if queue.size and (method != "hhg" or n <= _LONGEST_HHG):
-        drawn = collect(n, min(queue.shape[1], most // 10), seconds, resampling)
+        drawn = collect(min(queue.shape[1], most // 10), at_once(n), seconds, resampling)
     by_formula = pvalues[pvalues != _RESAMPLED]
     result = {"pairs": pvalues.size, "by formula": by_formula.size, "resampled": drawn.size}
     result["missed"] = False
@@ -99,7 +103,7 @@ def coverage(
         )
         return ((found.ci_low <= truth) & (truth <= found.ci_high)).values
 
-    covered = collect(n, most, seconds, covers)
+    covered = collect(most, at_once(n), seconds, covers)
     hits, pairs = int(covered.sum()), covered.size
     low = stats.binom.cdf(hits, pairs, LEAST_COVERAGE) < _BEYOND_CHANCE
     high = stats.binom.sf(hits - 1, pairs, MOST_NORMAL_COVERAGE) < _BEYOND_CHANCE
@@ -118,5 +122,5 @@ def power(method: str, shape: str, n: int, most: int = 1_000, seconds: float = n
 
     if method == "hhg" and n > _LONGEST_HHG:
         return {"pairs": 0, "power": np.nan}
-    rejected = collect(n, most, seconds * (8 if method == "hhg" else 1), rejects)
+    rejected = collect(most, at_once(n), seconds * (8 if method == "hhg" else 1), rejects)
     return {"pairs": rejected.size, "power": rejected.mean()}

@@ -3,7 +3,7 @@
 import time
 import warnings
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -56,14 +56,16 @@ def many_pairs(x: Any, y: Any, method: Any, **options: Any) -> xr.Dataset:
         return a.assoc.corr(b, method, n_jobs=1, progress=False, **options)
 
 
-def batches(n: int, most: int, seconds: float) -> Iterator[int]:
-    """Growing batch sizes, until `most` pairs are done or the time is spent."""
-    start, done = time.process_time(), 0
+def at_once(n: int) -> int:
+    """How many pairs of n rows to hold in memory."""
+    return max(_MOST_VALUES // n, 1)
+
+
+def collect(most: int, largest: int, seconds: float, run: Callable[[int], Any]) -> Any:
+    """Join the results of growing batches, until `most` pairs are done or the time is spent."""
+    start, done, results = time.process_time(), 0, []
     while done < most and time.process_time() - start < seconds:
-        size = min(max(done // 2, 8), most - done, max(_MOST_VALUES // n, 1))
-        yield size
+        size = min(max(done // 2, 9), most - done, largest)
+        results.append(run(size))
         done += size
-
-
-def collect(n: int, most: int, seconds: float, run: Callable[[int], Any]) -> Any:
-    return np.concatenate([run(size) for size in batches(n, most, seconds)])
+    return np.concatenate(results)

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.signal import lfilter
 
 from benchmarks.error_rates import LIMITS, coverage
-from benchmarks.simulation import MARGINS, collect, many_pairs, seeded
+from benchmarks.simulation import MARGINS, at_once, collect, many_pairs, seeded
 from benchmarks.timing import heading, row
 
 _CORRECTIONS: dict[str, dict[str, Any]] = {
@@ -26,7 +26,7 @@ def _ratios(method: str, margin: str, n: int, pairs: int, **options: Any) -> str
         x, y = MARGINS[margin](rng, (2, count, n))
         return many_pairs(x, y, method, ci=None, rng=rng, **options).pvalue.values
 
-    pvalues = collect(n, pairs, np.inf, run)
+    pvalues = collect(pairs, at_once(n), np.inf, run)
     return " / ".join(f"{np.mean(pvalues <= alpha) / alpha:.2f}" for alpha in LIMITS)
 
 
