@@ -88,6 +88,12 @@ def test_a_matrix_of_many_tiles_matches_numpy():
     np.testing.assert_allclose(frame.assoc.top(20).statistic.abs(), strongest)
 
 
+def test_pearson_s_matrix_is_exactly_symmetric():
+    for frame in (messy_table(columns=40), messy_table(columns=40).dropna()):
+        statistic = frame.assoc.matrix(**STATISTIC_ONLY).statistic
+        assert statistic.equals(statistic.T)
+
+
 def test_the_two_directions_of_lambda_trade_places():
     matrix = messy_table().assoc.matrix("lambda")
     np.testing.assert_array_equal(matrix.lambda_yx, matrix.lambda_xy.T)

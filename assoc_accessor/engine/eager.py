@@ -19,7 +19,7 @@ from assoc_accessor.inference.pairs import Pairs
 from assoc_accessor.kernels.arrays import Floats
 
 _TILE_SECONDS = 0.25
-_TILE_PAIRS = 512**2
+_TILE_PAIRS = 1024**2
 _VALUES_USED_ONCE = 2**17  # a block that no other tile needs should stay in cache
 _KEPT_BYTES = 2**31
 _SECONDS_PER_VALUE = 5e-9

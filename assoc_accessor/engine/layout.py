@@ -13,7 +13,8 @@ class Layout:
     def __init__(self, plan: Plan, shape: tuple[int, int, int], itself: bool) -> None:
         self._plan, self._shape = plan, shape
         groups, a, b = shape
-        self._triangle = itself and plan.method.symmetric
+        whole = plan.method.estimator.mirrors_itself and groups == 1 and not plan.infers
+        self._triangle = itself and plan.method.symmetric and not whole
         self.pairs = Pairs((groups * a, groups * b))
         if groups > 1 or self._triangle:
             wanted = ~np.tri(a, k=-1, dtype=bool) if self._triangle else np.ones((a, b), bool)

@@ -49,6 +49,8 @@ class Estimator:
     skips_gaps: bool = False
     # Each variable's count of values and whether it holds infinity, if `prepare` finds them anyway.
     observed: Callable[[Any], tuple[Ints, Mask]] | None = None
+    # A block against itself costs no more as a whole grid, and comes out exactly symmetric.
+    mirrors_itself: bool = False
     # A variable is an n × n matrix, so taking rows takes the same columns.
     precomputed: bool = False
     # Its null law may be centred anywhere, so a two-sided test must first find where.

@@ -41,6 +41,8 @@ class Pairs:
         return flat if self.is_grid else flat.take(self.ix * self.shape[1] + self.iy)
 
     def select(self, which: Array | slice) -> "Pairs":
+        if self.is_grid and isinstance(which, np.ndarray) and which.dtype.kind == "i":
+            return Pairs(self.shape, np.divmod(which, self.shape[1]))
         return Pairs(self.shape, (self.ix[which], self.iy[which]))
 
     @classmethod

@@ -20,8 +20,10 @@ def cosines(x: Floats, y: Floats, pairs: Pairs) -> Floats:
     near = (np.abs(products) > 1 - 1e-8).nonzero()[0]
     if near.size:
         products[near] = np.sign(products[near])
-        near = near[pairs.ix[near] != pairs.iy[near]] if x is y else near
-        products[near] = cosines_near_one(x, y, pairs.ix[near], pairs.iy[near], products[near])
+        chosen = pairs.select(near)
+        if x is y:
+            near, chosen = near[chosen.ix != chosen.iy], chosen.select(chosen.ix != chosen.iy)
+        products[near] = cosines_near_one(x, y, chosen.ix, chosen.iy, products[near])
     return products
 
 

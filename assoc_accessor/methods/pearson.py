@@ -71,7 +71,7 @@ def _with_gaps(batch: Batch) -> Floats:
         means.append(mean)
         shares.append(share)
     products = pairs.pick(batch.x.prepared[0] @ batch.y.prepared[0].T)
-    out[8] = (products - n * means[0] * means[1]) / np.sqrt(shares[0] * shares[1])
+    out[8] = (products - n * (means[0] * means[1])) / np.sqrt(shares[0] * shares[1])
     delicate = (np.minimum(*shares) <= _LEAST_SHARE) | (np.abs(out[8]) > 1 - 1e-8)
     if delicate.any():
         out[:, delicate] = _one_by_one(batch.select(delicate))
@@ -158,6 +158,7 @@ _PEARSON = Method(
         seconds=lambda n: 2e-8 + 4e-11 * n,
         signed=True,
         skips_gaps=True,
+        mirrors_itself=True,
         observed=_observed,
         permuted=_permuted,
     ),
