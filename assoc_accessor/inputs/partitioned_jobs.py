@@ -43,7 +43,8 @@ _SEE_WHY = (
     "or skiprows=; ddf.head().assoc.matrix() says which."
 )
 _STREAMED_WIDTH = 500
-_NARROWEST, _WIDEST = 8, 500
+_WIDEST = 500
+_ENOUGH_BLOCKS = 64
 
 
 class Selected(NamedTuple):
@@ -158,9 +159,10 @@ class PartitionedRequest:
         if pieces:
             runs = column_runs(len(places), chunks, _STREAMED_WIDTH)
             return LazySide(selected.labels, runs, pieces=pieces)
-        # The rows are not known yet, but partitions fit in memory: aim for half of one per block.
-        auto = math.ceil(len(places) / (2 * len(source.parts)))
-        runs = column_runs(len(places), chunks, min(max(auto, _NARROWEST), _WIDEST))
+        # The rows are not known yet, but partitions fit in memory. A block is a quarter of one,
+        # growing to two where there are so many that the tiles would swamp the scheduler.
+        count = max(min(4 * len(source.parts), _ENOUGH_BLOCKS), len(source.parts) / 2)
+        runs = column_runs(len(places), chunks, min(math.ceil(len(places) / count), _WIDEST))
         read, ordinal = task(_values, "columns"), self.plan.method.estimator.ordinal
         blocks = [read(source.gathered(places[run.start : run.stop]), ordinal) for run in runs]
         return LazySide(selected.labels, runs, blocks)
