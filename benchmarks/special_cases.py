@@ -32,7 +32,7 @@ def _ratios(method: str, margin: str, n: int, pairs: int, **options: Any) -> str
 
 def lambda_law() -> None:
     heading("Λ without ties", "n", "Pairs", "Size ÷ nominal at α = .05 / .01 / .001")
-    for n, pairs in ((20, 1_000_000), (50, 1_000_000), (200, 300_000), (1_000, 120_000)):
+    for n, pairs in ((20, 1_000_000), (50, 1_000_000), (200, 300_000), (1_000, 400_000)):
         row(f"{n:,}", f"{pairs:,}", _ratios("lambda", "normal", n, pairs))
 
 

@@ -42,12 +42,15 @@ def test_docstring(test):
     assert_passes(test)
 
 
+@pytest.mark.filterwarnings("ignore:Port 8787 is already in use", "ignore::ResourceWarning")
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_page(page, penguins, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     plt.switch_backend("agg")
     # The README must stand alone; the manual says which names it takes as given.
-    names = {} if page.name == "README.md" else NAMES | {"penguins": penguins}
+    names = {"__name__": "__main__"} | (
+        {} if page.name == "README.md" else NAMES | {"penguins": penguins}
+    )
     for _, language, block in FENCE.findall(page.read_text("utf-8")):
         code = textwrap.dedent(block)
         if language == "python":
