@@ -26,6 +26,9 @@ theme:
         icon: material/weather-sunny
         name: Switch to light mode
 
+extra_css:
+  - style.css
+
 validation:
   omitted_files: warn
   absolute_links: warn
