@@ -137,6 +137,20 @@ def test_fields_that_are_switched_off_are_absent():
         found["ci_low"]
 
 
+def test_a_pair_reads_like_scipy_s_result():
+    found = aa.pair([1, 2, 3, 5], [2, 1, 4, 6])
+    assert tuple(found) == (found[0], found[1]) == (found["statistic"], found.pvalue)
+
+
+@pytest.mark.parametrize(
+    "method", ["pearson", "spearman", "kendall", "dcor", "hsic", "cca", "rv", "hhg"]
+)
+def test_seven_points_in_line_are_significant(method):
+    found = aa.pair(range(7), range(7), method)
+    assert found.statistic == (160 if method == "hhg" else 1)
+    assert found.pvalue < 0.005
+
+
 def test_min_periods_blanks_short_pairs_alone():
     matrix = messy_table().assoc.matrix(min_periods=40)
     assert matrix.statistic.isna().equals(matrix.n < 40)

@@ -65,6 +65,9 @@ class Pair(Record):
     def __iter__(self) -> Iterator[float]:
         return iter((self.statistic, self._fields.get("pvalue", np.nan)))
 
+    def __getitem__(self, name: str | int) -> Any:
+        return tuple(self)[name] if isinstance(name, int) else super().__getitem__(name)
+
     def compute(self) -> "Pair":
         """Return this finished result, so that one program suits pandas and dask input."""
         return self
