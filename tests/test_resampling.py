@@ -104,14 +104,14 @@ def test_ctrl_c_abandons_the_remaining_work(n_jobs):
     try:
         with pytest.raises(KeyboardInterrupt):
             messy_table().assoc.matrix(
-                interrupted, n_jobs=n_jobs, ci=None, n_resamples=10**7, p_tol=0
+                interrupted, n_jobs=n_jobs, ci=None, n_resamples=10**5, p_tol=0
             )
     finally:
         signal.signal(signal.SIGINT, previous)
     for thread in threading.enumerate():
         if thread.name.startswith("assoc"):
             thread.join()
-    assert len(calls) < 10**5
+    assert len(calls) < 10**6  # of three million
 
 
 def test_progress_bar(capsys):

@@ -5,7 +5,7 @@ import os
 import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import CancelledError, ThreadPoolExecutor, as_completed
+from concurrent.futures import FIRST_EXCEPTION, CancelledError, ThreadPoolExecutor, wait
 from functools import cache
 from types import FrameType
 from typing import Any
@@ -14,6 +14,7 @@ from threadpoolctl import ThreadpoolController
 
 # Below this much work, starting threads and limiting BLAS would cost more than they save.
 _WORTH_THREADS = 1e-4
+_WAKE_SECONDS = 0.1
 _TASK_RUNNERS = ("dask.local", "distributed.worker")
 
 
@@ -83,8 +84,12 @@ class Crew:
             return [self._run(work, item) for item in items]
         self._pool = self._pool or ThreadPoolExecutor(self.size, "assoc")
         futures = [self._pool.submit(self._run, work, item) for item in items]
-        for future in as_completed(futures):
-            future.result()  # so that the first error ends the call at once
+        pending = set(futures)
+        while pending:
+            # An endless wait can miss a Ctrl-C that comes just before it, and on Windows any.
+            done, pending = wait(pending, _WAKE_SECONDS, FIRST_EXCEPTION)
+            for future in done:
+                future.result()  # so that the first error ends the call at once
         return [future.result() for future in futures]
 
     def stop(self) -> None:
