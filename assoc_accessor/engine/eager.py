@@ -20,6 +20,7 @@ from assoc_accessor.kernels.arrays import Floats
 
 _TILE_SECONDS = 0.25
 _TILE_PAIRS = 1024**2
+_MOST_TILES = 50_000  # or listing the tiles of a very slow job would itself fill memory
 _VALUES_USED_ONCE = 2**17  # a block that no other tile needs should stay in cache
 _KEPT_BYTES = 2**31
 _SECONDS_PER_VALUE = 5e-9
@@ -62,7 +63,8 @@ def cut(length: int, most: float) -> list[range]:
 
 def _tiles(job: Job, threads: int, seconds: float) -> list[Tile]:
     (groups, a, b), n = job.shape, max(job.rows, 1)
-    pairs = min(_TILE_PAIRS, _TILE_SECONDS / job.plan.seconds(n))
+    pairs = max(_TILE_SECONDS / job.plan.seconds(n), groups * a * b / _MOST_TILES)
+    pairs = min(pairs, _TILE_PAIRS)
     if threads > 1 and seconds > _WORTH_SHARING:
         pairs = min(pairs, groups * a * b / (16 * threads))
     widest = job.plan.widest(n)
