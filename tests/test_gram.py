@@ -1,8 +1,5 @@
 """What distance correlation, HSIC and RV share: their tests, intervals and bounded memory."""
 
-import json
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -14,8 +11,8 @@ from assoc_accessor.inference.gram import forms, intervals, stacks
 from assoc_accessor.inference.gram.centring import centre
 from tests import naive_gram as naive
 from tests.naive_gram import MARGINS, dependent, distances, gaussian, linear
+from tests.samples import R_VALUES
 
-REFERENCE = json.loads((Path(__file__).parent / "reference/r_values.json").read_text("utf-8"))
 MEASURES = {
     "dcor": (aa.Dcor(), distances, False),
     "dcor_unbiased": (aa.Dcor(unbiased=True), distances, True),
@@ -31,9 +28,9 @@ def many_pairs(x, y, method, **options):
     return x.assoc.corr(y, method, n_jobs=1, **options)
 
 
-@pytest.mark.parametrize("case", [c for c in REFERENCE["cases"] if c["method"] in MEASURES])
+@pytest.mark.parametrize("case", [c for c in R_VALUES["cases"] if c["method"] in MEASURES])
 def test_matches_r(case):
-    data = pd.DataFrame(REFERENCE["datasets"][case["dataset"]])
+    data = pd.DataFrame(R_VALUES["datasets"][case["dataset"]])
     test = case["options"].get("test")
     found = data.assoc.pair(case["x"], case["y"], case["method"], pvalue=test, ci=None)
     assert found.statistic == pytest.approx(case["statistic"], rel=1e-9)

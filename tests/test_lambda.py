@@ -12,12 +12,13 @@ import assoc_accessor as aa
 from assoc_accessor.kernels.lambda_cells import median_slopes
 from assoc_accessor.kernels.lambda_points import distinct_points, plan_visits
 from tests.naive_lambda import anchor_slopes, correlated, naive_lambda
+from tests.samples import R_VALUES
 
 pytestmark = pytest.mark.filterwarnings("ignore:Λ is unreliable")
 
 REFERENCE = Path(__file__).parent / "reference"
 CASES = json.loads((REFERENCE / "lambda_values.json").read_text())["cases"]
-DATASETS = json.loads((REFERENCE / "r_values.json").read_text())["datasets"]
+DATASETS = R_VALUES["datasets"]
 FIELDS = ("statistic", "lambda_yx", "lambda_xy", "asymmetry")
 MARGINS = {
     "continuous": lambda a: a,

@@ -1,15 +1,11 @@
 """The values of R's XICOR, lancor, HHG and cancor, to the tolerances that the file states."""
 
-import json
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 import pytest
 
 import assoc_accessor as aa
-
-REFERENCE = json.loads((Path(__file__).parent / "reference" / "r_values.json").read_text("utf-8"))
+from tests.samples import R_VALUES
 
 
 def cases(*methods):
@@ -17,11 +13,11 @@ def cases(*methods):
         ("df", "case"),
         [
             pytest.param(
-                pd.DataFrame(REFERENCE["datasets"][case["dataset"]]),
+                pd.DataFrame(R_VALUES["datasets"][case["dataset"]]),
                 case,
                 id=f"{case['method']}-{case['dataset']}-{number}",
             )
-            for number, case in enumerate(REFERENCE["cases"])
+            for number, case in enumerate(R_VALUES["cases"])
             if case["method"] in methods
         ],
     )

@@ -7,8 +7,7 @@ import xarray as xr
 from scipy import stats
 
 import assoc_accessor as aa
-
-STATISTIC_ONLY = {"pvalue": None, "ci": None}
+from tests.samples import STATISTIC_ONLY
 
 
 def naive_xi(x, y):

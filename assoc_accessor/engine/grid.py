@@ -20,8 +20,10 @@ from assoc_accessor.engine.table_graph import (
     LazyJob,
     LazySide,
     auto_width,
+    column_runs,
     lazy_matrix,
     prepare_task,
+    shipped_extras,
 )
 from assoc_accessor.engine.tasks import key_prefix, task
 from assoc_accessor.kernels.arrays import Array, Floats
@@ -109,7 +111,7 @@ def _lazy(grid: Grid, x: Any, y: Any, extras: Floats | None) -> Fields:
         named = {"concatenate": True, "meta": meta, "token": f"{name}-tile"}
         return unpack(plan, da.blockwise(finish, out, merged, (state, *out), **named))
     x, y, y_block = whole_rows(x), whole_rows(y), None
-    shipped = None if extras is None else task(np.asarray, "conditions")(extras)
+    shipped = shipped_extras(extras)
     if y is not None and grid.shared == 0 and y.npartitions == 1:
         values = y.reshape(math.prod(y.shape[:-1]), y.shape[-1])
         prepare = task(prepare_task, f"{plan.method.name}-prepare")
@@ -146,12 +148,12 @@ def evaluate_cells(grid: Grid, x: Any, extras: Floats | None) -> Fields:
     # Blocks of whole grid lines let the result be folded back into a grid without a shuffle.
     line, width = x.shape[-2] if x.ndim > 2 else 1, auto_width(plan, cells, n)
     width = max(width // line, 1) * line
-    runs = [range(cells)[start : start + width] for start in range(0, cells, width)]
+    runs = column_runs(cells, None, width)
     flat = da.asarray(x).reshape(cells, n)
     if plan.streams and flat.numblocks[-1] > 1:
         pieces = map(task(_piece, "piece"), flat.rechunk({0: -1}).to_delayed().ravel())
         side = LazySide(grid.names[0], runs, pieces=list(pieces))
     else:
         side = LazySide(grid.names[0], runs, list(flat.rechunk((width, -1)).to_delayed().ravel()))
-    shipped = None if extras is None else task(np.asarray, "conditions")(extras)
+    shipped = shipped_extras(extras)
     return lazy_matrix(LazyJob(plan, side, None, shipped, grid.resources.n_jobs or 1))

@@ -52,6 +52,11 @@ class LazyJob(NamedTuple):
     checks: Delayed | None = None  # checks on the input, to run before any result is given
 
 
+def shipped_extras(extras: Any) -> Delayed | None:
+    """The weights and covariates under one key, so that no task embeds its own copy."""
+    return None if extras is None else task(np.asarray, "conditions")(extras)
+
+
 def auto_width(plan: Plan, columns: int, n: int) -> int:
     by_time = math.sqrt(_TASK_SECONDS / plan.seconds(n))
     width = min(max(by_time, columns / _MOST_BLOCKS_AUTO), _WIDEST_AUTO, columns / 4)

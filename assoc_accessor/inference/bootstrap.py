@@ -29,6 +29,14 @@ def subsample_estimates(batch: Batch, size: int, default: int = DEFAULT_DRAWS) -
     return _estimates(batch, default, size, lambda run: subsample_rows(batch.options, n, size, run))
 
 
+def draw_moments(draws: Floats) -> Floats:
+    """(2, pairs) mean and variance of (pairs, draws), leaving out draws that came out constant."""
+    usable = (~np.isnan(draws)).sum(axis=1)
+    count = np.where(usable > 1, usable, np.nan)
+    mean = np.nansum(draws, axis=1) / count
+    return np.array([mean, np.nansum((draws - mean[:, None]) ** 2, axis=1) / (count - 1)])
+
+
 def draw_quantiles(draws: Floats, levels: list[float]) -> Floats:
     """(levels, pairs) quantiles of (pairs, draws), leaving out draws that came out constant."""
     ordered = np.sort(draws, axis=1)

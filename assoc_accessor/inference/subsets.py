@@ -1,7 +1,6 @@
 """Dropping gaps pair by pair, so that later steps see only complete rows."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 
 import numpy as np
 
@@ -53,7 +52,7 @@ def complete_groups(batch: Batch) -> Iterator[tuple[Array | slice, Batch]]:
     for group in equal_lengths(batch.n, (~whole).nonzero()[0], batch.rows):
         part = batch.select(group)
         x, y = map(batch.estimator.columns, shared_rows(batch.x.data, batch.y.data, part.pairs))
-        yield group, replace(part, x=x, y=y, pairs=Pairs.one_to_one(group.size))
+        yield group, part.having(x=x, y=y, pairs=Pairs.one_to_one(group.size))
 
 
 def by_complete_groups(batch: Batch, work: Callable[[Batch], Array]) -> Array:

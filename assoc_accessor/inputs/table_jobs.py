@@ -10,8 +10,13 @@ import pandas as pd
 from assoc_accessor.engine.eager import Job
 from assoc_accessor.engine.limits import check_rows
 from assoc_accessor.engine.sides import Side
-from assoc_accessor.engine.table_graph import LazyJob, LazySide, auto_width, column_runs
-from assoc_accessor.engine.tasks import task
+from assoc_accessor.engine.table_graph import (
+    LazyJob,
+    LazySide,
+    auto_width,
+    column_runs,
+    shipped_extras,
+)
 from assoc_accessor.inputs.alignment import aligned
 from assoc_accessor.inputs.labels import place_of
 from assoc_accessor.inputs.misread import check_separator
@@ -60,7 +65,7 @@ def _as_graph(job: Job, chunks: Any) -> LazyJob:
     check_rows(job.plan, job.x.variable_shape, job.x.variable_shape)
     auto = auto_width(job.plan, max(job.shape), job.x.variable_shape[0])
     x, y = _shipped(job.x, chunks, auto), _shipped(job.y, chunks, auto) if job.y else None
-    extras = None if job.extras is None else task(np.asarray, "conditions")(job.extras)
+    extras = shipped_extras(job.extras)
     return LazyJob(job.plan, x, y, extras, job.resources.n_jobs or 1)
 
 

@@ -1,7 +1,5 @@
 """Λ's confidence intervals: a standard error, used on Fisher's scale."""
 
-from dataclasses import replace
-
 import numpy as np
 from scipy.special import ndtri
 
@@ -80,7 +78,7 @@ def _thinned_errors(batch: Batch) -> Floats:
     sides = np.ascontiguousarray(np.swapaxes(thinned, 0, 1), np.int32)
     a, b = (batch.estimator.columns(rerank(side, batch.rows)) for side in sides)
     sample = batch.between(a, b, Pairs.one_to_one(len(thinned)))
-    sample = replace(sample, estimates=batch.estimator.compute(sample))
+    sample = sample.having(estimates=batch.estimator.compute(sample))
     # Thinning can lose a rare value and leave a column constant; the floor of `_limits` then holds.
     errors, varies = np.zeros(len(thinned)), ~np.isnan(sample.statistic)
     if varies.any():

@@ -1,6 +1,6 @@
 """Chatterjee's ξ: how far y is a function of x."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
 
@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import ndtr, stdtrit
 
 from assoc_accessor.inference.batch import PART_SECONDS, Batch, Estimator
-from assoc_accessor.inference.bootstrap import subsample_estimates
+from assoc_accessor.inference.bootstrap import draw_moments, subsample_estimates
 from assoc_accessor.inference.draws import random_order
 from assoc_accessor.inference.exact import LONGEST_AUTO, exact_is_quick
 from assoc_accessor.inference.options import Options
@@ -55,7 +55,7 @@ def _seconds(n: int) -> float:
 
 def _swapped(batch: Batch) -> Batch:
     pairs = Pairs(batch.pairs.shape[::-1], (batch.pairs.iy, batch.pairs.ix))
-    return replace(batch, x=batch.y, y=batch.x, pairs=pairs)
+    return batch.having(x=batch.y, y=batch.x, pairs=pairs)
 
 
 def _listed_jumps(batch: Batch) -> Array:
@@ -125,11 +125,8 @@ def _directed_limits(batch: Batch, levels: Floats) -> Floats:
     )
 
     def spread_of_draws(group: Batch) -> Floats:
-        draws = subsample_estimates(replace(group, estimator=estimator), size, _SUBSAMPLES)[0]
-        count = (~np.isnan(draws)).sum(axis=1)
-        count = np.where(count > 1, count, np.nan)
-        deviations = draws - (np.nansum(draws, axis=1) / count)[:, None]
-        return np.sqrt(np.nansum(deviations**2, axis=1) / (count - 1))
+        draws = subsample_estimates(group.having(estimator=estimator), size, _SUBSAMPLES)[0]
+        return np.sqrt(draw_moments(draws)[1])
 
     ceiling = (size - 2) / (size + 1)
     error = in_small_groups(batch, spread_of_draws) / ceiling * np.sqrt(size / n)

@@ -1,7 +1,7 @@
 """From a way to build each variable's matrix to an estimator that works in bounded memory."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -95,7 +95,7 @@ class Cosine:
             for in_y, y, iy in self._held(batch.y, batch.pairs.iy[in_x]):
                 places.append(in_x.nonzero()[0][in_y])
                 pairs = Pairs((len(x.data), len(y.data)), (ix[in_y], iy))
-                results.append(work(replace(batch.select(places[-1]), x=x, y=y, pairs=pairs)))
+                results.append(work(batch.select(places[-1]).having(x=x, y=y, pairs=pairs)))
         return np.concatenate(results, axis=-1)[..., np.concatenate(places).argsort()]
 
     def cosines(self, batch: Batch, unbiased: bool) -> Floats:

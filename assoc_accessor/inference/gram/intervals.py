@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import ndtri, stdtrit
 
 from assoc_accessor.inference.batch import Batch
-from assoc_accessor.inference.bootstrap import bootstrap_estimates
+from assoc_accessor.inference.bootstrap import bootstrap_estimates, draw_moments
 from assoc_accessor.inference.gram import stacks
 from assoc_accessor.inference.gram.centring import Centred, centred_rows, row_squares
 from assoc_accessor.inference.gram.estimator import Cosine
@@ -93,12 +93,7 @@ def influence_interval(cosine: Cosine, batch: Batch) -> Floats:
 
 
 def _bootstrap_moments(batch: Batch) -> Floats:
-    """(2, pairs): the mean and variance of the draws that did not come out constant."""
-    draws = bootstrap_estimates(batch)[0]
-    usable = (~np.isnan(draws)).sum(axis=1)
-    count = np.where(usable > 1, usable, np.nan)
-    mean = np.nansum(draws, axis=1) / count
-    return np.array([mean, np.nansum((draws - mean[:, None]) ** 2, axis=1) / (count - 1)])
+    return draw_moments(bootstrap_estimates(batch)[0])
 
 
 def bootstrap_interval(cosine: Cosine, batch: Batch) -> Floats:
@@ -107,7 +102,7 @@ def bootstrap_interval(cosine: Cosine, batch: Batch) -> Floats:
     if n < FEWEST_ROWS:
         return np.full((2, batch.pairs.size), np.nan)
     biased = replace(cosine, unbiased=False, root=False, exact_rows=None).estimator()
-    mean, variance = in_small_groups(replace(batch, estimator=biased), _bootstrap_moments)
+    mean, variance = in_small_groups(batch.having(estimator=biased), _bootstrap_moments)
     # Serial dependence biases even the U-centred estimate, but draws of blocks show by how much.
     estimate = np.minimum(cosine.cosines(batch, True), 2 * cosine.cosines(batch, False) - mean)
     blocks = n / (batch.options.block_size or 1)

@@ -17,7 +17,6 @@ from assoc_accessor.inference.gram.forms import row_dots
 from assoc_accessor.kernels.arrays import Floats
 
 FEWEST_ROWS = 6
-SMALLEST_PVALUE = np.finfo(float).tiny
 _NO_SPREAD = 1e-24
 _NO_SKEW = 1e-6
 
@@ -103,7 +102,7 @@ def null_moments(x: Terms, y: Terms, n: int) -> tuple[Floats, Floats, Floats]:
 
 
 def upper_tail(cosine: Floats, x: Terms, y: Terms, n: int) -> Floats:
-    """The p-value: 1 where no reordering changes the cosine, and never 0."""
+    """The p-value: 1 where no reordering changes the cosine."""
     mean, variance, third = null_moments(x, y, n)
     fixed = variance < _NO_SPREAD
     spread = np.sqrt(np.where(fixed, 1.0, variance))
@@ -114,4 +113,4 @@ def upper_tail(cosine: Floats, x: Terms, y: Terms, n: int) -> Floats:
     pvalues = gammaincc(shape, reached)
     pvalues[root < 0] = gammainc(shape[root < 0], reached[root < 0])
     pvalues[normal] = ndtr(-score[normal])
-    return np.where(fixed, 1.0, np.maximum(pvalues, SMALLEST_PVALUE))
+    return np.where(fixed, 1.0, pvalues)

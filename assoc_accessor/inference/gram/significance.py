@@ -9,7 +9,7 @@ from scipy.special import chdtrc, gammaincc, stdtr
 from assoc_accessor.inference.batch import Batch, Columns
 from assoc_accessor.inference.exact import exact_is_quick, exact_test
 from assoc_accessor.inference.gram.estimator import Cosine
-from assoc_accessor.inference.gram.pearson3 import FEWEST_ROWS, SMALLEST_PVALUE, Terms, upper_tail
+from assoc_accessor.inference.gram.pearson3 import FEWEST_ROWS, Terms, upper_tail
 from assoc_accessor.inference.permutation import permutation_test, phase_test
 from assoc_accessor.kernels.arrays import Floats, Mask
 
@@ -46,13 +46,13 @@ def t_test(cosine: Cosine, batch: Batch) -> Floats:
     r, freedom = _unbiased(cosine, batch), batch.rows * (batch.rows - 3) / 2 - 1
     with np.errstate(divide="ignore"):
         t = r * np.sqrt(freedom / (1 - r * r))
-    return np.maximum(stdtr(freedom, -t), SMALLEST_PVALUE)
+    return stdtr(freedom, -t)
 
 
 def chi2_test(cosine: Cosine, batch: Batch) -> Floats:
     """Shen, Panda & Vogelstein (2022)."""
     reached = np.maximum(batch.rows * _unbiased(cosine, batch) + 1, 0.0)
-    return np.maximum(chdtrc(1, reached), SMALLEST_PVALUE)
+    return chdtrc(1, reached)
 
 
 def gamma_test(cosine: Cosine, batch: Batch) -> Floats:
@@ -69,7 +69,7 @@ def gamma_test(cosine: Cosine, batch: Batch) -> Floats:
         observed = cosine.cosines(held, unbiased=False) if cosine.unbiased else held.statistic
         return gammaincc(mean**2 / variance, np.maximum(observed, 0.0) * mean / variance)
 
-    return np.maximum(cosine.with_matrices(work, batch), SMALLEST_PVALUE)
+    return cosine.with_matrices(work, batch)
 
 
 def shared_tests(cosine: Cosine) -> dict[str, Callable[[Batch], Floats]]:
