@@ -9,16 +9,16 @@ from numba.extending import overload
 from numpy.typing import ArrayLike
 
 from assoc_accessor.accessors.functions import pair
-from assoc_accessor.inference.exact import LONGEST_AUTO
 from assoc_accessor.inference.options import Options
+from assoc_accessor.inference.resampling.exact import LONGEST_AUTO
 from assoc_accessor.kernels.arrays import Floats, Ranks
 from assoc_accessor.kernels.compiling import kernel, step
-from assoc_accessor.kernels.lambda_law import MILD, law_pvalues
-from assoc_accessor.kernels.lambda_margins import LEVELS, margins
-from assoc_accessor.kernels.lambda_pairs import cell_slopes, combine
-from assoc_accessor.kernels.lambda_short import SHORT_ROWS, short_slopes
 from assoc_accessor.methods.lambda_corr import Lambda
-from assoc_accessor.methods.lambda_slopes import MANY_POINTS
+from assoc_accessor.methods.lambda_corr.kernels.law import MILD, law_pvalues
+from assoc_accessor.methods.lambda_corr.kernels.margins import LEVELS, margins
+from assoc_accessor.methods.lambda_corr.kernels.pairs import cell_slopes, combine
+from assoc_accessor.methods.lambda_corr.kernels.short import SHORT_ROWS, short_slopes
+from assoc_accessor.methods.lambda_corr.slopes import MANY_POINTS
 from assoc_accessor.methods.record import Method
 
 __all__ = ["lambda_corr"]

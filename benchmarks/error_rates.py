@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from assoc_accessor.engine.grid import Grid, evaluate_grid
+from assoc_accessor.engine.jobs import Grid, GridJob
+from assoc_accessor.engine.memory.sweep import evaluate_grid
 from assoc_accessor.engine.plan import Plan
 from assoc_accessor.engine.settings import Resources
 from assoc_accessor.inference.options import Options
@@ -33,7 +34,7 @@ def _by_formula(x: Any, y: Any, method: str) -> Any:
         ("exact", "permutation"), lambda batch: np.full(batch.pairs.size, np.nan)
     )
     plan.method = replace(plan.method, tests={**plan.method.tests, **marked}, caution=None)
-    fields = evaluate_grid(Grid(plan, 0, ("x", "y"), Resources()), x, y, None)
+    fields = evaluate_grid(GridJob(Grid(plan, 0, ("x", "y"), Resources()), x, y))
     return np.where(
         np.isnan(fields["pvalue"]) & ~np.isnan(fields["statistic"]), _RESAMPLED, fields["pvalue"]
     )

@@ -7,10 +7,10 @@ import numpy as np
 from scipy.special import ndtri
 
 from assoc_accessor.kernels.arrays import Floats
-from assoc_accessor.kernels.lambda_law import FITTED_REACH
-from assoc_accessor.kernels.lambda_margins import margins
-from assoc_accessor.kernels.lambda_pairs import cell_slopes, combine
-from assoc_accessor.kernels.lambda_short import SHORT_ROWS, short_slopes
+from assoc_accessor.methods.lambda_corr.kernels.law import FITTED_REACH
+from assoc_accessor.methods.lambda_corr.kernels.margins import margins
+from assoc_accessor.methods.lambda_corr.kernels.pairs import cell_slopes, combine
+from assoc_accessor.methods.lambda_corr.kernels.short import SHORT_ROWS, short_slopes
 
 # Odd and even n differ slightly, so the short lengths come in both.
 DRAWS = {

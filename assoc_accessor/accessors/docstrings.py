@@ -1,19 +1,24 @@
 """The parameters that every call shares, written once and set into each docstring."""
 
 import inspect
+import textwrap
 from collections.abc import Callable
 from typing import Any, TypeAlias, TypeVar
 
+from assoc_accessor.inference.choices import listing
 from assoc_accessor.methods.record import Measure
+from assoc_accessor.methods.registry import MEASURES
 
 Call = TypeVar("Call", bound=Callable[..., Any])
 MethodLike: TypeAlias = str | Measure | Callable[[Any, Any], float]
 
-_METHOD = """\
-method : str, settings object or function, default "pearson"
-    "pearson", "spearman", "kendall", "lambda", "xi", "lancaster", "lancaster_linear", "dcor",
-    "dcor_unbiased", "hsic", "hhg", "cca" or "rv"; an object such as ``aa.Xi(symmetric=True)``;
-    or a function ``f(x, y) -> float``. ``aa.methods()`` lists what each one offers."""
+_METHOD = 'method : str, settings object or function, default "pearson"\n' + textwrap.fill(
+    f"One of {listing(MEASURES, len(MEASURES))}; an object such as ``aa.Xi(symmetric=True)``; or a "
+    "function ``f(x, y) -> float``. ``aa.methods()`` lists what each one offers.",
+    width=92,
+    initial_indent="    ",
+    subsequent_indent="    ",
+)
 
 _CHUNKS = """\
 chunks : int or "auto", optional

@@ -5,12 +5,9 @@ from typing import Any, Unpack
 import pandas as pd
 
 from assoc_accessor.accessors.docstrings import MethodLike, with_shared_parameters
+from assoc_accessor.calls.pairs import array_pair
 from assoc_accessor.engine.settings import Keywords
-from assoc_accessor.inference.options import Options
-from assoc_accessor.inputs.request import read_request, row_values
-from assoc_accessor.inputs.variables import as_table_or_array
-from assoc_accessor.methods.registry import MEASURES
-from assoc_accessor.results.lone_pairs import pair_of
+from assoc_accessor.methods.registry import DEFAULT_RECORDS, MEASURES
 from assoc_accessor.results.pair import Pair
 
 
@@ -37,9 +34,7 @@ def pair(x: Any, y: Any, method: MethodLike = "pearson", **options: Unpack[Keywo
     >>> result.statistic, round(result.pvalue, 4), result.test
     (1.0, 0.0833, 'exact')
     """
-    x, y = as_table_or_array(x, "x"), as_table_or_array(y, "y")
-    request = read_request(method, options, lambda value, name: row_values(x, value, name))
-    return pair_of(request, x, y)
+    return array_pair(x, y, method, options)
 
 
 def methods() -> pd.DataFrame:
@@ -56,7 +51,7 @@ def methods() -> pd.DataFrame:
     >>> aa.methods().loc["pearson", "intervals"]
     ('fisher', 'bootstrap')
     """
-    records = [measure._method(Options()) for measure in MEASURES.values()]
+    records = list(DEFAULT_RECORDS.values())
     columns = {
         "range": [record.bounds for record in records],
         "symmetric": [record.symmetric for record in records],

@@ -6,14 +6,14 @@ from typing import Any, Unpack
 import xarray as xr
 
 from assoc_accessor.accessors.docstrings import MethodLike, with_shared_parameters
-from assoc_accessor.engine.settings import Keywords
-from assoc_accessor.plots.fields import draw_field
-from assoc_accessor.results.grids import (
+from assoc_accessor.calls.fields import (
     field_map,
     teleconnections,
     variable_maps,
     variable_matrices,
 )
+from assoc_accessor.engine.settings import Keywords
+from assoc_accessor.plots.fields import draw_field
 from assoc_accessor.results.spelling import suggests_keywords
 
 

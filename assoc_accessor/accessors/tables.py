@@ -1,6 +1,6 @@
 """``.assoc`` on pandas and dask tables."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any, Unpack
 
 import dask.dataframe as dd
@@ -9,22 +9,17 @@ from dask.dataframe.extensions import register_dataframe_accessor
 
 from assoc_accessor.accessors.docstrings import MethodLike, with_shared_parameters
 from assoc_accessor.accessors.functions import pair
+from assoc_accessor.calls.pairs import compared, frame_pair
+from assoc_accessor.calls.tables import against_target, table_matrix, top_pairs
 from assoc_accessor.engine.settings import Keywords
-from assoc_accessor.inputs.partitioned_jobs import partitioned_job
-from assoc_accessor.inputs.table_jobs import TableJob, table_job
 from assoc_accessor.plots import matrices, scatter  # noqa: F401  (they register with `draw`)
 from assoc_accessor.plots.comparison import draw_comparison
-from assoc_accessor.results.lone_pairs import compared, frame_pair, partitioned_pair
 from assoc_accessor.results.matrix import Matrix
 from assoc_accessor.results.pair import Pair
-from assoc_accessor.results.tables import matrix_of, rows_of, strongest_of
 
 
 class TableAccessor:
     """The calls that pandas and dask DataFrames share."""
-
-    _job: Callable[..., TableJob]
-    _pair: Callable[..., Any]
 
     def __init__(self, frame: pd.DataFrame | dd.DataFrame) -> None:
         self._frame = frame
@@ -64,7 +59,7 @@ class TableAccessor:
         a  1.0  0.6
         b  0.6  1.0
         """
-        return matrix_of(self._job(self._frame, method, options, other=other, chunks=chunks))
+        return table_matrix(self._frame, other, method, chunks, options)
 
     @with_shared_parameters
     def corrwith(
@@ -92,7 +87,7 @@ class TableAccessor:
         >>> df.assoc.corrwith("a", "spearman")["statistic"].to_dict()
         {'b': 0.6, 'c': -1.0}
         """
-        return rows_of(self._job(self._frame, method, options, target=target))
+        return against_target(self._frame, target, method, options)
 
     @with_shared_parameters
     def top(
@@ -130,7 +125,7 @@ class TableAccessor:
            x  y  statistic
         0  a  c       -1.0
         """
-        return strongest_of(self._job(self._frame, method, options, chunks=chunks), k)
+        return top_pairs(self._frame, k, method, chunks, options)
 
     @with_shared_parameters
     def pair(
@@ -157,23 +152,17 @@ class TableAccessor:
         >>> df.assoc.pair("a", "b", "spearman").statistic
         0.6
         """
-        return self._pair(self._frame, x, y, method, options)
+        return frame_pair(self._frame, x, y, method, options)
 
 
 @register_dataframe_accessor("assoc")
 class DaskFrameAccessor(TableAccessor):
     """``ddf.assoc``: lazy association between the columns of a dask DataFrame."""
 
-    _job = staticmethod(partitioned_job)
-    _pair = staticmethod(partitioned_pair)
-
 
 @pd.api.extensions.register_dataframe_accessor("assoc")
 class FrameAccessor(TableAccessor):
     """``df.assoc``: association between the columns of a pandas DataFrame."""
-
-    _job = staticmethod(table_job)
-    _pair = staticmethod(frame_pair)
 
     @with_shared_parameters
     def compare(

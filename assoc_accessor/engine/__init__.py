@@ -1,1 +1,1 @@
-"""Cut pairs into tiles, and run the tiles on threads or as a dask graph."""
+"""The plan of a call, and the tile of pairs that every route computes."""

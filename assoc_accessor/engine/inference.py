@@ -4,11 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from assoc_accessor.engine.plan import COVARIANCE, DRAWN_TESTS, TESTS, Plan
+from assoc_accessor.engine.plan import COVARIANCE, DRAWN_TESTS, Plan
 from assoc_accessor.inference.batch import Batch
 from assoc_accessor.inference.effective_n import independent_share
 from assoc_accessor.kernels.arrays import Array, Floats, Mask
 from assoc_accessor.methods.record import Choice
+from assoc_accessor.methods.registry import TESTS
 
 _SMALLEST_PVALUE = np.finfo(np.float64).tiny
 

@@ -10,34 +10,17 @@ from dask.base import normalize_token
 
 from assoc_accessor.inference.choices import listing, suggestion
 from assoc_accessor.inference.options import Options
-from assoc_accessor.inference.permutation import DEFAULT_PERMUTATIONS
+from assoc_accessor.inference.resampling.permutation import DEFAULT_PERMUTATIONS
 from assoc_accessor.methods.record import Measure, Method
-from assoc_accessor.methods.registry import MEASURES
+from assoc_accessor.methods.registry import offering
 
 Fields: TypeAlias = dict[str, Any]  # NumPy or dask arrays, by name
 
-# A test is stored as its place here. Files record the meanings, but only ever append to this.
-TESTS = (
-    "none",
-    "exact",
-    "asymptotic",
-    "permutation",
-    "phase",
-    "symmetric",
-    "t",
-    "chi2",
-    "gamma",
-    "pearson3",
-)
 DRAWN_TESTS = ("permutation", "phase")
 _DRAWN_INTERVALS = ("bootstrap", "subsample")
 _MOST_INTERVAL_DRAWS = 1_000_000
 _BLOCK_BYTES = 2**28
 COVARIANCE = ("_sigma11", "_sigma12", "_sigma22")
-
-
-def _offering(has: Any) -> str:
-    return listing(name for name, measure in MEASURES.items() if has(measure._method(Options())))
 
 
 def _check_offered(method: Method, option: str, value: Any, offered: Mapping[str, Any]) -> None:
@@ -58,7 +41,7 @@ def _check_serial(method: Method, options: Options, test: str | None, ci: str | 
             raise ValueError(
                 f"An effective sample size does not hold its level with {method.name!r}. Use "
                 'block_size= or pvalue="phase"; autocorrelation= suits '
-                f"{_offering(lambda other: other.effective_n_intervals)}."
+                f"{offering(lambda other: other.effective_n_intervals)}."
             )
         tests, intervals = ["asymptotic", "phase"], list(method.effective_n_intervals)
         if options.block_size:
@@ -108,7 +91,7 @@ class Plan:
         if options.conditioned and not method.conditions:
             raise ValueError(
                 f"{method.name!r} cannot use {'weights' if options.weighted else 'covariates'}; "
-                f"the methods that can are {_offering(lambda other: other.conditions)}."
+                f"the methods that can are {offering(lambda other: other.conditions)}."
             )
         _check_offered(method, "pvalue", options.pvalue, method.tests)
         _check_offered(method, "ci", options.ci, method.intervals)

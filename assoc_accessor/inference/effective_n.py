@@ -7,7 +7,7 @@ from assoc_accessor.inference.pairs import Pairs
 from assoc_accessor.inference.products import inner_products
 from assoc_accessor.inference.subsets import by_complete_groups
 from assoc_accessor.kernels.arrays import Floats, Ints
-from assoc_accessor.kernels.pearson import standardise
+from assoc_accessor.kernels.standardise import standardise
 
 AUTOCORRELATIONS = ("ar1", "bartlett")
 

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.special import ndtri, stdtr
 
+from assoc_accessor.inference.batch import Batch
 from assoc_accessor.inference.tails import symmetric_pvalue
 from assoc_accessor.kernels.arrays import Floats
 
@@ -28,3 +29,16 @@ def fisher_limits(r: Floats, half_width: Floats) -> Floats:
 
 def fisher_interval(r: Floats, variance: Floats, tail: float) -> Floats:
     return fisher_limits(r, -ndtri(tail) * np.sqrt(variance))
+
+
+def rows_left(batch: Batch) -> Floats:
+    """The effective number of rows, less one for each covariate that is not redundant."""
+    if batch.options.n_covariates:
+        return batch.n_effective - batch.estimates[1]
+    return batch.n_effective
+
+
+def t_test(batch: Batch) -> Floats:
+    pvalue = t_pvalue(batch.statistic, rows_left(batch) - 2, batch.options.alternative)
+    pvalue[batch.n == 2] = 1.0  # any two points lie on a line
+    return pvalue

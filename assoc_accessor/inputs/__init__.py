@@ -1,1 +1,1 @@
-"""Turn labelled data into bare blocks, with messages that name the columns."""
+"""Turn labelled data into jobs on bare blocks, with messages that name the columns."""

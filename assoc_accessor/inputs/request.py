@@ -13,9 +13,9 @@ from assoc_accessor.engine.settings import Resources, check_names, read_options,
 from assoc_accessor.engine.tasks import each_chunk
 from assoc_accessor.inference.options import Options
 from assoc_accessor.inputs.alignment import shared_places
+from assoc_accessor.inputs.columns import required_numbers
 from assoc_accessor.inputs.labels import is_label, places_of
 from assoc_accessor.inputs.misread import check_separator
-from assoc_accessor.inputs.tables import required_numbers
 from assoc_accessor.inputs.variables import LABELLED, as_table_or_array, read_values
 from assoc_accessor.kernels.arrays import Array, Floats
 from assoc_accessor.methods.registry import find_measure

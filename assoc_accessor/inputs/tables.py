@@ -1,96 +1,89 @@
-"""A DataFrame as a block of variables, with a reason for each column left out."""
+"""From pandas frames to a job for the engine."""
 
-from collections.abc import Hashable
-from typing import Any, NamedTuple
+from collections.abc import Mapping
+from typing import Any
 
+import dask
 import numpy as np
 import pandas as pd
 
-from assoc_accessor.engine.alerts import warn
+from assoc_accessor.engine.chunking import auto_width, column_runs, shipped_extras
+from assoc_accessor.engine.jobs import Job, LazyJob, LazySide
+from assoc_accessor.engine.limits import check_rows
 from assoc_accessor.engine.sides import Side
-from assoc_accessor.inputs.misread import likely_cause, misplaced_header
-from assoc_accessor.inputs.numbers import NotDataError, Numbers, array_numbers, column_numbers
-from assoc_accessor.kernels.arrays import Array
+from assoc_accessor.inputs.alignment import aligned
+from assoc_accessor.inputs.columns import Table, read_table, required_numbers
+from assoc_accessor.inputs.labels import place_of
+from assoc_accessor.inputs.misread import check_separator
+from assoc_accessor.inputs.reading import Reading, TableLabels
+from assoc_accessor.inputs.request import frame_request, refuse_precomputed
 
-_MOST_REPORTED = 10
-_WHAT_IS_DATA = "numbers, booleans, dates, durations or ordered categories"
-
-
-class Table(NamedTuple):
-    values: Array  # (columns, n)
-    labels: pd.Index
-    skipped: dict[Hashable, str]
-
-    def side(self, rows: Any = slice(None)) -> Side:
-        return Side(self.values[:, rows], self.labels)
+NO_TARGET: Any = object()  # None can be a label
 
 
-def required_numbers(column: pd.Series, name: str, ordinal: bool) -> Numbers:
-    """A column that the user asked for by name, so cannot be left out."""
-    try:
-        return column_numbers(column, ordinal)
-    except NotDataError as reason:
-        advice = likely_cause(column) or (
-            f"Use {_WHAT_IS_DATA}; pd.Categorical(values, categories, ordered=True) gives an order."
+def _without(frame: pd.DataFrame, places: list[int]) -> pd.DataFrame:
+    return frame.iloc[:, np.delete(np.arange(frame.shape[1]), places)] if places else frame
+
+
+def _second_table(other: Any, ordinal: bool) -> Table:
+    if isinstance(other, pd.Series):
+        values = required_numbers(other, repr(other.name), ordinal).values
+        return Table(values[None], pd.Index([other.name], tupleize_cols=False), {})
+    if not isinstance(other, pd.DataFrame):
+        raise TypeError(
+            f"other must be a pandas DataFrame or Series, not {type(other).__name__}. Wrap an "
+            "array in pd.DataFrame(values, index=df.index); call .assoc on a dask frame itself."
         )
-        raise TypeError(f"Column {name} {reason}, which cannot be used. {advice}") from None
+    check_separator(other)
+    return read_table(other, ordinal)
 
 
-def required_block(frame: pd.DataFrame, ordinal: bool) -> Numbers:
-    """(columns, n) values and their offsets, with no column left out."""
-    if (plain := _plain_values(frame)) is not None:
-        values, offsets = array_numbers(plain, ordinal)
-        return Numbers(values, np.broadcast_to(offsets, len(values)))
-    values, offsets = np.empty(frame.shape[::-1]), np.empty(frame.shape[1])
-    for place, (label, column) in enumerate(frame.items()):
-        values[place], offsets[place] = required_numbers(column, repr(label), ordinal)
-    return Numbers(values, offsets)
+def _shipped(side: Side, chunks: Any, auto: int) -> LazySide:
+    runs = column_runs(side.width, chunks, auto)
+    # Copies, so that the graph still gives this answer if the frame changes later.
+    blocks = [np.array(side.take(run), order="C") for run in runs]
+    names = [f"assoc-columns-{dask.base.tokenize(block)}" for block in blocks]
+    shipped = [
+        dask.delayed(b, name=name, traverse=False) for b, name in zip(blocks, names, strict=True)
+    ]
+    return LazySide(side.names, runs, shipped)
 
 
-def _plain_values(frame: pd.DataFrame) -> Array | None:
-    """A view of a frame that has one plain numeric type, however wide it is."""
-    types = set(frame.dtypes.tolist())
-    plain = len(types) == 1 and all(isinstance(t, np.dtype) and t.kind in "fiub" for t in types)
-    return frame.to_numpy().T if plain else None
+def _as_graph(job: Job, chunks: Any) -> LazyJob:
+    check_rows(job.plan, job.x.variable_shape, job.x.variable_shape)
+    auto = auto_width(job.plan, max(job.shape), job.x.variable_shape[0])
+    x, y = _shipped(job.x, chunks, auto), _shipped(job.y, chunks, auto) if job.y else None
+    extras = shipped_extras(job.extras)
+    return LazyJob(job.plan, x, y, extras, job.resources.n_jobs or 1)
 
 
-def no_usable_column(skipped: dict[Hashable, str], advice: list[str]) -> ValueError:
-    reasons = "; ".join(f"{label!r} {why}" for label, why in list(skipped.items())[:_MOST_REPORTED])
-    return ValueError(
-        f"The frame has no usable column{': ' + reasons if reasons else ''}. It needs columns of "
-        f"{_WHAT_IS_DATA}; convert them with pd.to_numeric or pd.to_datetime. "
-        + " ".join(advice[:_MOST_REPORTED])
-    )
-
-
-def advice_on(frame: pd.DataFrame, left_out: list[int]) -> list[str]:
-    """What seems to have gone wrong when the frame was read."""
-    causes = ((frame.columns[place], likely_cause(frame.iloc[:, place])) for place in left_out)
-    advice = [f"Column {label!r} was left out as text. {cause}" for label, cause in causes if cause]
-    header = misplaced_header(frame) if left_out else None
-    return [header, *advice] if header else advice
-
-
-def give_advice(advice: list[str]) -> None:
-    if advice:
-        more = len(advice) - _MOST_REPORTED
-        warn("\n".join(advice[:_MOST_REPORTED]) + (f"\n… and {more:,} more." if more > 0 else ""))
-
-
-def read_table(frame: pd.DataFrame, ordinal: bool) -> Table:
-    if (plain := _plain_values(frame)) is not None:
-        return Table(array_numbers(plain, ordinal).values, frame.columns, {})
-    values, left_out = np.empty(frame.shape[::-1]), {}
-    used: list[int] = []
-    for place, (_, column) in enumerate(frame.items()):
-        try:
-            values[len(used)] = column_numbers(column, ordinal).values
-            used.append(place)
-        except NotDataError as reason:
-            left_out[place] = str(reason)
-    skipped = {frame.columns[place]: reason for place, reason in left_out.items()}
-    advice = advice_on(frame, list(left_out))
-    if not used:
-        raise no_usable_column(skipped, advice)
-    give_advice(advice)
-    return Table(values[: len(used)], frame.columns[used], skipped)
+def read_frame(
+    frame: pd.DataFrame,
+    method: Any,
+    keywords: Mapping[str, Any],
+    *,
+    other: Any = None,
+    target: Any = NO_TARGET,
+    chunks: Any = None,
+) -> Reading[TableLabels]:
+    """The frame against itself, against `other`, or against `target`: a label or a Series."""
+    request, taken = frame_request(frame, method, keywords)
+    refuse_precomputed(request.plan)
+    if isinstance(target, pd.Series):
+        other = target
+    elif target is not NO_TARGET:
+        taken.append(place_of(frame.columns, target))
+        other = frame.iloc[:, taken[-1]]
+    ordinal = request.plan.method.estimator.ordinal
+    x = read_table(_without(frame, taken), ordinal)
+    if other is None:
+        job = Job(request.plan, x.side(), None, request.extras, request.resources)
+        y_labels, skipped = None, x.skipped
+    else:
+        y = _second_table(other, ordinal)
+        rows, y_rows = aligned(frame, other, ("The frame", "the other input"))
+        extras = request.on_rows(rows)
+        job = Job(request.plan, x.side(rows), y.side(y_rows), extras, request.resources)
+        y_labels, skipped = y.labels, x.skipped | y.skipped
+    labels = TableLabels(x.labels, y_labels, skipped)
+    return Reading(job if chunks is None else _as_graph(job, chunks), labels)

@@ -9,13 +9,11 @@ import xarray as xr
 
 from assoc_accessor.engine.plan import Plan
 from assoc_accessor.engine.sides import Side
-from assoc_accessor.inference.choices import listing
-from assoc_accessor.inference.options import Options
 from assoc_accessor.inputs.alignment import aligned
+from assoc_accessor.inputs.columns import required_block, required_numbers
 from assoc_accessor.inputs.numbers import array_numbers
-from assoc_accessor.inputs.tables import required_block, required_numbers
 from assoc_accessor.kernels.arrays import Array
-from assoc_accessor.methods.registry import MEASURES
+from assoc_accessor.methods.registry import offering
 
 LABELLED = (pd.Series, pd.DataFrame)
 
@@ -100,16 +98,15 @@ def _variable(plan: Plan, data: Any, default: str) -> Variable:
     if values.ndim == 2 and values.shape[1] == 1:
         values = values[:, 0]
     if values.ndim == 2 and not plan.method.multivariate:
-        able = (name for name, m in MEASURES.items() if m._method(Options()).multivariate)
         raise ValueError(
             f"{plan.method.name!r} relates single columns, but {default} is a block of "
             f"{values.shape[1]} columns. Pass one column, or use a multivariate method: "
-            f"{listing(able)}."
+            f"{offering(lambda other: other.multivariate)}."
         )
     return Variable(values, label, data)
 
 
-def read_pair(plan: Plan, x: Any, y: Any) -> tuple[Variable, Variable, Any]:
+def read_variables(plan: Plan, x: Any, y: Any) -> tuple[Variable, Variable, Any]:
     """Both variables, and which of x's rows they use. Two labelled inputs align on their index."""
     rows: Any = slice(None)
     if isinstance(x, LABELLED) and isinstance(y, LABELLED):

@@ -1,1 +1,1 @@
-"""Numba loops over bare arrays: serial, free of the GIL, compiled on first use."""
+"""Numba loops that several measures share: serial, free of the GIL, compiled on first use."""

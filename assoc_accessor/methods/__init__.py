@@ -1,1 +1,1 @@
-"""One file per measure: a frozen record of its prepare step, kernel, tests and intervals."""
+"""The measures: a folder or a file for each, beside what several of them share."""

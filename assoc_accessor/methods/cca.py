@@ -7,16 +7,16 @@ import numpy as np
 from scipy.special import betainc
 
 from assoc_accessor.inference.batch import Batch, Estimator
-from assoc_accessor.inference.bootstrap import percentile_interval
-from assoc_accessor.inference.exact import exact_is_quick
 from assoc_accessor.inference.fisher import fisher_limits, positive, t_pvalue
 from assoc_accessor.inference.leave_one_out import jackknife_half_width, variance_ratio
 from assoc_accessor.inference.null_shape import margin_shape, null_shape
 from assoc_accessor.inference.options import Options
 from assoc_accessor.inference.products import cosines, permuted_products
+from assoc_accessor.inference.resampling.bootstrap import percentile_interval
+from assoc_accessor.inference.resampling.exact import exact_is_quick
 from assoc_accessor.kernels.arrays import Floats, Ints, Mask, Rows
 from assoc_accessor.kernels.leave_one_out import effect_moments
-from assoc_accessor.kernels.pearson import standardise
+from assoc_accessor.kernels.standardise import standardise
 from assoc_accessor.methods.record import RESAMPLING_TESTS, Choice, Measure, Method, always
 
 # A direction this small among standardised columns is rounding, from float32 too.
@@ -211,3 +211,6 @@ class Cca(Measure):
 
     def _method(self, options: Options) -> Method:
         return _CCA
+
+
+BY_NAME = {"cca": Cca()}

@@ -14,8 +14,8 @@ from assoc_accessor.inference.batch import Batch, Estimator
 from assoc_accessor.inference.options import Options
 from assoc_accessor.inference.products import cosines
 from assoc_accessor.kernels.arrays import Floats, Rows
-from assoc_accessor.kernels.pearson import standardise
 from assoc_accessor.kernels.ranks import rank_columns
+from assoc_accessor.kernels.standardise import standardise
 from assoc_accessor.methods.record import Method, always
 
 # A unit column with less than this left of it is explained in full; the rest is rounding.
@@ -73,13 +73,6 @@ def _permuted(batch: Batch, rows: Rows) -> Floats:
         shuffled = root * (y.unit[column] / root).take(rows)
         r[0, meets] = x.unit[pairs.ix[meets]] @ _unit_residual(shuffled, y.basis[column]).T
     return r
-
-
-def rows_left(batch: Batch) -> Floats:
-    """The effective number of rows, less one for each covariate that is not redundant."""
-    if batch.options.n_covariates:
-        return batch.n_effective - batch.estimates[1]
-    return batch.n_effective
 
 
 def conditioned(plain: Method, options: Options) -> Method:

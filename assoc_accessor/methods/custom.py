@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from assoc_accessor.inference.batch import Batch, Estimator
-from assoc_accessor.inference.bootstrap import percentile_interval
 from assoc_accessor.inference.options import Options
+from assoc_accessor.inference.resampling.bootstrap import percentile_interval
 from assoc_accessor.kernels.arrays import Floats
 from assoc_accessor.methods.record import RESAMPLING_TESTS, Measure, Method, always
 

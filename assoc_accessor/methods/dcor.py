@@ -4,14 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from assoc_accessor.inference.gram.estimator import Cosine
-from assoc_accessor.inference.gram.forms import Full, full
-from assoc_accessor.inference.gram.significance import chi2_test, t_test
-from assoc_accessor.inference.gram.stacks import Stack, assorted, lines
 from assoc_accessor.inference.options import Options
 from assoc_accessor.kernels.arrays import Floats
 from assoc_accessor.methods.flags import check_flag
-from assoc_accessor.methods.gram import cosine_method, single_columns
+from assoc_accessor.methods.gram.estimator import Cosine
+from assoc_accessor.methods.gram.forms import Full, full
+from assoc_accessor.methods.gram.record import cosine_method, single_columns
+from assoc_accessor.methods.gram.significance import chi2_test, t_test
+from assoc_accessor.methods.gram.stacks import Stack, assorted, lines
 from assoc_accessor.methods.metrics import Metric, check_matrix_size, check_metric, distance_matrix
 from assoc_accessor.methods.record import Measure, Method
 
@@ -85,6 +85,10 @@ class Dcor(Measure):
             detects="any dependence",
             cost="n log n; n² for blocks",
             own_tests={"t": t_test, "chi2": chi2_test},
+            test_codes={"t": 6, "chi2": 7},
             check_size=self._check_size,
             floats_per_row=lambda n: 6 if self.metric == "euclidean" else n,
         )
+
+
+BY_NAME = {"dcor": Dcor(), "dcor_unbiased": Dcor(unbiased=True)}

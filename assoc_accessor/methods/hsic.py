@@ -9,16 +9,16 @@ from typing import Any
 import numpy as np
 
 from assoc_accessor.inference.choices import check_choice
-from assoc_accessor.inference.gram.centring import centre
-from assoc_accessor.inference.gram.estimator import Cosine
-from assoc_accessor.inference.gram.forms import Form, Full, banded, full, low_rank
-from assoc_accessor.inference.gram.significance import gamma_test
-from assoc_accessor.inference.gram.stacks import Stack, assorted
 from assoc_accessor.inference.options import Options
 from assoc_accessor.kernels.arrays import Floats
-from assoc_accessor.kernels.gaussian import low_rank_factor, median_distance
 from assoc_accessor.methods.flags import check_flag
-from assoc_accessor.methods.gram import cosine_method, linear_features, linear_form
+from assoc_accessor.methods.gram.centring import centre
+from assoc_accessor.methods.gram.estimator import Cosine
+from assoc_accessor.methods.gram.forms import Form, Full, banded, full, low_rank
+from assoc_accessor.methods.gram.kernels.gaussian import low_rank_factor, median_distance
+from assoc_accessor.methods.gram.record import cosine_method, linear_features, linear_form
+from assoc_accessor.methods.gram.significance import gamma_test
+from assoc_accessor.methods.gram.stacks import Stack, assorted
 from assoc_accessor.methods.metrics import (
     MOST_MATRIX_ROWS,
     check_matrix_size,
@@ -171,6 +171,10 @@ class Hsic(Measure):
             detects="any dependence",
             cost="n log n; n² for blocks",
             own_tests={"gamma": gamma_test},
+            test_codes={"gamma": 8},
             check_size=self._check_size,
             floats_per_row=lambda n: min(n, 40) if self.kernel in ("gaussian", "linear") else n,
         )
+
+
+BY_NAME = {"hsic": Hsic()}

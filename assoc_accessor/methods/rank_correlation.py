@@ -1,13 +1,15 @@
 """What Spearman's and Kendall's measures share: when their large-sample laws can be trusted."""
 
+import math
+
 import numpy as np
 from scipy.special import stdtrit
 
 from assoc_accessor.inference.batch import Batch
 from assoc_accessor.inference.fisher import fisher_limits, positive
 from assoc_accessor.inference.subsets import by_complete_groups
-from assoc_accessor.kernels.arrays import Floats, Mask, Ranks
-from assoc_accessor.kernels.spearman import within_shape
+from assoc_accessor.kernels.arrays import Floats, Ints, Mask, Ranks
+from assoc_accessor.kernels.compiling import kernel, step, summing_kernel
 
 FEWEST_FOR_LAW = 20
 # An Edgeworth expansion puts the error at α = .001 near 25% at each of these.
@@ -61,3 +63,45 @@ def influence_interval(batch: Batch, errors: Floats, variance: Floats, unbiased:
     limits = np.array([fisher_limits(r, half_width), fisher_limits(unbiased, half_width)])
     low, high = limits[:, 0].min(axis=0), limits[:, 1].max(axis=0)
     return np.array([np.minimum(low, batch.statistic), np.maximum(high, batch.statistic)])
+
+
+@summing_kernel
+def _moments(ranks: Ranks) -> tuple[float, float, float]:
+    """Sums of the 2nd, 3rd and 4th powers of gap-free centred ranks."""
+    second = third = fourth = 0.0
+    for row in range(ranks.size):
+        centred = float(ranks[row]) - (ranks.size - 1)
+        square = centred * centred
+        second += square
+        third += square * centred
+        fourth += square * square
+    return second, third, fourth
+
+
+@step
+def _shapes(ranks: Ranks, index: Ints) -> Floats:
+    """The skewness and excess kurtosis of the columns in `index`."""
+    count, n = ranks.shape
+    shapes, known = np.empty((count, 2)), np.zeros(count, np.bool_)
+    for column in index:
+        if not known[column]:
+            second, third, fourth = _moments(ranks[column])
+            shapes[column, 0] = third / second * math.sqrt(n / second)
+            shapes[column, 1] = n * fourth / second**2 - 3
+            known[column] = True
+    return shapes
+
+
+@kernel
+def within_shape(
+    x: Ranks, y: Ranks, ix: Ints, iy: Ints, skew: float, kurtosis: float, binary: float
+) -> Mask:
+    """Whether each pair's products of skewness and of excess kurtosis are within these limits,
+    and one of its columns is further than `binary` from having two values."""
+    of_x, of_y, within = _shapes(x, ix), _shapes(y, iy), np.empty(ix.size, np.bool_)
+    for pair in range(ix.size):
+        a, b = of_x[ix[pair]], of_y[iy[pair]]
+        # Excess kurtosis reaches its floor, skewness² − 2, only for a two-valued column.
+        spread_out = max(a[1] - a[0] ** 2, b[1] - b[0] ** 2) + 2 > binary
+        within[pair] = abs(a[0] * b[0]) <= skew and a[1] * b[1] <= kurtosis and spread_out
+    return within

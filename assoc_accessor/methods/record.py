@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 from typing import TypeAlias
 
 from assoc_accessor.inference.batch import Batch, Columns, Estimator
-from assoc_accessor.inference.exact import exact_test
 from assoc_accessor.inference.options import Options
-from assoc_accessor.inference.permutation import permutation_test, phase_test
+from assoc_accessor.inference.resampling.exact import exact_test
+from assoc_accessor.inference.resampling.permutation import permutation_test, phase_test
 from assoc_accessor.kernels.arrays import Array, Floats, Mask
 
 # P-values, (pairs,) or (tested components, pairs). No pair of the batch has a NaN statistic.
@@ -20,6 +20,8 @@ Interval: TypeAlias = Callable[[Batch], Floats]
 # choice must depend on that pair's own complete rows alone, never on the rest of its tile.
 Choice: TypeAlias = Sequence[tuple[str, Mask | bool]]
 
+# Results store a test as its code, and files outlive releases, so a code never changes.
+SHARED_TEST_CODES = {"none": 0, "exact": 1, "asymptotic": 2, "permutation": 3, "phase": 4}
 RESAMPLING_TESTS: Mapping[str, Test] = {
     "exact": exact_test,
     "permutation": permutation_test,
@@ -60,6 +62,8 @@ class Method:
     bounds: tuple[float, float]
     estimator: Estimator
     tests: Mapping[str, Test]
+    # The codes of its tests that are not in `SHARED_TEST_CODES`.
+    test_codes: Mapping[str, int] = field(default_factory=dict)
     choose_test: Callable[[Batch], Choice]
     intervals: Mapping[str, Interval]
     choose_interval: Callable[[Batch], Choice]

@@ -1,37 +1,56 @@
-"""Measures by name."""
+"""Measures by name, and the lists that follow from them."""
 
+from collections.abc import Callable, Sequence
+from importlib import import_module
 from typing import Any
 
-from assoc_accessor.inference.choices import check_choice
-from assoc_accessor.methods.cca import Cca
+from assoc_accessor.inference.choices import check_choice, listing
+from assoc_accessor.inference.options import Options
 from assoc_accessor.methods.custom import Custom
-from assoc_accessor.methods.dcor import Dcor
-from assoc_accessor.methods.hhg import Hhg
-from assoc_accessor.methods.hsic import Hsic
-from assoc_accessor.methods.kendall import Kendall
-from assoc_accessor.methods.lambda_corr import Lambda
-from assoc_accessor.methods.lancaster import Lancaster
-from assoc_accessor.methods.pearson import Pearson
-from assoc_accessor.methods.record import Measure
-from assoc_accessor.methods.rv import Rv
-from assoc_accessor.methods.spearman import Spearman
-from assoc_accessor.methods.xi import Xi
+from assoc_accessor.methods.record import SHARED_TEST_CODES, Measure, Method
 
+# Each is a folder or a file of this package, with its measures in `BY_NAME`.
+_HOMES = (
+    "pearson",
+    "spearman",
+    "kendall",
+    "lambda_corr",
+    "xi",
+    "lancaster",
+    "dcor",
+    "hsic",
+    "hhg",
+    "cca",
+    "rv",
+)
 MEASURES: dict[str, Measure] = {
-    "pearson": Pearson(),
-    "spearman": Spearman(),
-    "kendall": Kendall(),
-    "lambda": Lambda(),
-    "xi": Xi(),
-    "lancaster": Lancaster(),
-    "lancaster_linear": Lancaster(type="linear"),
-    "dcor": Dcor(),
-    "dcor_unbiased": Dcor(unbiased=True),
-    "hsic": Hsic(),
-    "hhg": Hhg(),
-    "cca": Cca(),
-    "rv": Rv(),
+    name: measure
+    for home in _HOMES
+    for name, measure in import_module(f"{__package__}.{home}").BY_NAME.items()
 }
+DEFAULT_RECORDS = {name: measure._method(Options()) for name, measure in MEASURES.items()}
+
+
+def tests_by_code(records: Sequence[Method]) -> tuple[str, ...]:
+    """The name of every test, at the code under which results store it."""
+    claims = {claim for record in records for claim in record.test_codes.items()}
+    ordered = sorted(claims | set(SHARED_TEST_CODES.items()), key=lambda claim: claim[1])
+    names = tuple(name for name, _ in ordered)
+    uncoded = {name for record in records for name in record.tests} - set(names)
+    if uncoded or [code for _, code in ordered] != list(range(len(set(names)))):
+        raise ValueError(
+            f"Each test needs one code, and the codes must count up from 0, but they are {ordered} "
+            f"and {sorted(uncoded)} have none. Give a new test the next code, in its `test_codes`."
+        )
+    return names
+
+
+TESTS = tests_by_code(list(DEFAULT_RECORDS.values()))
+
+
+def offering(has: Callable[[Method], Any]) -> str:
+    """For messages: the names of the methods that have something."""
+    return listing(name for name, record in DEFAULT_RECORDS.items() if has(record))
 
 
 def find_measure(method: Any) -> Measure:

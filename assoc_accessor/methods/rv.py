@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from assoc_accessor.inference.batch import Batch
-from assoc_accessor.inference.gram.estimator import Cosine
-from assoc_accessor.inference.gram.stacks import Stack, Vectors, assorted, fitting
 from assoc_accessor.inference.options import Options
 from assoc_accessor.inference.products import cosines, permuted_products
 from assoc_accessor.kernels.arrays import Floats, Mask, Rows
-from assoc_accessor.kernels.pearson import SPREAD, standardise
-from assoc_accessor.methods.gram import cosine_method, linear_form, single_columns
+from assoc_accessor.kernels.standardise import SPREAD, standardise
+from assoc_accessor.methods.gram.estimator import Cosine
+from assoc_accessor.methods.gram.record import cosine_method, linear_form, single_columns
+from assoc_accessor.methods.gram.stacks import Stack, Vectors, assorted, fitting
 from assoc_accessor.methods.record import RESAMPLING_TESTS, Measure, Method
 
 
@@ -95,5 +95,9 @@ class Rv(Measure):
             detects="linear association between blocks",
             cost="n·p·q",
             own_tests={},
+            test_codes={},
         )
         return replace(method, tests={**method.tests, **RESAMPLING_TESTS})
+
+
+BY_NAME = {"rv": Rv()}

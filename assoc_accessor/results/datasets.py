@@ -7,10 +7,12 @@ import dask.array as da
 import numpy as np
 import xarray as xr
 
-from assoc_accessor.engine.plan import TESTS, Fields
+from assoc_accessor.engine.plan import Fields
 from assoc_accessor.inference.choices import listing
-from assoc_accessor.inputs.grid_jobs import GridFields
+from assoc_accessor.inputs.reading import GridLabels
+from assoc_accessor.methods.registry import TESTS
 from assoc_accessor.results.description import describe, in_order
+from assoc_accessor.results.outcome import Outcome
 
 _LONG_NAMES = {
     "pvalue": "p-value",
@@ -46,15 +48,19 @@ def _evenly_chunked(values: Any) -> Any:
     return values.rechunk(values.chunksize)
 
 
-def make_dataset(
-    fields: Fields, dims: Sequence[Hashable], coords: Mapping[Any, Any], attrs: dict[str, Any]
-) -> xr.Dataset:
+def _check_names(fields: Fields, dims: Sequence[Hashable], coords: Mapping[Any, Any]) -> None:
     clashes = [dim for dim in dims if dims.count(dim) > 1] or [*fields.keys() & {*dims, *coords}]
     if clashes:
         raise ValueError(
             f"The result needs the name {listing(dict.fromkeys(clashes))} for itself. Rename that "
             "dimension or coordinate of the input."
         )
+
+
+def make_dataset(
+    fields: Fields, dims: Sequence[Hashable], coords: Mapping[Any, Any], attrs: dict[str, Any]
+) -> xr.Dataset:
+    _check_names(fields, dims, coords)
     variables = {
         name: (dims, _evenly_chunked(fields[name]), _field_attrs(name, attrs))
         for name in in_order(fields)
@@ -67,14 +73,19 @@ def skipped_attr(skipped: Mapping[Any, str] | None) -> dict[str, str]:
     return {"skipped": reasons} if reasons else {}
 
 
-def grid_dataset(result: GridFields, skipped: Mapping[Any, str] | None = None) -> xr.Dataset:
-    attrs = describe(result.plan) | {"dim": " ".join(map(str, result.over))} | skipped_attr(skipped)
-    coords = {name: _detached(coord) for name, coord in result.coords.items()}
-    return make_dataset(result.fields, result.dims, coords, attrs)
+def grid_dataset(outcome: Outcome[GridLabels]) -> xr.Dataset:
+    plan, fields, labels = outcome
+    _check_names(fields, labels.dims, labels.coords)
+    shape, axes = tuple(labels.sizes.values()), [list(labels.sizes).index(d) for d in labels.dims]
+    fields = {name: values.reshape(shape).transpose(axes) for name, values in fields.items()}
+    attrs = describe(plan) | {"dim": " ".join(map(str, labels.over))} | skipped_attr(labels.skipped)
+    coords = {name: _detached(coord) for name, coord in labels.coords.items()}
+    return make_dataset(fields, labels.dims, coords, attrs)
 
 
-def along_variables(parts: Mapping[Hashable, xr.Dataset]) -> xr.Dataset:
+def along_variables(*outcomes: Outcome[GridLabels]) -> xr.Dataset:
     """Join results along a new `variable` dim; one that lacks a dim is repeated along it."""
+    parts = {outcome.labels.variable: grid_dataset(outcome) for outcome in outcomes}
     if any("variable" in part.variables or "variable" in part.dims for part in parts.values()):
         raise ValueError("The result needs the name 'variable' for itself. Rename it in the input.")
     labels = xr.DataArray(np.array(list(parts), object), dims="variable")

@@ -7,8 +7,9 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from assoc_accessor.engine.plan import TESTS, Plan
+from assoc_accessor.engine.plan import Plan
 from assoc_accessor.kernels.arrays import Array
+from assoc_accessor.methods.registry import TESTS
 
 _FIRST = ("statistic", "pvalue", "pvalue_adjusted", "ci_low", "ci_high", "n", "n_effective", "test")
 _TEST_NAMES = np.array([None, *TESTS[1:]], object)

@@ -4,9 +4,13 @@ from collections.abc import Hashable, Mapping
 from typing import Any
 
 import pandas as pd
+from dask.base import is_dask_collection
 
 from assoc_accessor.engine.plan import Fields
-from assoc_accessor.results.description import in_order, readable
+from assoc_accessor.engine.tasks import task
+from assoc_accessor.inputs.reading import TableLabels
+from assoc_accessor.results.description import describe, in_order, readable
+from assoc_accessor.results.outcome import Outcome
 
 
 def field_table(fields: Fields, index: pd.Index | None, attrs: Mapping[str, Any]) -> pd.DataFrame:
@@ -30,3 +34,19 @@ def pair_table(
 def with_skipped(attrs: Mapping[str, Any], skipped: Mapping[Hashable, str]) -> dict[str, Any]:
     """Keys are text, since pandas writes a table's attrs to Parquet as JSON."""
     return {**attrs, "skipped": {str(label): why for label, why in skipped.items()}}
+
+
+def _attrs(outcome: Outcome[TableLabels]) -> dict[str, Any]:
+    return with_skipped(describe(outcome.plan), outcome.labels.skipped)
+
+
+def column_rows(outcome: Outcome[TableLabels]) -> Any:
+    """A row per x, for a job with one y."""
+    build = task(field_table, "table") if is_dask_collection(outcome.fields["n"]) else field_table
+    return build(outcome.fields, outcome.labels.x, _attrs(outcome))
+
+
+def strongest_rows(outcome: Outcome[TableLabels]) -> Any:
+    """A row per pair that `top` kept."""
+    build = task(pair_table, "table") if is_dask_collection(outcome.fields) else pair_table
+    return build(outcome.fields, outcome.labels.x, outcome.labels.x, _attrs(outcome))

@@ -13,10 +13,12 @@ from dask.highlevelgraph import HighLevelGraph
 from assoc_accessor.engine.limits import check_bytes
 from assoc_accessor.engine.plan import Fields
 from assoc_accessor.engine.tasks import task
+from assoc_accessor.inputs.reading import TableLabels
 from assoc_accessor.results.datasets import make_dataset, skipped_attr
-from assoc_accessor.results.description import in_order, readable
+from assoc_accessor.results.description import describe, in_order, readable
 from assoc_accessor.results.frames import pair_table, with_skipped
 from assoc_accessor.results.matrix_display import Preview, as_html, as_text
+from assoc_accessor.results.outcome import Outcome
 from assoc_accessor.results.record import Record, draw
 from assoc_accessor.results.spelling import suggests_keywords
 
@@ -225,3 +227,8 @@ class Matrix(Record):
 def _from_tiles(tiles: Any, names: tuple[str, ...], *labelling: Any) -> Matrix:
     joined = (np.block([list(row) for row in field]) for field in tiles)
     return Matrix(dict(zip(names, joined, strict=True)), *labelling)
+
+
+def as_matrix(outcome: Outcome[TableLabels]) -> Matrix:
+    plan, fields, (x, y, skipped) = outcome
+    return Matrix(fields, describe(plan), (x, y), skipped, plan.method.symmetric)

@@ -6,12 +6,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from dask.delayed import Delayed
 
 from assoc_accessor.engine.plan import COVARIANCE, Fields, Plan
+from assoc_accessor.engine.tasks import task
 from assoc_accessor.inference.choices import quoted
+from assoc_accessor.inputs.reading import TableLabels
 from assoc_accessor.inputs.variables import Variable
 from assoc_accessor.kernels.arrays import Array, Floats
 from assoc_accessor.results.description import describe, headline, in_order, readable
+from assoc_accessor.results.outcome import Outcome
 from assoc_accessor.results.record import Record, draw
 from assoc_accessor.results.spelling import suggests_keywords
 
@@ -118,7 +122,7 @@ def _shown(variable: Variable) -> Array:
     return np.array(variable.given if is_date else variable.values).ravel()
 
 
-def sample_of(plan: Plan, x: Variable, y: Variable) -> Sample | None:
+def _sample_of(plan: Plan, x: Variable, y: Variable) -> Sample | None:
     if x.values.ndim > 1 or y.values.ndim > 1:
         return None
     scores = None
@@ -139,3 +143,29 @@ def make_pair(
         first, between, second = (fields[name].item() for name in COVARIANCE)
         scalars["covariance"] = np.array([[first, between], [between, second]])
     return Pair(scalars, describe(plan), labels, sample)
+
+
+def as_pair(outcome: Outcome[tuple[Variable, Variable]]) -> Pair:
+    plan, fields, (x, y) = outcome
+    sample = None if np.isnan(fields["statistic"][0]) else _sample_of(plan, x, y)
+    return make_pair(plan, fields, (x.label, y.label), sample)
+
+
+def as_delayed_pair(outcome: Outcome[TableLabels]) -> Delayed:
+    """From a lazy 1 × 1 matrix."""
+    plan, fields, (x, y, _) = outcome
+    assert y is not None
+    return task(make_pair, "pair")(plan, fields, (x[0], y[0]))
+
+
+def method_rows(*outcomes: Outcome[tuple[Variable, Variable]]) -> tuple[pd.DataFrame, list[Pair]]:
+    """A row per method, and the pairs behind the rows."""
+    pairs = list(map(as_pair, outcomes))
+    names = [pair.attrs["method"] for pair in pairs]
+    labels = [
+        f"{name}({pair.attrs.get('settings', '')})" if names.count(name) > 1 else name
+        for name, pair in zip(names, pairs, strict=True)
+    ]
+    rows = [{name: pair[name] for name in pair.fields if name != "covariance"} for pair in pairs]
+    table = pd.DataFrame(rows, pd.Index(labels, name="method"))
+    return table[in_order(table.columns)], pairs

@@ -1,0 +1,34 @@
+"""The calls on the columns of a pandas or dask DataFrame."""
+
+import numbers
+from functools import partial
+from typing import Any
+
+import dask.dataframe as dd
+
+from assoc_accessor.calls.route import answer, strongest_pairs
+from assoc_accessor.inputs.partitioned.readings import read_partitioned
+from assoc_accessor.inputs.reading import Reading, TableLabels
+from assoc_accessor.inputs.tables import read_frame
+from assoc_accessor.results.frames import column_rows, strongest_rows
+from assoc_accessor.results.matrix import Matrix, as_matrix
+
+
+def _read(frame: Any, method: Any, keywords: Any, **sides: Any) -> Reading[TableLabels]:
+    read = read_partitioned if isinstance(frame, dd.DataFrame) else read_frame
+    return read(frame, method, keywords, **sides)
+
+
+def table_matrix(frame: Any, other: Any, method: Any, chunks: Any, keywords: Any) -> Matrix:
+    return answer([_read(frame, method, keywords, other=other, chunks=chunks)], as_matrix)
+
+
+def against_target(frame: Any, target: Any, method: Any, keywords: Any) -> Any:
+    return answer([_read(frame, method, keywords, target=target)], column_rows)
+
+
+def top_pairs(frame: Any, k: Any, method: Any, chunks: Any, keywords: Any) -> Any:
+    if isinstance(k, bool) or not isinstance(k, numbers.Integral) or int(k) < 1:
+        raise ValueError(f"k must be a whole number of pairs, at least 1, not {k!r}.")
+    reading = _read(frame, method, keywords, chunks=chunks)
+    return answer([reading], strongest_rows, partial(strongest_pairs, int(k)), adjusted=True)

@@ -1,0 +1,56 @@
+"""The k strongest pairs as a dask graph: each tile keeps only its best."""
+
+from functools import partial
+
+import numpy as np
+from dask.delayed import Delayed
+
+from assoc_accessor.engine.blocks import Block, block_of
+from assoc_accessor.engine.graph.tables import TileGraph
+from assoc_accessor.engine.jobs import LazyJob
+from assoc_accessor.engine.memory.strongest import (
+    Leaders,
+    finished,
+    first_pass,
+    leader_fields,
+    merge_leaders,
+    tile_leaders,
+)
+from assoc_accessor.engine.plan import Fields, Plan
+from assoc_accessor.engine.tasks import reduce_keys
+from assoc_accessor.kernels.arrays import Array, Ints
+
+
+def _columns(leaders: Leaders) -> Ints:
+    return leaders.columns
+
+
+def _winning_data(run: range, columns: Ints, block: Block) -> Array:
+    return block.data[columns[(columns >= run.start) & (columns < run.stop)] - run.start]
+
+
+def _conclude(plan: Plan, n_jobs: int, leaders: Leaders, *parts: Array) -> Fields:
+    return leader_fields(plan, leaders, np.concatenate(parts), partial(block_of, plan), n_jobs)
+
+
+def lazy_strongest(job: LazyJob, k: int) -> Delayed:
+    """The delayed fields of the k strongest pairs."""
+    plan, runs, tiles = job.plan, job.x.runs, TileGraph(job, k)
+    # Streamed rows are gone after one pass, but then every field is a cheap formula.
+    ranking = plan if job.x.pieces else first_pass(plan, runs[-1].stop)
+    keys = [(tiles.name("tile-best"), i, j) for i, j in tiles.computed()]
+    for key in keys:
+        _, i, j = key
+        best = partial(tile_leaders, plan, k, runs[-1].stop, (runs[i].start, runs[j].start))
+        tiles.layer[key] = tiles.tile_task(ranking, i, j, best)
+    leaders = reduce_keys(tiles.layer, tiles.name("best"), keys, partial(merge_leaders, k))
+    name = tiles.name("top")
+    if job.x.pieces:
+        tiles.layer[name] = (partial(finished, plan), leaders)
+    else:
+        tiles.layer[tiles.name("winners")] = (_columns, leaders)
+        parts = [(tiles.name("winning-columns"), place) for place in range(len(runs))]
+        for part, run, block in zip(parts, runs, tiles.blocks[0], strict=True):
+            tiles.layer[part] = (partial(_winning_data, run), tiles.name("winners"), block.key)
+        tiles.layer[name] = (partial(_conclude, plan, job.n_jobs), leaders, *parts)
+    return Delayed(name, tiles.graph(name))

@@ -1,0 +1,130 @@
+"""A table's job as a dask graph: each block of columns prepared once, then one task per tile."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+
+import dask
+import dask.array as da
+import numpy as np
+from dask.delayed import Delayed
+from dask.highlevelgraph import HighLevelGraph
+
+from assoc_accessor.engine.alerts import Alerts, Names
+from assoc_accessor.engine.blocks import Block, prepare_block
+from assoc_accessor.engine.graph.records import pack, record_type, unpack
+from assoc_accessor.engine.jobs import Job, LazyJob, LazySide
+from assoc_accessor.engine.limits import check_rows
+from assoc_accessor.engine.memory import streaming
+from assoc_accessor.engine.memory.threads import crew_for
+from assoc_accessor.engine.plan import Fields, Plan
+from assoc_accessor.engine.sides import Side
+from assoc_accessor.engine.tasks import key_prefix, reduce_keys, task
+from assoc_accessor.engine.tile import tile_fields
+from assoc_accessor.kernels.arrays import Array, Floats
+
+
+def prepare_task(plan: Plan, names: Names, values: Array, extras: Any, checks: Any) -> Block:
+    check_rows(plan, values.shape[1:], values.shape[1:])
+    alerts = Alerts(plan)
+    with crew_for(1):
+        block = alerts.inspect(prepare_block(plan, values, extras), names)
+    alerts.give()
+    return block
+
+
+def _tile(plan: Plan, n_jobs: int, x: Block, y: Block | None) -> Fields:
+    with crew_for(n_jobs) as crew:
+        return tile_fields(plan, x, y, 1, crew)
+
+
+def _summarise(plan: Plan, runs: tuple[range, range], names: Sequence[Names], *pieces: Any) -> Any:
+    cuts = [slice(run.start, run.stop) for run in runs]
+    x, y = (Side(piece[0][cut], of) for piece, cut, of in zip(pieces, cuts, names, strict=True))
+    state = streaming.summarise(Job(plan, x, y))
+    x_offsets, y_offsets = (piece[1][cut] for piece, cut in zip(pieces, cuts, strict=True))
+    streaming.stream_of(plan).add_offsets(state, x_offsets[:, None], y_offsets)
+    return state
+
+
+def _finish(plan: Plan, itself: bool, state: Floats, checks: Any) -> Fields:
+    return streaming.finish(plan, state, itself)
+
+
+def _then(after: Callable[[Fields], Any], work: Callable[..., Fields], *inputs: Any) -> Any:
+    return after(work(*inputs))
+
+
+class TileGraph:
+    """Adds the tasks of a job's tiles to one layer; the caller says what becomes of each."""
+
+    def __init__(self, job: LazyJob, *purpose: Any) -> None:
+        self.job, self.sides = job, (job.x, job.y or job.x)
+        self.layer: dict[Any, Any] = {}
+        self.blocks = [self._prepared(job.x)]
+        self.blocks.append(self.blocks[0] if job.y is None else self._prepared(job.y))
+        self._inputs: list[Any] = [
+            *self.blocks[0],
+            *self.blocks[1],
+            *job.x.pieces,
+            *self.sides[1].pieces,
+        ]
+        self._inputs += [] if job.checks is None else [job.checks]
+        keys = [delayed.key for delayed in self._inputs]
+        runs = [[(run.start, run.stop) for run in side.runs] for side in self.sides]
+        self._token = dask.base.tokenize(job.plan, job.n_jobs, job.y is None, keys, runs, purpose)
+
+    def name(self, stage: str) -> str:
+        return f"{key_prefix(self.job.plan.method.name, stage)}-{self._token}"
+
+    def _prepared(self, side: LazySide) -> list[Delayed]:
+        job, prepare = self.job, task(prepare_task, f"{self.job.plan.method.name}-prepare")
+        return [
+            prepare(job.plan, side.names_of(run), values, job.extras, job.checks)
+            for run, values in zip(side.runs, side.blocks, strict=False)
+        ]
+
+    def computed(self) -> list[tuple[int, int]]:
+        """The tiles that are not the mirror of another."""
+        triangle = self.job.y is None and self.job.plan.method.symmetric
+        rows, columns = (len(side.runs) for side in self.sides)
+        return [(i, j) for i in range(rows) for j in range(i if triangle else 0, columns)]
+
+    def tile_task(self, plan: Plan, i: int, j: int, after: Callable[[Fields], Any]) -> Any:
+        itself, (x, y) = self.job.y is None and i == j, self.sides
+        if not x.pieces:
+            work = partial(_then, after, partial(_tile, plan, self.job.n_jobs))
+            return work, self.blocks[0][i].key, None if itself else self.blocks[1][j].key
+        runs = (x.runs[i], y.runs[j])
+        summarise = partial(_summarise, plan, runs, (x.names_of(runs[0]), y.names_of(runs[1])))
+        keys = [(self.name("summarise"), i, j, place) for place in range(len(x.pieces))]
+        for key, a, b in zip(keys, x.pieces, y.pieces, strict=True):
+            self.layer[key] = (summarise, a.key, b.key)
+        state = reduce_keys(self.layer, self.name("merge"), keys, partial(streaming.merge, plan))
+        checks = None if self.job.checks is None else self.job.checks.key
+        return partial(_then, after, partial(_finish, plan, itself)), state, checks
+
+    def graph(self, name: str) -> HighLevelGraph:
+        return HighLevelGraph.from_collections(name, self.layer, self._inputs)
+
+
+def _packed(plan: Plan, fields: Fields) -> Array:
+    return pack(plan, fields, fields["n"].shape[1:])
+
+
+def _mirrored(plan: Plan, records: Array) -> Array:
+    swapped = {name: records[other].T for name, other in plan.mirror.items()}
+    return pack(plan, swapped, records.shape[::-1])
+
+
+def lazy_matrix(job: LazyJob) -> Fields:
+    """Every field, as an (a, b) dask array."""
+    plan, tiles = job.plan, TileGraph(job)
+    name, packed, mirrored = tiles.name("tile"), partial(_packed, plan), partial(_mirrored, plan)
+    for i, j in tiles.computed():
+        tiles.layer[name, i, j] = tiles.tile_task(plan, i, j, packed)
+        if job.y is None and plan.method.symmetric and i != j:
+            tiles.layer[name, j, i] = (mirrored, (name, i, j))
+    chunks = [tuple(map(len, side.runs)) for side in tiles.sides]
+    meta = np.empty((0, 0), record_type(plan))
+    return unpack(plan, da.Array(tiles.graph(name), name, chunks, meta=meta))

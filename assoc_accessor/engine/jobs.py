@@ -1,0 +1,102 @@
+"""The kinds of job: what reading makes of a call, and the engine runs."""
+
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple, TypeAlias
+
+import dask.array as da
+from dask.delayed import Delayed
+
+from assoc_accessor.engine.alerts import Names
+from assoc_accessor.engine.blocks import Block
+from assoc_accessor.engine.plan import Plan
+from assoc_accessor.engine.settings import Resources
+from assoc_accessor.engine.sides import Side
+from assoc_accessor.kernels.arrays import Array, Floats, Ints
+
+
+class Job(NamedTuple):
+    """Every x against every y of its group, or against every x if `y` is None."""
+
+    plan: Plan
+    x: Side
+    y: Side | None = None
+    extras: Floats | None = None  # (n, channels) weights and covariates
+    resources: Resources = Resources()
+
+    @property
+    def rows(self) -> int:
+        return self.x.variable_shape[0]
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        return self.x.groups, self.x.width, (self.y or self.x).width
+
+
+class Grid(NamedTuple):
+    """How x and y meet. Each has `shared` leading axes in common, then its own, then the rows.
+
+    Results have the shared axes, then x's own, then y's own (x's again if there is no y).
+    """
+
+    plan: Plan
+    shared: int
+    names: tuple[str, str]
+    resources: Resources
+
+    def job(
+        self, x: Array, y: Array | None, extras: Any = None, y_block: Block | None = None
+    ) -> Job:
+        groups = math.prod(x.shape[: self.shared])
+        first = Side(x, self.names[0], x.ndim - 1, groups)
+        second = None if y is None else Side(y, self.names[1], y.ndim - 1, groups, y_block)
+        return Job(self.plan, first, second, extras, self.resources)
+
+    def shape(self, x: Any, y: Any) -> tuple[int, ...]:
+        return x.shape[:-1] + (x if y is None else y).shape[self.shared : -1]
+
+
+class GridJob(NamedTuple):
+    """NumPy or dask arrays on a grid. Without a y, x has one axis of its own, in one chunk."""
+
+    grid: Grid
+    x: Any
+    y: Any = None
+    extras: Any = None
+
+    @property
+    def plan(self) -> Plan:
+        return self.grid.plan
+
+    @property
+    def is_lazy(self) -> bool:
+        return any(isinstance(given, da.Array) for given in (self.x, self.y, self.extras))
+
+    def on_rows(self, x_rows: Ints | slice, y_rows: Ints | slice) -> "GridJob":
+        """The job in which these rows of x meet those of y. Weights and covariates follow x."""
+        extras = None if self.extras is None else self.extras[x_rows]
+        return GridJob(self.grid, self.x[..., x_rows], self.y[..., y_rows], extras)
+
+
+class LazySide(NamedTuple):
+    names: Names
+    runs: list[range]  # the columns of each block
+    # Each block's (columns, n) values, or, if the plan streams, for each piece of the rows all
+    # the columns' (values, offsets).
+    blocks: Sequence[Delayed] = ()
+    pieces: Sequence[Delayed] = ()
+
+    def names_of(self, run: range) -> Names:
+        return self.names if isinstance(self.names, str) else list(self.names[run.start : run.stop])
+
+
+class LazyJob(NamedTuple):
+    plan: Plan
+    x: LazySide
+    y: LazySide | None = None
+    extras: Delayed | None = None
+    n_jobs: int = 1
+    checks: Delayed | None = None  # checks on the input, to run before any result is given
+
+
+AnyJob: TypeAlias = Job | GridJob | LazyJob

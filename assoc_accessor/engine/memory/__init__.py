@@ -1,0 +1,1 @@
+"""Tiles on the threads of this process."""

@@ -1,0 +1,1 @@
+"""Tests and intervals that recompute any measure on reordered or redrawn rows."""

@@ -1,0 +1,1 @@
+"""Read dask DataFrames, without computing them."""

@@ -1,0 +1,1 @@
+"""Numba loops for each way of holding a variable's matrix."""

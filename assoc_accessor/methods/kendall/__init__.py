@@ -1,0 +1,174 @@
+"""Kendall's τ-b."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtr
+
+from assoc_accessor.inference.batch import Batch, Estimator
+from assoc_accessor.inference.fisher import fisher_interval, positive
+from assoc_accessor.inference.options import Options
+from assoc_accessor.inference.resampling.bootstrap import percentile_interval
+from assoc_accessor.inference.resampling.exact import exact_is_quick, exact_test
+from assoc_accessor.inference.tails import symmetric_pvalue
+from assoc_accessor.kernels.arrays import Floats, Mask, Ranks, Rows
+from assoc_accessor.kernels.ranks import sort_order, tie_summary
+from assoc_accessor.methods.kendall.kernels import discordant_rows, first_places, kendall_pairs
+from assoc_accessor.methods.rank_correlation import FEWEST_FOR_LAW, influence_interval, law_holds
+from assoc_accessor.methods.record import RESAMPLING_TESTS, Choice, Measure, Method
+
+_FISHER_RANGE = 0.8  # Fieller, Hartley & Pearson (1957)
+_LONGEST_EXACT = 1_000
+
+
+class _Sorted(NamedTuple):
+    order: Rows
+    first: Rows
+    tied_pairs: Floats  # Σ t(t - 1)/2 over tie sizes t
+    tied_triples: Floats  # Σ t(t - 1)(t - 2)
+
+
+def _prepare(ranks: Ranks) -> _Sorted:
+    n = ranks.shape[1]
+    order = sort_order(ranks, np.arange(n, dtype=np.int32))
+    squares, cubes = tie_summary(ranks)[2:]
+    return _Sorted(
+        order, first_places(ranks, order), (squares - n) / 2, cubes - 3 * squares + 2 * n
+    )
+
+
+def _compute(batch: Batch) -> Floats:
+    x, y = batch.x.prepared[:3], batch.y.prepared[:3]
+    return batch.in_parts(lambda part: kendall_pairs(x, y, part.pairs.ix, part.pairs.iy))
+
+
+def _normal_test(batch: Batch) -> Floats:
+    x, y, ix, iy = batch.x.prepared, batch.y.prepared, batch.pairs.ix, batch.pairs.iy
+    n = float(batch.rows)
+    pairs, triples = n * (n - 1) / 2, n * (n - 1) * (n - 2)
+    # The usual tie-corrected variance, factored so that heavy ties do not cancel.
+    variance = (pairs - x.tied_pairs[ix]) * (pairs - y.tied_pairs[iy]) / pairs
+    if n > 2:
+        variance += (triples - x.tied_triples[ix]) * (triples - y.tied_triples[iy]) / (9 * triples)
+    worth = np.where(batch.n_effective < n, positive(batch.n_effective - 2) + 2, n)
+    score = batch.estimates[1] * np.sqrt(worth / n / variance)
+    return symmetric_pvalue(score, batch.options.alternative, ndtr)
+
+
+@lru_cache(maxsize=32)
+def _inversions_cdf(n: int) -> Floats:
+    """P(at most k inversions) in a random order of n, for k up to half the most possible."""
+    chances = np.zeros(n * (n - 1) // 4 + 1)
+    chances[0] = 1.0
+    for size in range(2, n + 1):
+        reach = chances[: size * (size - 1) // 2 + 1]
+        running = reach.cumsum()
+        reach[:] = running
+        reach[size:] -= running[:-size]
+        reach /= size
+    return chances.cumsum()
+
+
+def _is_tie_free(batch: Batch) -> Mask:
+    x, y = batch.x.prepared.tied_pairs, batch.y.prepared.tied_pairs
+    return x[batch.pairs.ix] + y[batch.pairs.iy] == 0
+
+
+def _exact_without_ties(n: int, scores: Floats, alternative: str) -> Floats:
+    if n > _LONGEST_EXACT:
+        raise ValueError(
+            f"Kendall's exact test is limited to {_LONGEST_EXACT:,} rows, and this pair has {n:,}. "
+            'At this length pvalue="asymptotic" gives all but the same answer.'
+        )
+    cdf, most = np.append(0.0, _inversions_cdf(n)), n * (n - 1) // 2
+
+    def at_most(score: Floats) -> Floats:
+        fewer = ((most - np.abs(score)) / 2).astype(np.int64)
+        return np.where(score <= 0, cdf[fewer + 1], 1 - cdf[fewer])
+
+    return symmetric_pvalue(scores, alternative, at_most)
+
+
+def _exact(batch: Batch) -> Floats:
+    free, pvalues = _is_tie_free(batch), np.empty(batch.pairs.size)
+    if free.any():
+        scores = batch.estimates[1, free]
+        pvalues[free] = _exact_without_ties(batch.rows, scores, batch.options.alternative)
+    if not free.all():
+        pvalues[~free] = exact_test(batch.select(~free))[0]
+    return pvalues
+
+
+def _variance(batch: Batch) -> Floats:
+    return 0.437 / positive(batch.n_effective - 4)
+
+
+def _fisher(batch: Batch) -> Floats:
+    return fisher_interval(batch.statistic, _variance(batch), batch.options.tail)
+
+
+def _errors(batch: Batch) -> Floats:
+    """Standard errors from each row's share of the concordance and of the untied pairs."""
+    x, y, n = batch.x.prepared, batch.y.prepared, batch.rows
+    errors = np.empty(batch.pairs.size)
+    for pair, (a, b) in enumerate(zip(batch.pairs.ix, batch.pairs.iy, strict=True)):
+        rows, discordant = discordant_rows(x.first[a], y.first[b], y.order[b])
+        u, v = x.first[a, rows], y.first[b, rows]
+        point = np.append(0, (np.diff(u) | np.diff(v)) != 0).cumsum()
+        in_x, in_y, in_both = (n - np.bincount(level)[level] for level in (u, v, point))
+        score = in_x + in_y - in_both - 2 * discordant
+        alone = (in_x / in_x.mean() + in_y / in_y.mean()) * batch.statistic[pair]
+        influence = 2 * score / np.sqrt(in_x.mean() * in_y.mean()) - alone
+        errors[pair] = np.sqrt(influence @ influence / (n * (n - 1)))
+    return errors
+
+
+def _influence(batch: Batch) -> Floats:
+    n = batch.rows
+    one_swap = 1 - 4 / (n * (n - 1) + 4)
+    errors = batch.in_parts(_errors, 1e-4 + 1e-7 * n)
+    unbiased = np.clip(batch.statistic, -one_swap, one_swap)
+    return influence_interval(batch, errors, _variance(batch), unbiased)
+
+
+def _choose_test(batch: Batch) -> Choice:
+    if batch.rows >= FEWEST_FOR_LAW:
+        return [("asymptotic", law_holds(batch)), ("permutation", True)]
+    return [("exact", _is_tie_free(batch) | exact_is_quick(batch)), ("permutation", True)]
+
+
+_KENDALL = Method(
+    name="kendall",
+    symbol="τ",
+    detects="monotone dependence",
+    cost="n log n",
+    bounds=(-1.0, 1.0),
+    estimator=Estimator(
+        prepare=_prepare,
+        compute=_compute,
+        seconds=lambda n: 5e-8 + 1e-9 * n * n.bit_length(),
+        signed=True,
+        ranks=True,
+        null_key="kendall",
+    ),
+    tests={"asymptotic": _normal_test, **RESAMPLING_TESTS, "exact": _exact},
+    choose_test=_choose_test,
+    intervals={"fisher": _fisher, "influence": _influence, "bootstrap": percentile_interval},
+    choose_interval=lambda batch: [
+        ("fisher", np.abs(batch.statistic) < _FISHER_RANGE),
+        ("influence", True),
+    ],
+    components=("_score",),
+    effective_n_intervals=("fisher", "influence"),
+)
+
+
+@dataclass(frozen=True)
+class Kendall(Measure):
+    def _method(self, options: Options) -> Method:
+        return _KENDALL
+
+
+BY_NAME = {"kendall": Kendall()}

@@ -1,0 +1,139 @@
+"""Λ, the repeated-average rank correlation (Lundquist 2025)."""
+
+from dataclasses import dataclass, replace
+from functools import cache, partial
+
+import numpy as np
+
+from assoc_accessor.inference.batch import Batch, Estimator
+from assoc_accessor.inference.choices import check_choice
+from assoc_accessor.inference.options import Options
+from assoc_accessor.inference.resampling.bootstrap import percentile_interval
+from assoc_accessor.inference.resampling.exact import exact_is_quick
+from assoc_accessor.kernels.arrays import Floats, Mask, Ranks
+from assoc_accessor.methods.lambda_corr.intervals import influence_interval, subsample_interval
+from assoc_accessor.methods.lambda_corr.kernels.margins import LEVELS, TIED, margins
+from assoc_accessor.methods.lambda_corr.significance import choose_test, law_test, shuffle_test
+from assoc_accessor.methods.lambda_corr.slopes import (
+    estimates,
+    mean_seconds,
+    median_seconds,
+    writable,
+)
+from assoc_accessor.methods.record import (
+    RESAMPLING_TESTS,
+    Caution,
+    Choice,
+    Measure,
+    Method,
+    always,
+)
+
+_AVERAGES = ("mean", "median")
+_FEW_LEVELS, _HEAVY_TIES = 6, 0.25
+
+
+def _prepare(ranks: Ranks) -> Floats:
+    return margins(writable(ranks))
+
+
+def _has_few_levels(ranks: Ranks) -> Mask:
+    summary = _prepare(ranks)
+    levels, tied = summary[LEVELS], summary[TIED]
+    if not tied.any():
+        return np.zeros(len(ranks), bool)
+    few = (levels <= _FEW_LEVELS) & (2 * levels <= (ranks >= 0).sum(axis=1))
+    return (levels > 1) & (few | (tied > _HEAVY_TIES))
+
+
+_FEW_LEVELS_CAUTION = Caution(
+    _has_few_levels,
+    "Λ is unreliable on columns with few distinct values or one dominant value: {columns}. Its "
+    "median slopes stick at 0 or jump, so it may be far from 0 under independence, or near 0 "
+    'without it. Its p-values stay valid; for the size of the association use method="kendall".',
+)
+
+
+def _choose_resampling(batch: Batch) -> Choice:
+    return [("exact", exact_is_quick(batch)), ("permutation", True)]
+
+
+@cache
+def _build(outer: str, inner: str) -> Method:
+    variant = Method(
+        name="lambda",
+        symbol="Λ",
+        detects="monotone dependence, robustly",
+        cost="n^1.5 per pair" if inner == "median" else "n² per pair",
+        bounds=(-1.0, 1.0),
+        estimator=Estimator(
+            prepare=_prepare,
+            compute=partial(estimates, outer=outer, inner=inner),
+            seconds=(lambda n: float(median_seconds(n))) if inner == "median" else mean_seconds,
+            signed=True,
+            ranks=True,
+            tested=(0, 1, 2),
+            null_key=("lambda", outer, inner),
+        ),
+        tests=RESAMPLING_TESTS,
+        choose_test=_choose_resampling,
+        intervals={"subsample": subsample_interval, "bootstrap": percentile_interval},
+        choose_interval=always("subsample"),
+        refusals=dict.fromkeys(
+            ("asymptotic", "influence"), 'it is derived for outer="mean", inner="median" alone.'
+        ),
+        components=("lambda_yx", "lambda_xy", "asymmetry"),
+        component_pvalues=("pvalue_yx", "pvalue_xy"),
+        mirrored=(("lambda_yx", "lambda_xy"), ("pvalue_yx", "pvalue_xy")),
+        caution=_FEW_LEVELS_CAUTION if inner == "median" else None,
+    )
+    if (outer, inner) != ("mean", "median"):
+        return variant
+    return replace(
+        variant,
+        tests={"asymptotic": law_test, **RESAMPLING_TESTS, "permutation": shuffle_test},
+        choose_test=choose_test,
+        intervals={"influence": influence_interval, **variant.intervals},
+        choose_interval=always("influence"),
+        refusals={"fisher": "a fixed variance covers too rarely when Λ is strong."},
+        effective_n_intervals=("influence",),
+    )
+
+
+@dataclass(frozen=True)
+class Lambda(Measure):
+    """Λ, the repeated-average rank correlation: the mean over rows of each row's median slope.
+
+    Slopes are taken between standardised ranks, of y on x and of x on y. The statistic is the
+    signed geometric mean of the two directions.
+
+    Parameters
+    ----------
+    outer : {"mean", "median"}
+        How the rows' slopes are averaged into one.
+    inner : {"median", "mean"}
+        How each row's slopes to the other rows are averaged. With settings other than the
+        defaults, p-values come from permutation and intervals from subsamples.
+
+    Examples
+    --------
+    >>> import assoc_accessor as aa
+    >>> x, y = [1, 2, 3, 4, 5, 6, 7], [2, 1, 4, 3, 7, 5, 6]
+    >>> round(aa.pair(x, y, "lambda").statistic, 3)
+    0.9
+    >>> round(aa.pair(x, y, aa.Lambda(outer="median")).statistic, 3)
+    0.913
+    """
+
+    outer: str = "mean"
+    inner: str = "median"
+
+    def __post_init__(self) -> None:
+        check_choice("outer", self.outer, _AVERAGES)
+        check_choice("inner", self.inner, _AVERAGES)
+
+    def _method(self, options: Options) -> Method:
+        return _build(self.outer, self.inner)
+
+
+BY_NAME = {"lambda": Lambda()}

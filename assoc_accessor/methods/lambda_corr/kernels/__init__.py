@@ -1,0 +1,1 @@
+"""Λ's Numba loops."""

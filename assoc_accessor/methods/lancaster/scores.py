@@ -1,0 +1,80 @@
+"""The scores behind the Lancaster correlation, and its two components."""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtri
+
+from assoc_accessor.inference.batch import Batch
+from assoc_accessor.inference.products import cosines, permuted_products
+from assoc_accessor.kernels.arrays import Floats, Mask, Ranks, Rows
+from assoc_accessor.kernels.standardise import ANCHOR, SHIFT, SPREAD, standardise
+
+# A rank R is given the normal quantile at (R − c)/(n + 1 − 2c).
+RANK_OFFSETS = {"waerden": 0.0, "midpoint": 0.5}
+# Squares that differ by less than this share of their mean are equal but for rounding.
+_FLAT_SQUARES = 1e-9
+
+
+class Scores(NamedTuple):
+    """The scores u of a block, and their squares, as centred unit rows; zeros where flat."""
+
+    first: Floats
+    second: Floats
+    # (variables, 2, 2): the derivative of each by u, as intercept + slope × `first`.
+    derivatives: Floats
+    varies: Mask  # (2, variables)
+
+
+@lru_cache(maxsize=8)
+def normal_scores(n: int, offset: float) -> Floats:
+    """The score of each doubled rank."""
+    lower = ndtri((np.arange(n) / 2 + 1 - offset) / (n + 1 - 2 * offset))
+    return np.concatenate([lower, -lower[-2::-1]])
+
+
+def _with_squares(scores: Floats, first: Floats, mean: Floats, length: Floats) -> Scores:
+    second, summary = standardise(scores * scores)
+    spread = summary[:, SPREAD]
+    varies = np.array(
+        [length > 0, spread > _FLAT_SQUARES * (summary[:, ANCHOR] + summary[:, SHIFT])]
+    )
+    second[~varies[1]] = 0
+    lengths = np.where(varies, [length, spread * np.sqrt(scores.shape[1])], np.inf)
+    derivatives = np.zeros((len(scores), 2, 2))
+    derivatives[:, 0, 0] = 1 / lengths[0]
+    derivatives[:, 1, 0] = 2 * mean / lengths[1]
+    derivatives[:, 1, 1] = 2 * length / lengths[1]
+    return Scores(first, second, derivatives, varies)
+
+
+def rank_scores(offset: float, ranks: Ranks) -> Scores:
+    n = ranks.shape[1]
+    scores = normal_scores(n, offset).take(ranks)
+    first, summary = standardise(scores)
+    mean = summary[:, ANCHOR] + summary[:, SHIFT]
+    return _with_squares(scores, first, mean, summary[:, SPREAD] * np.sqrt(n))
+
+
+def linear_scores(values: Floats) -> Scores:
+    first, summary = standardise(values)
+    return _with_squares(first, first, np.zeros(len(first)), np.sign(summary[:, SPREAD]))
+
+
+def components(batch: Batch) -> Floats:
+    """The statistic, ρ₁ and ρ₂. Where squares are flat ρ₂ is NaN and the statistic is |ρ₁|."""
+    x, y, pairs = batch.x.prepared, batch.y.prepared, batch.pairs
+    out = np.empty((3, pairs.size))
+    out[1], out[2] = cosines(x.first, y.first, pairs), cosines(x.second, y.second, pairs)
+    if not (x.varies.all() and y.varies.all()):
+        out[1:][~(x.varies[:, pairs.ix] & y.varies[:, pairs.iy])] = np.nan
+    np.fmax(np.abs(out[1]), np.abs(out[2]), out=out[0])
+    return out
+
+
+def permuted_components(batch: Batch, shuffles: Rows) -> Floats:
+    x, y = batch.x.prepared, batch.y.prepared
+    first = permuted_products(x.first, y.first, batch.pairs, shuffles)
+    second = permuted_products(x.second, y.second, batch.pairs, shuffles)
+    return np.array([np.maximum(np.abs(first), np.abs(second)), first, second])

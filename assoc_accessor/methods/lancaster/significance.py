@@ -1,0 +1,80 @@
+"""Large-sample tests of the Lancaster correlation, and where each holds its level."""
+
+import numpy as np
+from scipy.special import gammainc, gammaincc, ndtr, ndtri, owens_t
+
+from assoc_accessor.inference.batch import Batch
+from assoc_accessor.inference.null_shape import margin_shape, null_shape
+from assoc_accessor.inference.resampling.exact import exact_is_quick
+from assoc_accessor.kernels.arrays import Floats
+from assoc_accessor.methods.record import Choice
+
+# Limits on the two components' permutation laws, within which simulation shows each test holding
+# its level down to 0.001.
+_FEWEST_ROWS = 30
+_FEWEST_BINARY_ROWS = 200
+_NORMAL_SKEWNESS = 0.2
+_NORMAL_KURTOSIS = 0.06
+_PEARSON3_KURTOSIS = 1.0
+
+
+def _null_correlation(batch: Batch) -> Floats:
+    """|τ|, the correlation of the two components over all permutations; 1 if there is only ρ₁."""
+    x, y = (np.vecdot(side.prepared.first, side.prepared.second) for side in (batch.x, batch.y))
+    tau = np.minimum(np.abs(x[batch.pairs.ix] * y[batch.pairs.iy]), 1)
+    return np.where(np.isnan(batch.estimates[2]), 1, tau)
+
+
+def _leaves_square(t: Floats, tau: Floats) -> Floats:
+    """The chance that either of two standard normals with correlation τ lies beyond ±t."""
+    slope = np.maximum(np.sqrt((1 - tau) / (1 + tau)), 1e-150)
+    return np.minimum(4 * (owens_t(t, slope) + owens_t(t, 1 / slope)), 1)
+
+
+def _shapes(batch: Batch) -> tuple[Floats, Floats]:
+    """(2, pairs) skewness and surplus kurtosis of the components under permutation."""
+    shapes = np.array(
+        [
+            null_shape(margin_shape(x[:, None]), margin_shape(y[:, None]), batch.pairs, batch.rows)
+            for x, y in zip(batch.x.prepared[:2], batch.y.prepared[:2], strict=True)
+        ]
+    )
+    shapes[1] = np.where(np.isnan(batch.estimates[2]), shapes[0], shapes[1])
+    return shapes[:, 0], shapes[:, 1]
+
+
+def uncorrelated_test(batch: Batch) -> Floats:
+    """The law of the maximum with τ = 0."""
+    one = 2 * ndtr(-np.sqrt(batch.rows) * batch.statistic)
+    return np.where(np.isnan(batch.estimates[2]), one, one * (2 - one))
+
+
+def correlated_test(batch: Batch) -> Floats:
+    return _leaves_square(np.sqrt(batch.rows) * batch.statistic, _null_correlation(batch))
+
+
+def pearson3_test(batch: Batch) -> Floats:
+    """The law of the maximum, with each component's tails from its exact first three moments."""
+    if batch.rows <= 3:
+        return np.full(batch.pairs.size, np.nan)
+    # Below this skewness the law is normal for every purpose, and the gamma functions slow.
+    root = 2 / np.maximum(_shapes(batch)[0], 0.01)
+    shape, reach = root**2, root * np.sqrt(batch.rows - 1) * batch.statistic
+    tails = gammaincc(shape, shape + reach) + gammainc(shape, np.maximum(shape - reach, 0))
+    return _leaves_square(-ndtri(tails.mean(axis=0) / 2), _null_correlation(batch))
+
+
+def choose_test(batch: Batch) -> Choice:
+    n = batch.rows
+    if n < _FEWEST_ROWS:
+        return [("exact", exact_is_quick(batch)), ("permutation", True)]
+    skewness, kurtosis = (shape.max(axis=0) for shape in _shapes(batch))
+    # τ = 1 marks two-valued columns, or ρ₁ on its own; the law can then be a coarse lattice.
+    smooth = _null_correlation(batch) < 1 - 1e-9
+    normal = (skewness <= _NORMAL_SKEWNESS) & (kurtosis <= _NORMAL_KURTOSIS)
+    mild = kurtosis <= _PEARSON3_KURTOSIS
+    return [
+        ("asymptotic", normal & smooth),
+        ("pearson3", np.where(smooth, mild, normal & (n >= _FEWEST_BINARY_ROWS))),
+        ("permutation", True),
+    ]

@@ -1,0 +1,169 @@
+"""Pearson's correlation: a tile is one matrix product, or a few masked ones with gaps."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from assoc_accessor.inference.batch import Batch, Columns, Estimator
+from assoc_accessor.inference.fisher import fisher_interval, positive, rows_left, t_test
+from assoc_accessor.inference.options import Options
+from assoc_accessor.inference.products import cosines, permuted_products
+from assoc_accessor.inference.resampling.bootstrap import percentile_interval
+from assoc_accessor.kernels.arrays import Array, Floats, Ints, Mask, Rows
+from assoc_accessor.kernels.standardise import ANCHOR, COUNT, SHIFT, SPREAD, standardise
+from assoc_accessor.methods.conditioned import conditioned
+from assoc_accessor.methods.pearson.kernels import summarise_pairs
+from assoc_accessor.methods.pearson.sweep import sweep
+from assoc_accessor.methods.record import RESAMPLING_TESTS, Measure, Method, Stream, always
+
+# Masked sums cancel when the shared rows hold less than this share of a column's variance.
+_LEAST_SHARE = 1e-3
+_SECONDS_PER_ROW_ALONE = 1e-8
+
+
+def _without_gaps(batch: Batch) -> Floats:
+    (x, x_summary), (y, y_summary), pairs = batch.x.prepared, batch.y.prepared, batch.pairs
+    r = cosines(x, y, pairs)
+    x_varies, y_varies = x_summary[:, SPREAD] > 0, y_summary[:, SPREAD] > 0
+    if not (x_varies.all() and y_varies.all()):
+        r[~(x_varies[pairs.ix] & y_varies[pairs.iy])] = np.nan
+    return r
+
+
+def _masked_sums(columns: Columns, other: Columns) -> tuple[Floats, Floats]:
+    """Sums and sums of squares of each unit column, over the rows that each other one has."""
+    unit, observed = columns.prepared[0], (~np.isnan(other.data)).astype(np.float64).T
+    return unit @ observed, (unit * unit) @ observed
+
+
+def _one_by_one(batch: Batch) -> Floats:
+    return batch.in_parts(
+        lambda part: summarise_pairs(part.x.data, part.y.data, part.pairs.ix, part.pairs.iy).T,
+        _SECONDS_PER_ROW_ALONE * (batch.rows + 1),
+    )
+
+
+def _with_gaps(batch: Batch) -> Floats:
+    """(9, pairs): the summaries of x and of y on their shared rows, then r."""
+    pairs, n = batch.pairs, np.maximum(batch.n, 1)
+    if pairs.size == 1 or not pairs.is_dense:
+        return _one_by_one(batch)
+    of_x = _masked_sums(batch.x, batch.y)
+    of_y = of_x if batch.y is batch.x else _masked_sums(batch.y, batch.x)
+    out = np.empty((9, pairs.size))
+    means, shares = [], []
+    for side, columns, index, (sums, squares) in (
+        (out[:4], batch.x, pairs.ix, map(pairs.pick, of_x)),
+        (out[4:8], batch.y, pairs.iy, (pairs.pick(grid.T) for grid in of_y)),
+    ):
+        whole = columns.prepared[1].T
+        mean = sums / n
+        share = np.maximum(squares - sums * mean, _LEAST_SHARE)
+        length = (whole[SPREAD] * np.sqrt(whole[COUNT]))[index]
+        side[COUNT], side[ANCHOR] = batch.n, whole[ANCHOR][index]
+        side[SHIFT], side[SPREAD] = whole[SHIFT][index] + mean * length, length * np.sqrt(share / n)
+        means.append(mean)
+        shares.append(share)
+    products = pairs.pick(batch.x.prepared[0] @ batch.y.prepared[0].T)
+    out[8] = (products - n * (means[0] * means[1])) / np.sqrt(shares[0] * shares[1])
+    delicate = (np.minimum(*shares) <= _LEAST_SHARE) | (np.abs(out[8]) > 1 - 1e-8)
+    if delicate.any():
+        out[:, delicate] = _one_by_one(batch.select(delicate))
+    return out
+
+
+def _compute(batch: Batch) -> Floats:
+    return (_without_gaps(batch) if batch.n.min() == batch.rows else _with_gaps(batch)[8])[None]
+
+
+def _permuted(batch: Batch, rows: Rows) -> Floats:
+    return permuted_products(batch.x.prepared[0], batch.y.prepared[0], batch.pairs, rows)[None]
+
+
+def _summarise(batch: Batch) -> Floats:
+    if batch.n.min() == batch.rows:
+        x, y = batch.x.prepared[1].T[:, batch.pairs.ix], batch.y.prepared[1].T[:, batch.pairs.iy]
+        state = np.concatenate([x, y, _without_gaps(batch)[None]])
+    else:
+        state = _with_gaps(batch)
+    state[8] = np.nan_to_num(state[8])  # a flat piece adds no covariance
+    return state
+
+
+def _add_offsets(state: Floats, x_offsets: Floats, y_offsets: Floats) -> None:
+    for side, offsets in ((state[:4], x_offsets), (state[4:8], y_offsets)):
+        side[SHIFT] += np.where(offsets != 0, side[ANCHOR], 0.0)
+        side[ANCHOR] = np.where(offsets != 0, offsets, side[ANCHOR])
+
+
+@np.errstate(invalid="ignore", divide="ignore", over="ignore")
+def _merge(a: Floats, b: Floats) -> Floats:
+    """Chan's pairwise update, on spreads and r rather than on squares, which could overflow."""
+    n = a[COUNT] + b[COUNT]
+    of_a, of_b = a[COUNT] / n, b[COUNT] / n
+    merged, parts = a.copy(), []
+    for side in (slice(0, 4), slice(4, 8)):
+        first, second, both = a[side], b[side], merged[side]
+        apart = (second[ANCHOR] - first[ANCHOR]) + (second[SHIFT] - first[SHIFT])
+        part = np.sqrt([of_a, of_b, of_a * of_b]) * [first[SPREAD], second[SPREAD], apart]
+        both[COUNT], both[SHIFT] = n, first[SHIFT] + of_b * apart
+        both[SPREAD] = np.hypot(np.hypot(part[0], part[1]), part[2])
+        parts.append(part / both[SPREAD])
+    u, v = parts
+    covariance = a[8] * u[0] * v[0] + b[8] * u[1] * v[1] + u[2] * v[2]
+    merged[8] = np.nan_to_num(covariance / np.sqrt((u * u).sum(axis=0) * (v * v).sum(axis=0)))
+    return np.where(a[COUNT] == 0, b, np.where(b[COUNT] == 0, a, merged))
+
+
+def _finish(state: Floats) -> tuple[Floats, Floats]:
+    spreads = state[[SPREAD, 4 + SPREAD]]
+    varies = ((spreads > 0) & np.isfinite(spreads)).all(axis=0)
+    return np.where(varies, np.clip(state[8], -1, 1), np.nan), state[COUNT]
+
+
+def _sweep(field: Array, cells: range, y: Columns) -> Floats:
+    unit = np.where(np.isnan(y.data[0]), np.nan, y.prepared[0][0])
+    return sweep(field, cells.start, cells.stop, unit, _LEAST_SHARE)
+
+
+def _observed(prepared: tuple[Floats, Floats]) -> tuple[Ints, Mask]:
+    return prepared[1][:, COUNT].astype(np.int64), np.isnan(prepared[1][:, SPREAD])
+
+
+def _fisher(batch: Batch) -> Floats:
+    return fisher_interval(batch.statistic, 1 / positive(rows_left(batch) - 3), batch.options.tail)
+
+
+_PEARSON = Method(
+    name="pearson",
+    symbol="r",
+    detects="linear dependence",
+    cost="n",
+    bounds=(-1.0, 1.0),
+    estimator=Estimator(
+        prepare=standardise,
+        compute=_compute,
+        seconds=lambda n: 2e-8 + 4e-11 * n,
+        signed=True,
+        skips_gaps=True,
+        mirrors_itself=True,
+        observed=_observed,
+        permuted=_permuted,
+    ),
+    tests={"asymptotic": t_test, **RESAMPLING_TESTS},
+    choose_test=always("asymptotic"),
+    intervals={"fisher": _fisher, "bootstrap": percentile_interval},
+    choose_interval=always("fisher"),
+    effective_n_intervals=("fisher",),
+    conditions=True,
+    stream=Stream(9, _summarise, _add_offsets, _merge, _finish, _sweep),
+)
+
+
+@dataclass(frozen=True)
+class Pearson(Measure):
+    def _method(self, options: Options) -> Method:
+        return conditioned(_PEARSON, options) if options.conditioned else _PEARSON
+
+
+BY_NAME = {"pearson": Pearson()}

@@ -1,0 +1,118 @@
+"""Spearman's correlation: Pearson's, on average ranks."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from assoc_accessor.inference.batch import Batch, Estimator
+from assoc_accessor.inference.fisher import fisher_interval, positive, rows_left, t_test
+from assoc_accessor.inference.options import Options
+from assoc_accessor.inference.resampling.bootstrap import percentile_interval
+from assoc_accessor.inference.resampling.exact import exact_is_quick
+from assoc_accessor.inference.subsets import by_complete_groups
+from assoc_accessor.kernels.arrays import Floats
+from assoc_accessor.methods.conditioned import conditioned
+from assoc_accessor.methods.rank_correlation import influence_interval, law_holds
+from assoc_accessor.methods.record import RESAMPLING_TESTS, Choice, Measure, Method
+from assoc_accessor.methods.spearman.kernels import spearman_errors, spearman_pairs
+
+_FISHER_RANGE = 0.95  # Bonett & Wright (2000)
+_NARROWEST_PRODUCT = 4
+_STRIP_VALUES = 2**17
+_SHORTEST_STRIP = 2_048
+
+
+def _by_products(batch: Batch) -> Floats:
+    """Ranks become floats a strip of rows at a time, so long columns need little memory."""
+    n, same = batch.rows, batch.y is batch.x
+    length = max(_STRIP_VALUES // sum(batch.pairs.shape), _SHORTEST_STRIP)
+    products, x_squares, y_squares = np.zeros(batch.pairs.shape), 0.0, 0.0
+    for start in range(0, n, length):
+        x = np.subtract(batch.x.data[:, start : start + length], n - 1.0)
+        y = x if same else np.subtract(batch.y.data[:, start : start + length], n - 1.0)
+        products += x @ y.T
+        x_squares, y_squares = x_squares + np.vecdot(x, x), y_squares + np.vecdot(y, y)
+    products /= np.sqrt(np.outer(positive(np.array(x_squares)), positive(np.array(y_squares))))
+    return batch.pairs.pick(products)
+
+
+def _one_by_one(batch: Batch) -> Floats:
+    return batch.in_parts(
+        lambda part: spearman_pairs(part.x.data, part.y.data, part.pairs.ix, part.pairs.iy, part.n),
+        1e-8 + 4e-9 * batch.rows,
+    )
+
+
+def _compute(batch: Batch) -> Floats:
+    pairs, gapped = batch.pairs, batch.n < batch.rows
+    if min(pairs.shape) < _NARROWEST_PRODUCT or not pairs.is_dense or gapped.all():
+        return _one_by_one(batch)[None]
+    r = _by_products(batch)
+    again = gapped | (np.abs(r) > 1 - 1e-8)  # the loop gives exactly 1 for a copy
+    if again.any():
+        r[again] = _one_by_one(batch.select(again))
+    return r[None]
+
+
+def _variance(batch: Batch) -> Floats:
+    return (1 + batch.statistic**2 / 2) / positive(rows_left(batch) - 3)
+
+
+def _fisher(batch: Batch) -> Floats:
+    return fisher_interval(batch.statistic, _variance(batch), batch.options.tail)
+
+
+def _errors(batch: Batch) -> Floats:
+    pairs = batch.pairs
+    return spearman_errors(batch.x.data, batch.y.data, pairs.ix, pairs.iy, batch.statistic.copy())
+
+
+def _influence(batch: Batch) -> Floats:
+    r, n = batch.statistic, batch.n.astype(np.float64)
+    errors = by_complete_groups(batch, lambda group: group.in_parts(_errors, 3e-8 * group.rows))
+    # E[r] = ((n - 2)ρ + 3τ)/(n + 1), with τ as it would be on normal data.
+    tau = 2 / np.pi * np.arcsin(np.clip(2 * np.sin(np.pi * r / 6), -1, 1))
+    one_swap = 1 - 12 / (n**3 - n + 12)
+    unbiased = np.clip(((n + 1) * r - 3 * tau) / positive(n - 2), -one_swap, one_swap)
+    return influence_interval(batch, errors, _variance(batch), unbiased)
+
+
+def _choose_test(batch: Batch) -> Choice:
+    quick = exact_is_quick(batch)
+    return [("exact", quick), ("asymptotic", law_holds(batch)), ("permutation", True)]
+
+
+_SPEARMAN = Method(
+    name="spearman",
+    symbol="ρ",
+    detects="monotone dependence",
+    cost="n log n per column, n per pair",
+    bounds=(-1.0, 1.0),
+    estimator=Estimator(
+        prepare=lambda ranks: None,
+        compute=_compute,
+        seconds=lambda n: 2e-8 + 1e-10 * n,
+        signed=True,
+        ranks=True,
+        skips_gaps=True,
+        null_key="spearman",
+    ),
+    tests={"asymptotic": t_test, **RESAMPLING_TESTS},
+    choose_test=_choose_test,
+    intervals={"fisher": _fisher, "influence": _influence, "bootstrap": percentile_interval},
+    choose_interval=lambda batch: [
+        ("fisher", np.abs(batch.statistic) < _FISHER_RANGE),
+        ("influence", True),
+    ],
+    effective_n_intervals=("fisher", "influence"),
+    conditions=True,
+)
+
+
+@dataclass(frozen=True)
+class Spearman(Measure):
+    def _method(self, options: Options) -> Method:
+        return conditioned(_SPEARMAN, options) if options.conditioned else _SPEARMAN
+
+
+BY_NAME = {"spearman": Spearman()}

@@ -1,0 +1,228 @@
+"""Chatterjee's ξ: how far y is a function of x."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtr, stdtrit
+
+from assoc_accessor.inference.batch import PART_SECONDS, Batch, Estimator
+from assoc_accessor.inference.options import Options
+from assoc_accessor.inference.pairs import Pairs
+from assoc_accessor.inference.resampling.bootstrap import draw_moments, subsample_estimates
+from assoc_accessor.inference.resampling.draws import random_order
+from assoc_accessor.inference.resampling.exact import LONGEST_AUTO, exact_is_quick
+from assoc_accessor.inference.resampling.recompute import in_small_groups
+from assoc_accessor.kernels.arrays import Array, Floats, Mask, Ranks, Rows
+from assoc_accessor.kernels.ranks import rank_columns, sort_order
+from assoc_accessor.methods.flags import check_flag
+from assoc_accessor.methods.record import RESAMPLING_TESTS, Choice, Measure, Method, always
+from assoc_accessor.methods.xi.kernels import (
+    MOST_GRID_ROWS,
+    column_heights,
+    grid_jumps,
+    listed_jumps,
+    permuted_jumps,
+)
+
+_SUBSAMPLES = 200  # they only estimate a standard deviation, which comes out good to 5%
+_CONTINUOUS_VARIANCE = 2 / 5
+_NO_BOOTSTRAP = (
+    "The bootstrap is inconsistent for ξ: a row drawn twice is its own neighbour in x, which "
+    'inflates every draw. Use ci="subsample".'
+)
+
+
+class _Prepared(NamedTuple):
+    order: Rows
+    heights: Rows
+    mean_jumps: Floats
+    least_jumps: Floats
+    null_variance: Floats
+    largest_tie: Floats
+
+
+def _prepare(seed: int, ranks: Ranks) -> _Prepared:
+    order = sort_order(ranks, random_order(seed, "ties in x", ranks.shape[1]))
+    heights, summary = column_heights(ranks, order)
+    return _Prepared(order, heights, *summary)
+
+
+def _seconds(n: int) -> float:
+    return 2e-8 + 1e-9 * n
+
+
+def _swapped(batch: Batch) -> Batch:
+    pairs = Pairs(batch.pairs.shape[::-1], (batch.pairs.iy, batch.pairs.ix))
+    return batch.having(x=batch.y, y=batch.x, pairs=pairs)
+
+
+def _listed_jumps(batch: Batch) -> Array:
+    order, heights = batch.x.prepared.order, batch.y.prepared.heights
+    return listed_jumps(order, heights, batch.pairs.ix, batch.pairs.iy)
+
+
+def _jumps(batch: Batch) -> Array:
+    count, width = batch.pairs.shape
+    if not (batch.pairs.is_dense and min(count, width) >= 16 and batch.rows <= MOST_GRID_ROWS):
+        return batch.in_parts(_listed_jumps)
+    order, heights = batch.x.prepared.order, np.ascontiguousarray(batch.y.prepared.heights.T)
+    length = max(1, int(4 * PART_SECONDS / (width * _seconds(batch.rows))))
+    parts = [order[start : start + length] for start in range(0, count, length)]
+    totals = batch.spread(lambda part: grid_jumps(part, heights), parts)
+    return batch.pairs.pick(np.concatenate(list(totals)))
+
+
+def _from_jumps(batch: Batch, jumps: Array, normalize: bool) -> Floats:
+    """ξ, or ξ′ and then ξ, from totals whose last axis is the pairs."""
+    y, iy = batch.y.prepared, batch.pairs.iy
+    mean = y.mean_jumps[iy]
+    gain = mean - jumps
+    if not normalize:
+        return (gain / mean)[None]
+    most = mean - y.least_jumps[iy]
+    return np.array([np.maximum(gain / np.where(most > 0, most, np.nan), -1), gain / mean])
+
+
+def _forward(normalize: bool, batch: Batch) -> Floats:
+    varies = ~np.isnan(batch.x.prepared.mean_jumps[batch.pairs.ix])
+    return np.where(varies, _from_jumps(batch, _jumps(batch), normalize), np.nan)
+
+
+def _both_ways(normalize: bool, batch: Batch) -> Floats:
+    return np.maximum(_forward(normalize, batch), _forward(normalize, _swapped(batch)))
+
+
+def _permuted(normalize: bool, batch: Batch, shuffles: Rows) -> Floats:
+    order, heights = batch.x.prepared.order, batch.y.prepared.heights
+    jumps = permuted_jumps(order, heights, batch.pairs.ix, batch.pairs.iy, shuffles)
+    return _from_jumps(batch, jumps.T, normalize).swapaxes(1, 2)
+
+
+def _is_near_normal(continuous: bool, batch: Batch) -> Mask:
+    """Whether y's ties leave the null law close to normal, with the variance that will be used."""
+    n, largest = batch.rows, batch.y.prepared.largest_tie[batch.pairs.iy]
+    if continuous:
+        return largest == 1
+    # Beside one dominant value ξ counts neighbours that both differ from it: a Poisson count,
+    # skewed until many are expected.
+    return (3 * largest <= n) | ((n - largest) ** 2 >= 50 * n)
+
+
+def _directed_limits(batch: Batch, levels: Floats) -> Floats:
+    """m-out-of-n limits (Dette & Kroll 2025) about ξ′, which is free of most of ξ's bias."""
+    n, seed = batch.rows, batch.options.seed
+    size = round(2 * np.sqrt(n))
+    if size >= n:
+        return np.full((2, batch.pairs.size), np.nan)
+    # Sorting so few rows is quicker than ranking them through a table of all n.
+    estimator = Estimator(
+        prepare=lambda ranks: _prepare(seed, rank_columns(ranks)),
+        compute=partial(_forward, False),
+        seconds=_seconds,
+        signed=False,
+    )
+
+    def spread_of_draws(group: Batch) -> Floats:
+        draws = subsample_estimates(group.having(estimator=estimator), size, _SUBSAMPLES)[0]
+        return np.sqrt(draw_moments(draws)[1])
+
+    ceiling = (size - 2) / (size + 1)
+    error = in_small_groups(batch, spread_of_draws) / ceiling * np.sqrt(size / n)
+    return _forward(True, batch)[0] + stdtrit(size - 1, levels)[:, None] * error
+
+
+@dataclass(frozen=True)
+class Xi(Measure):
+    """Chatterjee's ξ: near 0 under independence, near 1 when y is a function of x.
+
+    Ties in x are broken at random, by the call's `rng`.
+
+    Parameters
+    ----------
+    symmetric : bool, default False
+        Report the larger of ξ(x, y) and ξ(y, x).
+    normalize : bool, default False
+        Divide by ξ(y, y), the most that ξ can reach on these rows. The p-value is unchanged.
+    continuous : bool, default False
+        In the asymptotic test, use the variance 2/5, which holds when y has no ties, instead of
+        estimating it.
+
+    Examples
+    --------
+    >>> import assoc_accessor as aa
+    >>> x = [1, 2, 3, 4, 5, 6, 7, 8, 9]
+    >>> round(aa.pair(x, x, "xi").statistic, 3)
+    0.7
+    >>> aa.pair(x, x, aa.Xi(normalize=True)).statistic
+    1.0
+    """
+
+    symmetric: bool = False
+    normalize: bool = False
+    continuous: bool = False
+
+    def __post_init__(self) -> None:
+        for name in ("symmetric", "normalize", "continuous"):
+            check_flag(name, getattr(self, name))
+
+    def _method(self, options: Options) -> Method:
+        estimator = Estimator(
+            prepare=partial(_prepare, options.seed),
+            compute=partial(_both_ways if self.symmetric else _forward, self.normalize),
+            seconds=_seconds,
+            signed=False,
+            ranks=True,
+            tested=(1,) if self.normalize else (0,),
+            permuted=None if self.symmetric else partial(_permuted, self.normalize),
+            null_key=None if self.symmetric else "xi",
+        )
+        return Method(
+            name="xi",
+            symbol="ξ′" if self.normalize else "ξ",
+            detects="y as any function of x, oscillating ones included",
+            cost="n log n",
+            bounds=(-1.0, 1.0),
+            estimator=estimator,
+            tests={"asymptotic": self._asymptotic, **RESAMPLING_TESTS},
+            choose_test=self._choose_test,
+            intervals={"subsample": self._subsample},
+            choose_interval=always("subsample"),
+            block_interval="subsample",
+            refusals={"bootstrap": _NO_BOOTSTRAP},
+            symmetric=self.symmetric,
+            min_rows=3 if self.normalize else 2,
+            components=("_xi",) if self.normalize else (),
+        )
+
+    def _directions(self, batch: Batch) -> list[Batch]:
+        return [batch, _swapped(batch)] if self.symmetric else [batch]
+
+    def _asymptotic(self, batch: Batch) -> Floats:
+        """The two directions are independent in the limit (Zhang 2023)."""
+        score = np.sqrt(batch.rows) * batch.estimates[-1]
+        pvalue = np.zeros(batch.pairs.size)
+        for way in self._directions(batch):
+            estimated = way.y.prepared.null_variance[way.pairs.iy]
+            variance = _CONTINUOUS_VARIANCE if self.continuous else estimated
+            pvalue += (1 - pvalue) * ndtr(-score / np.sqrt(variance))
+        return pvalue
+
+    def _choose_test(self, batch: Batch) -> Choice:
+        normal = [_is_near_normal(self.continuous, way) for way in self._directions(batch)]
+        return [
+            ("exact", exact_is_quick(batch)),
+            ("asymptotic", np.all(normal, axis=0) & (batch.rows > LONGEST_AUTO)),
+            ("permutation", True),
+        ]
+
+    def _subsample(self, batch: Batch) -> Floats:
+        ways, tail = self._directions(batch), batch.options.tail
+        # Either direction can lift the lower limit too high; halving its tail overcorrects.
+        levels = np.array([tail / np.sqrt(len(ways)), 1 - tail])
+        low, high = np.max([_directed_limits(way, levels) for way in ways], axis=0)
+        return np.array([np.minimum(low, batch.statistic), np.maximum(high, batch.statistic)])
+
+
+BY_NAME = {"xi": Xi()}
