@@ -2,31 +2,25 @@
 
 import contextlib
 import gc
-import os
 from collections.abc import Callable, Iterator
 from typing import Any, TypeVar, cast
 
-import locket
 import numba
-from numba.core.caching import FunctionCache
+
+from assoc_accessor.kernels.cache import KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-
-class _SharedCache(FunctionCache):
-    """A disk cache that several processes may fill at once.
-
-    Numba numbers its cache files as it writes them, so two workers saving different signatures
-    at the same moment could pair one's index with the other's machine code.
-    """
-
-    def save_overload(self, sig: Any, data: Any) -> None:
-        # A full or read-only disk costs a recompilation next time, never the result.
-        with (
-            contextlib.suppress(OSError, locket.LockError),
-            locket.lock_file(os.path.join(self.cache_path, "kernels.lock"), timeout=10),
-        ):
-            super().save_overload(sig, data)
+# The last four are spelt out, or Numba would take them from whichever function calls a kernel
+# first. A user's fastmath would then compile the checks for NaN away, for good.
+_FLAGS: dict[str, Any] = {
+    "nogil": True,
+    "no_cfunc_wrapper": True,
+    "error_model": "numpy",
+    "fastmath": False,
+    "forceinline": False,
+    "_nrt": True,
+}
 
 
 @contextlib.contextmanager
@@ -41,25 +35,39 @@ def _collector_paused() -> Iterator[None]:
             gc.enable()
 
 
-def _compile_lazily(function: Function, **flags: Any) -> Function:
-    dispatcher: Any = numba.njit(nogil=True, error_model="numpy", **flags)(function)
-    dispatcher.compile = _collector_paused()(dispatcher.compile)
-    with contextlib.suppress(RuntimeError):  # raised when no cache folder is writable
-        dispatcher._cache = _SharedCache(function)
+def _refuse(*arguments: Any) -> None:
+    # Interpreted, the kernels' integer arithmetic would overflow and their SIMD would not exist.
+    raise RuntimeError(
+        "assoc_accessor's kernels work only when compiled, and NUMBA_DISABLE_JIT is set. Unset it "
+        "before starting Python."
+    )
+
+
+def _compiled(function: Function, **flags: Any) -> Any:
+    if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+        return _refuse
+    return numba.njit(**_FLAGS | flags)(function)
+
+
+def _cached(function: Function, **flags: Any) -> Function:
+    dispatcher = _compiled(function, **flags)
+    if dispatcher is not _refuse:
+        dispatcher.compile = _collector_paused()(dispatcher.compile)
+        with contextlib.suppress(RuntimeError, OSError):  # no writable folder, or no source to read
+            dispatcher._cache = KernelCache(function)
     return cast(Function, dispatcher)
 
 
 def kernel(function: Function) -> Function:
     """Compile a loop that Python calls, keeping strict floating-point order."""
-    return _compile_lazily(function, no_cfunc_wrapper=True)
+    return _cached(function)
 
 
 def summing_kernel(function: Function) -> Function:
     """Compile a loop whose sums may be reordered, so that they vectorise. NaN stays honoured."""
-    return _compile_lazily(function, no_cfunc_wrapper=True, fastmath={"reassoc", "contract"})
+    return _cached(function, fastmath={"reassoc", "contract"})
 
 
 def step(function: Function) -> Function:
     """Compile a piece that only other kernels call; with no Python wrapper it compiles faster."""
-    flags: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return cast(Function, numba.njit(nogil=True, error_model="numpy", **flags)(function))
+    return cast(Function, _compiled(function, no_cpython_wrapper=True))
