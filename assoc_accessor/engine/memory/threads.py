@@ -16,6 +16,7 @@ from threadpoolctl import ThreadpoolController
 _WORTH_THREADS = 1e-4
 _WAKE_SECONDS = 0.1
 _TASK_RUNNERS = ("dask.local", "distributed.worker")
+_BLAS_LIMIT = threading.Lock()
 
 
 def _inside_dask_task() -> bool:
@@ -36,35 +37,29 @@ def _blas() -> ThreadpoolController:
     return ThreadpoolController().select(user_api="blas")
 
 
-class _SerialBlas:
-    """Holds BLAS to one thread while any call runs. The limit is process-wide, so it is counted."""
+@contextlib.contextmanager
+def _serial_blas() -> Iterator[None]:
+    """Hold BLAS to one thread, unless another call is doing so.
 
-    def __init__(self) -> None:
-        self._lock = threading.Lock()
-        self._calls = 0
-        self._limit: Any = None
-
-    def __enter__(self) -> None:
-        with self._lock:
-            if self._calls == 0:
-                self._limit = _blas().limit(limits=1)
-            self._calls += 1
-
-    def __exit__(self, *error: object) -> None:
-        with self._lock:
-            self._calls -= 1
-            if self._calls == 0:
-                self._limit.restore_original_limits()
-
-
-_SERIAL_BLAS = _SerialBlas()
+    The limit is process-wide, and threadpoolctl lets only the thread that set it lift it. So one
+    thread at a time owns it, and when that one leaves, the next piece of work takes it up.
+    """
+    if not _BLAS_LIMIT.acquire(blocking=False):
+        yield
+        return
+    try:
+        with _blas().limit(limits=1):
+            yield
+    finally:
+        _BLAS_LIMIT.release()
 
 
 class Crew:
     """A `Spread`. The outermost call with several items gets the threads; others run in turn."""
 
-    def __init__(self, n_jobs: int | None) -> None:
+    def __init__(self, n_jobs: int | None, limits_blas: bool) -> None:
         self._n_jobs = n_jobs
+        self.blas_limit = _serial_blas if limits_blas else contextlib.nullcontext
         self._pool: ThreadPoolExecutor | None = None
         self._owner = threading.get_ident()
         self._stopped = False
@@ -77,7 +72,8 @@ class Crew:
     def _run(self, work: Callable[[Any], Any], item: Any) -> Any:
         if self._stopped:
             raise CancelledError
-        return work(item)
+        with self.blas_limit():
+            return work(item)
 
     def __call__(self, work: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
         if len(items) < 2 or threading.get_ident() != self._owner or self.size == 1:
@@ -101,9 +97,9 @@ class Crew:
 
 @contextlib.contextmanager
 def crew_for(n_jobs: int | None, seconds: float = float("inf")) -> Iterator[Crew]:
-    crew = Crew(n_jobs)
+    crew = Crew(n_jobs, seconds > _WORTH_THREADS)
     try:
-        with _SERIAL_BLAS if seconds > _WORTH_THREADS else contextlib.nullcontext():
+        with crew.blas_limit():
             yield crew
     finally:
         crew.stop()
