@@ -5,15 +5,15 @@ import textwrap
 from collections.abc import Callable
 from typing import Any, TypeAlias, TypeVar
 
-from assoc_accessor.inference.choices import listing
 from assoc_accessor.methods.record import Measure
 from assoc_accessor.methods.registry import MEASURES
 
 Call = TypeVar("Call", bound=Callable[..., Any])
 MethodLike: TypeAlias = str | Measure | Callable[[Any, Any], float]
 
+_NAMES = ", ".join(f'"{name}"' for name in MEASURES)
 _METHOD = 'method : str, settings object or function, default "pearson"\n' + textwrap.fill(
-    f"One of {listing(MEASURES, len(MEASURES))}; an object such as ``aa.Xi(symmetric=True)``; or a "
+    f"One of {_NAMES}; an object such as ``aa.Xi(symmetric=True)``; or a "
     "function ``f(x, y) -> float``. ``aa.methods()`` lists what each one offers.",
     width=92,
     initial_indent="    ",
