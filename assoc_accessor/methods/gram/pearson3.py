@@ -81,10 +81,10 @@ def column_terms(centred: Centred, unbiased: bool, exact: bool) -> Floats:
     )
 
 
-def null_moments(x: Terms, y: Terms, n: int) -> tuple[Floats, Floats, Floats]:
+def null_moments(x: Terms, y: Terms, n: int | Floats) -> tuple[Floats, Floats, Floats]:
     """The mean, variance and third cumulant of the cosine."""
     c = n / (n - 2)
-    over = [1 / math.perm(n, k) for k in range(7)]
+    over = [1 / math.prod(n - taken for taken in range(k)) for k in range(7)]
     mean = x.trace * y.trace / (n - 1)
     variance = c**2 / (n - 1) * x.excess_square * y.excess_square
     variance += 2 / (n * (n - 3)) * x.square * y.square
@@ -102,11 +102,14 @@ def null_moments(x: Terms, y: Terms, n: int) -> tuple[Floats, Floats, Floats]:
 
 
 def upper_tail(cosine: Floats, x: Terms, y: Terms, n: int) -> Floats:
-    """The p-value: 1 where no reordering changes the cosine."""
-    mean, variance, third = null_moments(x, y, n)
+    return pearson3_tail(cosine, *null_moments(x, y, n))
+
+
+def pearson3_tail(observed: Floats, mean: Floats, variance: Floats, third: Floats) -> Floats:
+    """The p-value: 1 where no reordering changes the statistic."""
     fixed = variance < _NO_SPREAD
     spread = np.sqrt(np.where(fixed, 1.0, variance))
-    score, skew = (cosine - mean) / spread, third / spread**3
+    score, skew = (observed - mean) / spread, third / spread**3
     normal = np.abs(skew) < _NO_SKEW
     root = 2 / np.where(normal, 1.0, skew)
     shape, reached = root**2, np.maximum(root * (root + score), 0.0)
