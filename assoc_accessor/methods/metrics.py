@@ -49,6 +49,8 @@ def distance_matrix(variable: Floats, metric: Metric) -> Floats:
     points = variable.reshape(len(variable), -1)
     if metric == "euclidean":
         return scaled_euclidean(points)[0]
+    if metric in _BOOLEAN:
+        points = points != 0  # SciPy does this itself for all but Dice
     if (points == points[0]).all():
         return np.zeros((len(points), len(points)))
     if metric in _UNIT_FREE:
