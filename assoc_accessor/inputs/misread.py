@@ -24,8 +24,14 @@ _PATTERNS = {
     r"|(?i:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?[- ](?:\d{1,2}, )?\d{4})"
     r"(?:[T ].*)?": "read the file with parse_dates=, or use pd.to_datetime",
     rf"[-+−(]?{_UNIT}\s?{_DIGITS}|{_DIGITS}\s?{_UNIT}|[−(]{_DIGITS}": _STRIP,
-    rf"[-+−]?\d[\d.,]*{_MEASURED}": _STRIP,
+    rf"[-+−]?\d(?:[\d.,]*\d)?{_MEASURED}": _STRIP,
+    "True|False": 'convert it with == "True"',
 }
+_MOST_LEVELS = 20  # a question or a banded quantity seldom has more answers
+_GAP_MARKER = (
+    r"(?i)[\W_]*(?:n\W?[adr]|nan|null|nil|miss(?:ing)?|unk(?:nown)?|no data|not available|"
+    r"err(?:or)?|tbd|[mx]+)?[\W_]*|#.*"
+)
 
 
 def _first(text: pd.Series) -> str:
@@ -39,6 +45,20 @@ def _fixes(text: pd.Series) -> pd.Series:
         fixes[text.str.fullmatch(pattern)] = fix
     fixes[pd.to_numeric(text, errors="coerce").notna()] = ""
     return fixes
+
+
+def _are_categories(text: pd.Series, fixes: pd.Series, titled: bool) -> bool:
+    """Whether these distinct values are levels, some of which happen to look like numbers."""
+    units = text[fixes == _STRIP].str.extract(r"\d\.?\s?([A-Za-z]+)\s*$")[0]
+    if units.nunique() > 1:  # "1 Low" and "2 High"
+        return True
+    words, numbers = text[fixes.isna()], text[fixes.notna()]
+    words = words[~words.str.fullmatch(_GAP_MARKER)]
+    if words.empty or len(numbers) > _MOST_LEVELS:
+        return False
+    if words.str.contains(r"\d").any():  # "<12 yrs" or "5+"
+        return True
+    return not titled and not numbers.str.contains(r"\d[.,/-]\d").any()  # 1, 2 and "more"
 
 
 def likely_cause(column: pd.Series) -> str | None:
@@ -58,6 +78,9 @@ def likely_cause(column: pd.Series) -> str | None:
     words, disguised = text[fixes.isna()], text[fixes.notna() & (fixes != "")]
     if len(words) > max(_MOST_MARKERS, len(text) // 10):
         return None
+    titled = 0 in words.index and set(distinct(known.iloc[2:])).isdisjoint(words)
+    if _are_categories(text, fixes, titled):
+        return None
     causes = []
     if len(disguised):
         # One unambiguous value, such as 1,5, settles what 1,500 means.
@@ -67,9 +90,8 @@ def likely_cause(column: pd.Series) -> str | None:
         place = ranked.index[0]
         causes.append(f"values such as {text[place]!r}: {fixes[place]}")
     if len(words):
-        later = set(distinct(known.iloc[2:]))
         markers = f"na_values={words.tolist()[:_MOST_MARKERS]!r}"
-        if words.index[0] == 0 and later.isdisjoint(words):
+        if titled:
             causes.append(
                 f"{_first(words)} at the top alone: if that is a title or units row, read the file "
                 f"with header= or skiprows=; if it marks a gap, with {markers}"
