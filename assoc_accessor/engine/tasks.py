@@ -16,11 +16,25 @@ def key_prefix(*words: str) -> str:
     return "-".join(("assoc", *words)).replace("_", "-")
 
 
+def _as_delayed(argument: Any) -> Any:
+    """Arrays, alone or in a dict, as one chunk each.
+
+    Given a bare array, `delayed` renames every key of its graph. That repeats the work, and cuts
+    a peer-to-peer shuffle off from its own tasks.
+    """
+    if isinstance(argument, dict):
+        return {name: _as_delayed(value) for name, value in argument.items()}
+    if isinstance(argument, da.Array):
+        return argument.rechunk(-1, method="tasks").to_delayed(optimize_graph=False).flat[0]
+    return argument
+
+
 def task(function: Callable[..., Any], name: str) -> Callable[..., Delayed]:
     """A delayed function with a readable, deterministic key."""
     delayed = dask.delayed(function, pure=True)
 
     def call(*args: Any) -> Delayed:
+        args = tuple(map(_as_delayed, args))
         return delayed(
             *args, dask_key_name=f"{key_prefix(name)}-{dask.base.tokenize(delayed, *args)}"
         )

@@ -45,7 +45,7 @@ def _evenly_chunked(values: Any) -> Any:
     """Zarr needs equal chunks along each axis, but for a shorter last one."""
     if not isinstance(values, da.Array) or not values.size:
         return values
-    return values.rechunk(values.chunksize)
+    return values.rechunk(values.chunksize, method="tasks")
 
 
 def _check_names(fields: Fields, dims: Sequence[Hashable], coords: Mapping[Any, Any]) -> None:

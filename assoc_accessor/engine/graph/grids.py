@@ -8,7 +8,7 @@ import dask.array as da
 import numpy as np
 
 from assoc_accessor.engine.blocks import Block
-from assoc_accessor.engine.chunking import shipped_extras, whole_rows
+from assoc_accessor.engine.chunking import long_rows, shipped_extras, whole_rows
 from assoc_accessor.engine.graph.records import pack, record_type, unpack
 from assoc_accessor.engine.graph.tables import prepare_task
 from assoc_accessor.engine.jobs import Grid, GridJob
@@ -44,6 +44,19 @@ def _finish(plan: Plan, itself: bool, state: Floats) -> Array:
     return pack(plan, streaming.finish(plan, state.reshape(len(state), -1, *square), itself), shape)
 
 
+def _pieces(x: da.Array, y: da.Array | None) -> tuple[da.Array, da.Array | None]:
+    """Both sides in runs of rows to summarise. An index must not cut a field's runs again."""
+    if y is None:
+        return long_rows(x, uncut=1), None
+    x, y = long_rows(x), long_rows(y)
+    assert y is not None
+    if y.size < x.size:
+        return x, y.rechunk({y.ndim - 1: x.chunks[-1]}, method="tasks")
+    if x.size < y.size:
+        return x.rechunk({x.ndim - 1: y.chunks[-1]}, method="tasks"), y
+    return x, y
+
+
 def lazy_grid(job: GridJob) -> Fields:
     """Every field, as a dask array of the grid's shape."""
     grid, x, y, extras = job
@@ -57,6 +70,8 @@ def lazy_grid(job: GridJob) -> Fields:
     y_axes = None if y is None else (*out[: grid.shared], *out[x.ndim - 1 :], rows)
     again = {out[-1]: x.shape[-2]} if y is None else {}
     meta = np.empty((0,) * len(out), record_type(plan))
+    if plan.streams:
+        x, y = _pieces(x, y)
     if plan.streams and any(side is not None and side.numblocks[-1] > 1 for side in (x, y)):
         states = da.blockwise(
             *(partial(_summarise, grid), (state, *out, rows), x, x_axes, y, y_axes),
@@ -75,12 +90,12 @@ def lazy_grid(job: GridJob) -> Fields:
         finish = partial(_finish, plan, y is None)
         named = {"concatenate": True, "meta": meta, "token": f"{name}-tile"}
         return unpack(plan, da.blockwise(finish, out, merged, (state, *out), **named))
-    x, y, y_block = whole_rows(x), whole_rows(y), None
+    x, y, y_block = whole_rows(x, uncut=int(y is None)), whole_rows(y), None
     shipped = shipped_extras(extras)
     if y is not None and grid.shared == 0 and y.npartitions == 1:
         values = y.reshape(math.prod(y.shape[:-1]), y.shape[-1])
         prepare = task(prepare_task, f"{plan.method.name}-prepare")
-        y_block = prepare(plan, grid.names[1], values, shipped, None)
+        y_block = prepare(plan, grid.names[1], values, shipped)
     records = da.blockwise(
         *(partial(_chunk, grid), out, x, x_axes, y, y_axes, shipped, None, y_block, None),
         new_axes=again,

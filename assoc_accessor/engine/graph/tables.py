@@ -24,7 +24,7 @@ from assoc_accessor.engine.tile import tile_fields
 from assoc_accessor.kernels.arrays import Array, Floats
 
 
-def prepare_task(plan: Plan, names: Names, values: Array, extras: Any, checks: Any) -> Block:
+def prepare_task(plan: Plan, names: Names, values: Array, extras: Any) -> Block:
     check_rows(plan, values.shape[1:], values.shape[1:])
     alerts = Alerts(plan)
     with crew_for(1):
@@ -33,7 +33,7 @@ def prepare_task(plan: Plan, names: Names, values: Array, extras: Any, checks: A
     return block
 
 
-def _tile(plan: Plan, n_jobs: int, x: Block, y: Block | None) -> Fields:
+def _tile(plan: Plan, n_jobs: int, x: Block, y: Block | None, checks: Any) -> Fields:
     with crew_for(n_jobs) as crew:
         return tile_fields(plan, x, y, 1, crew)
 
@@ -80,7 +80,7 @@ class TileGraph:
     def _prepared(self, side: LazySide) -> list[Delayed]:
         job, prepare = self.job, task(prepare_task, f"{self.job.plan.method.name}-prepare")
         return [
-            prepare(job.plan, side.names_of(run), values, job.extras, job.checks)
+            prepare(job.plan, side.names_of(run), values, job.extras)
             for run, values in zip(side.runs, side.blocks, strict=False)
         ]
 
@@ -92,16 +92,16 @@ class TileGraph:
 
     def tile_task(self, plan: Plan, i: int, j: int, after: Callable[[Fields], Any]) -> Any:
         itself, (x, y) = self.job.y is None and i == j, self.sides
+        checks = None if self.job.checks is None else self.job.checks.key
         if not x.pieces:
             work = partial(_then, after, partial(_tile, plan, self.job.n_jobs))
-            return work, self.blocks[0][i].key, None if itself else self.blocks[1][j].key
+            return work, self.blocks[0][i].key, None if itself else self.blocks[1][j].key, checks
         runs = (x.runs[i], y.runs[j])
         summarise = partial(_summarise, plan, runs, (x.names_of(runs[0]), y.names_of(runs[1])))
         keys = [(self.name("summarise"), i, j, place) for place in range(len(x.pieces))]
         for key, a, b in zip(keys, x.pieces, y.pieces, strict=True):
             self.layer[key] = (summarise, a.key, b.key)
         state = reduce_keys(self.layer, self.name("merge"), keys, partial(streaming.merge, plan))
-        checks = None if self.job.checks is None else self.job.checks.key
         return partial(_then, after, partial(_finish, plan, itself)), state, checks
 
     def graph(self, name: str) -> HighLevelGraph:
