@@ -15,6 +15,7 @@ from assoc_accessor.engine.plan import Plan
 from assoc_accessor.engine.settings import Resources
 from assoc_accessor.engine.tasks import task
 from assoc_accessor.inputs.labels import places_of
+from assoc_accessor.inputs.notes import notes_of, warns_once
 from assoc_accessor.inputs.pairs import columns_named, read_arrays, read_columns, read_pair
 from assoc_accessor.inputs.partitioned.readings import PartitionedRequest
 from assoc_accessor.inputs.reading import Reading
@@ -42,7 +43,9 @@ def frame_pair(frame: Any, x: Any, y: Any, method: Any, keywords: Any) -> Pair |
 
 
 def _gathered_pair(plan: Plan, n_jobs: int, extras: Any, checks: Any, x: Any, y: Any) -> Pair:
-    return _lone_pair(read_pair(Request(plan, Resources(n_jobs), extras), x, y))
+    # The checks have said all that there is to say, and by the rows' own labels.
+    reading, _ = notes_of(read_pair, Request(plan, Resources(n_jobs), extras), x, y)
+    return _lone_pair(reading)
 
 
 def _partitioned_pair(frame: dd.DataFrame, x: Any, y: Any, method: Any, keywords: Any) -> Delayed:
@@ -50,14 +53,10 @@ def _partitioned_pair(frame: dd.DataFrame, x: Any, y: Any, method: Any, keywords
     sides = [request.required(request.frame, places_of(frame.columns, side)) for side in (x, y)]
     if request.streams(*sides) and all(len(side.places) == 1 for side in sides):
         return answer([request.reading(sides[0], sides[1])], as_delayed_pair)
+    request.watch_totals(sides)
     run = task(_gathered_pair, f"{request.plan.method.name}-pair")
-    return run(
-        request.plan,
-        request.n_jobs,
-        request.extras,
-        request.checks,
-        *(side.gathered() for side in sides),
-    )
+    gathered = (side.gathered() for side in sides)
+    return run(request.plan, request.n_jobs, request.extras, request.checks, *gathered)
 
 
 def _suitable(
@@ -82,17 +81,24 @@ def _suitable(
     return [name for name in MEASURES if name not in skipped], skipped
 
 
-def compared(
+@warns_once
+def _read_for_each(
     frame: pd.DataFrame, x: Any, y: Any, methods: Sequence[Any] | None, keywords: Mapping[str, Any]
-) -> tuple[pd.DataFrame, list[Pair]]:
-    """A row per method, and the pairs behind the rows."""
+) -> tuple[list[Reading[tuple[Variable, Variable]]], dict[str, str]]:
     skipped: dict[str, str] = {}
     if methods is None:
         methods, skipped = _suitable(frame, x, y, keywords)
     methods = list(methods) if np.iterable(methods) and not isinstance(methods, str) else [methods]
     if not methods:
         raise ValueError("methods is empty. Name at least one, or leave it out for all of them.")
-    readings = [read_columns(frame, x, y, method, keywords) for method in methods]
+    return [read_columns(frame, x, y, method, keywords) for method in methods], skipped
+
+
+def compared(
+    frame: pd.DataFrame, x: Any, y: Any, methods: Sequence[Any] | None, keywords: Mapping[str, Any]
+) -> tuple[pd.DataFrame, list[Pair]]:
+    """A row per method, and the pairs behind the rows."""
+    readings, skipped = _read_for_each(frame, x, y, methods, keywords)
     table, pairs = answer(readings, method_rows, evaluate_one)
     table.attrs["skipped"] = skipped
     return table, pairs

@@ -6,14 +6,15 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from assoc_accessor.engine.alerts import warn
 from assoc_accessor.engine.sides import Side
 from assoc_accessor.inputs.misread import likely_cause, misplaced_header
+from assoc_accessor.inputs.notes import note
 from assoc_accessor.inputs.numbers import NotDataError, Numbers, array_numbers, column_numbers
 from assoc_accessor.kernels.arrays import Array
 
 _MOST_REPORTED = 10
 _WHAT_IS_DATA = "numbers, booleans, dates, durations or ordered categories"
+_GIVE_ORDER = "pd.Categorical(values, categories, ordered=True) gives an order."
 
 
 class Table(NamedTuple):
@@ -30,20 +31,19 @@ def required_numbers(column: pd.Series, name: str, ordinal: bool) -> Numbers:
     try:
         return column_numbers(column, ordinal)
     except NotDataError as reason:
-        advice = likely_cause(column) or (
-            f"Use {_WHAT_IS_DATA}; pd.Categorical(values, categories, ordered=True) gives an order."
-        )
+        advice = likely_cause(column) or f"Use {_WHAT_IS_DATA}. {_GIVE_ORDER}"
         raise TypeError(f"Column {name} {reason}, which cannot be used. {advice}") from None
 
 
-def required_block(frame: pd.DataFrame, ordinal: bool) -> Numbers:
+def required_block(frame: pd.DataFrame, ordinal: bool, portable: bool = False) -> Numbers:
     """(columns, n) values and their offsets, with no column left out."""
     if (plain := _plain_values(frame)) is not None:
-        values, offsets = array_numbers(plain, ordinal)
-        return Numbers(values, np.broadcast_to(offsets, len(values)))
+        read = array_numbers(plain, ordinal)
+        return Numbers(read.values, np.broadcast_to(read.offset, len(plain)))
     values, offsets = np.empty(frame.shape[::-1]), np.empty(frame.shape[1])
     for place, (label, column) in enumerate(frame.items()):
-        values[place], offsets[place] = required_numbers(column, repr(label), ordinal)
+        read = required_numbers(column, repr(label), ordinal)
+        values[place], offsets[place], _ = read.portable() if portable else read
     return Numbers(values, offsets)
 
 
@@ -58,8 +58,7 @@ def no_usable_column(skipped: dict[Hashable, str], advice: list[str]) -> ValueEr
     reasons = "; ".join(f"{label!r} {why}" for label, why in list(skipped.items())[:_MOST_REPORTED])
     return ValueError(
         f"The frame has no usable column{': ' + reasons if reasons else ''}. It needs columns of "
-        f"{_WHAT_IS_DATA}; convert them with pd.to_numeric or pd.to_datetime. "
-        + " ".join(advice[:_MOST_REPORTED])
+        f"{_WHAT_IS_DATA}. " + " ".join(advice[:_MOST_REPORTED] or [_GIVE_ORDER])
     )
 
 
@@ -74,7 +73,7 @@ def advice_on(frame: pd.DataFrame, left_out: list[int]) -> list[str]:
 def give_advice(advice: list[str]) -> None:
     if advice:
         more = len(advice) - _MOST_REPORTED
-        warn("\n".join(advice[:_MOST_REPORTED]) + (f"\n… and {more:,} more." if more > 0 else ""))
+        note("\n".join(advice[:_MOST_REPORTED]) + (f"\n… and {more:,} more." if more > 0 else ""))
 
 
 def read_table(frame: pd.DataFrame, ordinal: bool) -> Table:

@@ -11,12 +11,22 @@ import pandas as pd
 from assoc_accessor.kernels.arrays import Array, Mask
 
 _EXACT_UP_TO = 2**53
+_PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 _REAL = (numbers.Real, decimal.Decimal, np.bool_)
 
 
 class Numbers(NamedTuple):
     values: Array
     offset: Any = 0.0  # what was subtracted from integers too large for a float
+    per_second: int = 0  # for dates and durations, the steps of their unit in a second
+
+    def portable(self) -> "Numbers":
+        """One column on a scale that every partition shares: times count in seconds."""
+        if not self.per_second or np.isnan(self.values).all():
+            return self
+        least = int(np.nanmin(self.values))
+        seconds, rest = divmod(int(self.offset) + least, self.per_second)
+        return Numbers((self.values - least + rest) / self.per_second, float(seconds))
 
 
 class NotDataError(TypeError):
@@ -41,6 +51,10 @@ def _from_integers(integers: Array, missing: Mask | None, ordinal: bool) -> Numb
     return Numbers(values if missing is None else np.where(missing, np.nan, values), offset)
 
 
+def _from_times(ticks: Array, missing: Mask, unit: str, ordinal: bool) -> Numbers:
+    return _from_integers(ticks, missing, ordinal)._replace(per_second=_PER_SECOND.get(unit, 0))
+
+
 def _from_objects(objects: Array, ordinal: bool) -> Numbers:
     missing = pd.isna(objects)
     known = objects[~missing]
@@ -55,8 +69,10 @@ def _from_objects(objects: Array, ordinal: bool) -> Numbers:
         return column_numbers(pd.to_datetime(objects.ravel(), utc=True), ordinal)
     if kinds and all(kind.__module__.startswith("cftime") for kind in kinds):
         elapsed = np.full(objects.shape, np.nan)
-        elapsed[~missing] = [(date - known[0]).total_seconds() for date in known]
-        return Numbers(elapsed)
+        start = known[0].replace(microsecond=0)
+        epoch = start.replace(year=1970, month=1, day=1, hour=0, minute=0, second=0)
+        elapsed[~missing] = [(date - start).total_seconds() for date in known]
+        return Numbers(elapsed, (start - epoch).total_seconds())
     if not only(*_REAL):
         raise NotDataError("holds text" if str in kinds else "holds objects that are not numbers")
     values, offset = np.full(objects.shape, np.nan), 0
@@ -76,10 +92,11 @@ def array_numbers(array: Array, ordinal: bool) -> Numbers:
     if kind in "iu":
         return _from_integers(array, None, ordinal)
     if kind in "mM":
-        return _from_integers(array.astype(np.int64), np.isnat(array), ordinal)
+        unit = np.datetime_data(array.dtype)[0]
+        return _from_times(array.astype(np.int64), np.isnat(array), unit, ordinal)
     if kind == "O":
-        values, offset = _from_objects(array, ordinal)
-        return Numbers(values.reshape(array.shape), offset)
+        read = _from_objects(array, ordinal)
+        return read._replace(values=read.values.reshape(array.shape))
     raise NotDataError("holds complex numbers" if kind == "c" else "holds text")
 
 
@@ -96,7 +113,9 @@ def column_numbers(column: pd.Series | pd.Index, ordinal: bool) -> Numbers:
             raise NotDataError("holds categories with no order")
         return Numbers(np.where(column.array.codes < 0, np.nan, column.array.codes))
     missing = np.asarray(column.isna())
-    if isinstance(dtype, pd.DatetimeTZDtype | pd.PeriodDtype):
+    if isinstance(dtype, pd.DatetimeTZDtype):
+        return _from_times(column.array.asi8, missing, dtype.unit, ordinal)
+    if isinstance(dtype, pd.PeriodDtype):
         return _from_integers(column.array.asi8, missing, ordinal)
     if dtype.kind in "iu":
         return _from_integers(column.to_numpy(f"{dtype.kind}8", na_value=0), missing, ordinal)

@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from assoc_accessor.engine.jobs import AnyJob
-from assoc_accessor.inputs.alignment import Selection
+from assoc_accessor.inputs.alignment.joins import Selection
 
 Labels = TypeVar("Labels")
 

@@ -12,7 +12,7 @@ from assoc_accessor.engine.plan import Plan
 from assoc_accessor.engine.settings import Resources, check_names, read_options, read_resources
 from assoc_accessor.engine.tasks import each_chunk
 from assoc_accessor.inference.options import Options
-from assoc_accessor.inputs.alignment import shared_places
+from assoc_accessor.inputs.alignment.joins import shared_places
 from assoc_accessor.inputs.columns import required_numbers
 from assoc_accessor.inputs.labels import is_label, places_of
 from assoc_accessor.inputs.misread import check_separator
@@ -21,6 +21,7 @@ from assoc_accessor.kernels.arrays import Array, Floats
 from assoc_accessor.methods.registry import find_measure
 
 CONDITIONS = ("weights", "covariates")
+_EPSILON = float(np.finfo(np.float32).eps)
 
 
 class Request(NamedTuple):
@@ -57,8 +58,17 @@ def weight_values(column: pd.Series) -> Floats:
             f"weights must be numbers or durations, not {column.dtype}. Convert them, for instance "
             "with .astype(float)."
         )
-    values, offset = required_numbers(column, "'weights'", ordinal=False)
+    values, offset, _ = required_numbers(column, "'weights'", ordinal=False)
     return values.astype(np.float64) + offset
+
+
+def _rounding(weights: Floats) -> float:
+    """How far below zero single precision may leave a weight of 0, such as cos 90° = −4e-08.
+
+    A cosine's error is set by its range of 1, even on a polar cap where all the weights are small.
+    """
+    largest = weights.max(initial=0, where=np.isfinite(weights))
+    return _EPSILON * max(largest, min(1, 1_000 * largest))
 
 
 def as_extras(channels: Array, plan: Plan) -> Floats:
@@ -66,13 +76,13 @@ def as_extras(channels: Array, plan: Plan) -> Floats:
     extras = np.array(channels, np.float64, order="C")
     if plan.options.weighted:
         weights = extras[:, 0]
-        if (weights < 0).any() or np.isinf(weights).any():
-            bad = weights[(weights < 0) | np.isinf(weights)][0]
+        if (refused := (weights < -_rounding(weights)) | np.isinf(weights)).any():
+            bad = weights[refused][0]
             raise ValueError(
                 f"weights must be finite and not negative, but one is {bad:g}. Clip them at 0, "
                 "or set such rows to NaN."
             )
-        weights[weights == 0] = np.nan
+        weights[weights <= 0] = np.nan
     if np.isinf(extras).any() and not plan.method.estimator.ordinal:
         raise ValueError("covariates hold infinity. Replace it with NaN to leave those rows out.")
     return extras
@@ -90,7 +100,9 @@ def read_request(
     plan = make_plan(method, keywords, given["covariates"].shape[1] if "covariates" in given else 0)
     extras: Any = np.hstack(list(given.values())) if given else None
     if isinstance(extras, da.Array):
-        extras = each_chunk("conditions", as_extras, extras.rechunk(-1), float, plan)
+        extras = each_chunk(
+            "conditions", as_extras, extras.rechunk(-1, method="tasks"), float, plan
+        )
     elif given:
         extras = as_extras(extras, plan)
     return Request(plan, read_resources(keywords), extras)
@@ -109,7 +121,7 @@ def row_values(rows: Any, value: Any, name: str) -> Array:
         values = read_values(value, name, ordinal=False)
     values = values if values.ndim == 2 else values[:, None]
     if isinstance(value, LABELLED) and isinstance(rows, LABELLED):
-        places = shared_places(rows.index, value.index, ("The data", name))
+        places = shared_places(rows.index, value.index, ("the data", name))
         return np.where(places[:, None] < 0, np.nan, values[places])
     if len(values) != len(rows):
         raise ValueError(

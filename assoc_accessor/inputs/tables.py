@@ -11,12 +11,14 @@ from assoc_accessor.engine.chunking import auto_width, column_runs, shipped_extr
 from assoc_accessor.engine.jobs import Job, LazyJob, LazySide
 from assoc_accessor.engine.limits import check_rows
 from assoc_accessor.engine.sides import Side
-from assoc_accessor.inputs.alignment import aligned
+from assoc_accessor.inputs.alignment.joins import aligned
 from assoc_accessor.inputs.columns import Table, read_table, required_numbers
 from assoc_accessor.inputs.labels import place_of
 from assoc_accessor.inputs.misread import check_separator
+from assoc_accessor.inputs.notes import warns_once
 from assoc_accessor.inputs.reading import Reading, TableLabels
 from assoc_accessor.inputs.request import frame_request, refuse_precomputed
+from assoc_accessor.inputs.totals import check_totals, probed
 
 NO_TARGET: Any = object()  # None can be a label
 
@@ -57,6 +59,7 @@ def _as_graph(job: Job, chunks: Any) -> LazyJob:
     return LazyJob(job.plan, x, y, extras, job.resources.n_jobs or 1)
 
 
+@warns_once
 def read_frame(
     frame: pd.DataFrame,
     method: Any,
@@ -79,11 +82,14 @@ def read_frame(
     if other is None:
         job = Job(request.plan, x.side(), None, request.extras, request.resources)
         y_labels, skipped = None, x.skipped
+        check_totals(probed(x.values), frame.index)
     else:
         y = _second_table(other, ordinal)
-        rows, y_rows = aligned(frame, other, ("The frame", "the other input"))
+        rows, y_rows = aligned(frame, other, ("the frame", "the other input"))
         extras = request.on_rows(rows)
         job = Job(request.plan, x.side(rows), y.side(y_rows), extras, request.resources)
         y_labels, skipped = y.labels, x.skipped | y.skipped
+        assert job.y is not None
+        check_totals([*probed(job.x.values), *probed(job.y.values)], frame.index[rows])
     labels = TableLabels(x.labels, y_labels, skipped)
     return Reading(job if chunks is None else _as_graph(job, chunks), labels)

@@ -9,8 +9,10 @@ import xarray as xr
 
 from assoc_accessor.engine.plan import Plan
 from assoc_accessor.engine.sides import Side
-from assoc_accessor.inputs.alignment import aligned
+from assoc_accessor.inputs.alignment.axes import labels_along
+from assoc_accessor.inputs.alignment.joins import aligned
 from assoc_accessor.inputs.columns import required_block, required_numbers
+from assoc_accessor.inputs.fields.decoding import decoded
 from assoc_accessor.inputs.numbers import array_numbers
 from assoc_accessor.kernels.arrays import Array
 from assoc_accessor.methods.registry import offering
@@ -30,8 +32,11 @@ class Variable(NamedTuple):
 
 def as_table_or_array(data: Any, name: str) -> Any:
     """A Series or DataFrame if it has labels or odd types, else a plain numeric array."""
-    if isinstance(data, xr.DataArray) and data.ndim in (1, 2) and data.dims[0] in data.indexes:
-        return data.to_pandas()
+    if isinstance(data, xr.DataArray):
+        data = decoded(data, name)
+        if data.ndim in (1, 2) and data.dims[0] in data.indexes:
+            return data.to_pandas().set_axis(labels_along(data, data.dims[0]))
+        data = data.data  # categories keep their order
     if isinstance(data, LABELLED):
         return data
     if isinstance(data, pd.Index | pd.api.extensions.ExtensionArray):

@@ -13,13 +13,13 @@ import xarray as xr
 from assoc_accessor.engine.chunking import whole_rows
 from assoc_accessor.engine.tasks import each_chunk
 from assoc_accessor.inference.choices import listing, suggestion
-from assoc_accessor.inputs.alignment import Selection, as_selection, shared_places
+from assoc_accessor.inputs.alignment.axes import labels_along
+from assoc_accessor.inputs.alignment.joins import Selection, as_selection, shared_places
 from assoc_accessor.inputs.columns import required_numbers
-from assoc_accessor.inputs.numbers import NotDataError, array_numbers
+from assoc_accessor.inputs.fields.decoding import decoded
+from assoc_accessor.inputs.numbers import NotDataError, array_numbers, column_numbers
 from assoc_accessor.inputs.request import weight_values
 from assoc_accessor.kernels.arrays import Array, Ints
-
-_PACKING = ("_FillValue", "missing_value", "scale_factor", "add_offset")
 
 
 def title(field: xr.DataArray, default: str) -> str:
@@ -55,24 +55,39 @@ def read_lags(lags: Any, dims: list[Hashable]) -> list[int]:
     return [int(step) for step in steps]
 
 
+def _column_values(column: pd.Series, name: str, ordinal: bool) -> Array:
+    if name == "weights":
+        return weight_values(column)
+    return required_numbers(column, name, ordinal).values
+
+
+def _series_field(series: pd.Series, values: Array, dim: Hashable) -> xr.DataArray:
+    index = series.index
+    if isinstance(index, pd.MultiIndex) and dim not in index.names:
+        coords = xr.Coordinates.from_pandas_multiindex(index, dim)
+    else:
+        coords = xr.Coordinates({dim: (dim, index.to_flat_index())})
+    return xr.DataArray(values, coords, [dim], series.name)
+
+
 def as_field(other: Any, dims: list[Hashable], name: str, ordinal: bool = False) -> xr.DataArray:
-    """A DataArray with its fill values masked; a Series or a 1-D array runs along `dims`."""
+    """A decoded DataArray of a NumPy type; a Series or a 1-D array runs along `dims`."""
     if isinstance(other, xr.DataArray):
-        if not any(key in other.attrs for key in _PACKING):
-            return other
-        # Opened without decoding: its fill values would pass for data.
-        raw = xr.Dataset({"packed": other.variable})
-        decoded = xr.decode_cf(raw, decode_times=False, decode_timedelta=False)["packed"]
-        return xr.DataArray(decoded.variable, other.coords, name=other.name)
+        field = decoded(other, name)
+        if isinstance(field.dtype, np.dtype):
+            return field
+        column = pd.Series(field.data)  # one of pandas' own types, which have one dim
+        return field.copy(deep=False, data=_column_values(column, name, ordinal))
     if len(dims) > 1 or isinstance(other, xr.Dataset) or np.ndim(other) != 1:
         raise TypeError(
             f"{name} must be a DataArray with the dimensions {listing(dims)}, or along one "
             f"dimension a Series, not this {type(other).__name__}."
         )
     series = pd.Series(other)
-    values = required_numbers(series, name, ordinal).values
-    index = {dims[0]: series.index.to_flat_index()} if isinstance(other, pd.Series) else None
-    return xr.DataArray(values, index, dims, series.name)
+    values = _column_values(series, name, ordinal)
+    if isinstance(other, pd.Series):
+        return _series_field(series, values, dims[0])
+    return xr.DataArray(values, None, dims, series.name)
 
 
 def _floats(values: Array, ordinal: bool) -> Array:
@@ -106,10 +121,7 @@ def places_along(x: xr.DataArray, y: xr.DataArray, dim: Hashable, names: tuple[s
     """For each of x's steps along `dim`, its place in y, or -1."""
     if dim in x.indexes and dim in y.indexes:
         names = (f"{dim!r} of {names[0]}", f"{dim!r} of {names[1]}")
-        labels = x.indexes[dim], y.indexes[dim]
-        if {index.dtype.str[1:] for index in labels} == {"f4", "f8"}:  # one grid, stored two ways
-            labels = labels[0].astype(np.float32), labels[1].astype(np.float32)
-        return shared_places(*labels, names)
+        return shared_places(labels_along(x, dim), labels_along(y, dim), names)
     if x.sizes[dim] != y.sizes[dim]:
         raise ValueError(
             f"{dim!r} has length {x.sizes[dim]:,} in {names[0]} and {y.sizes[dim]:,} in "
@@ -150,15 +162,15 @@ def condition_values(like: xr.DataArray, dims: list[Hashable], value: Any, name:
         return np.hstack([condition_values(like, dims, item, name) for item in value])
     if isinstance(value, str) and value in like.coords:
         value = like[value]
-    if name == "weights" and isinstance(value, pd.Series):
-        value = pd.Series(weight_values(value), value.index)
     field = as_field(value, dims, name)
     if extra := [dim for dim in field.dims if dim not in dims]:
         raise ValueError(
             f"{name} may vary only along dim ({listing(dims)}), but also has {listing(extra)}. "
             "Select one series, or pass several covariates as a list."
         )
-    if name == "weights" and field.dtype.kind in "mM":
+    if name == "weights" and field.dtype.kind == "m":
+        data = field.data / np.timedelta64(1, "s")
+    elif name == "weights" and field.dtype.kind in "MO":
         data = weight_values(pd.Series(field.values.ravel()))
     elif name == "weights":
         data = field.data
@@ -169,6 +181,19 @@ def condition_values(like: xr.DataArray, dims: list[Hashable], value: Any, name:
         places = xr.Variable([dim], places_along(like, field, dim, ("the data", name)))
         values = values.isel({dim: places}).where(places >= 0)
     return values.set_dims({dim: like.sizes[dim] for dim in dims}).data.reshape(-1, 1)
+
+
+def _why_not_data(field: xr.DataArray) -> str | None:
+    """By the rule for a table's columns. Lazy objects cannot be looked at, and are mostly text."""
+    dtype = field.dtype
+    if isinstance(dtype, np.dtype) and (dtype.kind != "O" or field.chunks is not None):
+        return None if dtype.kind in "fiubmM" else f"has type {dtype}"
+    values = field.data.ravel() if isinstance(dtype, np.dtype) else field.data
+    try:
+        column_numbers(pd.Series(values, dtype=dtype), ordinal=False)
+    except NotDataError as reason:
+        return str(reason)
+    return None
 
 
 def data_variables(
@@ -182,8 +207,8 @@ def data_variables(
             skipped[name] = "holds a coordinate's bounds"
         elif missing := [dim for dim in dims if dim not in field.dims]:
             skipped[name] = f"has no dimension {listing(missing)}"
-        elif field.dtype.kind not in "fiubmM":
-            skipped[name] = f"has type {field.dtype}"
+        elif reason := _why_not_data(field):
+            skipped[name] = reason
     if len(skipped) == len(dataset.data_vars):
         reasons = "".join(f" {name!r} {why}." for name, why in skipped.items())
         raise ValueError(f"The Dataset has no numeric variable along {listing(dims)}.{reasons}")

@@ -7,12 +7,20 @@ from typing import Any
 
 import dask.array as da
 import numpy as np
+import pandas as pd
 import xarray as xr
 
-from assoc_accessor.engine.chunking import auto_width, column_runs, shipped_extras, whole_rows
+from assoc_accessor.engine.chunking import (
+    auto_width,
+    column_runs,
+    long_rows,
+    shipped_extras,
+    whole_rows,
+)
 from assoc_accessor.engine.jobs import Grid, GridJob, Job, LazyJob, LazySide
 from assoc_accessor.engine.limits import check_rows
 from assoc_accessor.engine.tasks import task
+from assoc_accessor.inputs.alignment.axes import note_respelled
 from assoc_accessor.inputs.fields.arrays import (
     aligned_fields,
     as_field,
@@ -26,9 +34,14 @@ from assoc_accessor.inputs.fields.arrays import (
     series_of,
     title,
 )
+from assoc_accessor.inputs.notes import warns_once
 from assoc_accessor.inputs.reading import GridLabels, Reading
-from assoc_accessor.inputs.request import Request, read_request, refuse_precomputed
+from assoc_accessor.inputs.request import Request, make_plan, read_request, refuse_precomputed
 from assoc_accessor.kernels.arrays import Array, Floats
+
+
+def _is_ordinal(method: Any) -> bool:
+    return make_plan(method, {}, 0).method.estimator.ordinal
 
 
 def _request(x: xr.DataArray, dims: list[Hashable], method: Any, keywords: Any) -> Request:
@@ -63,21 +76,26 @@ def _coords(fields: Sequence[xr.DataArray], dims: list[Hashable]) -> dict[Hashab
     return {name: coord for name, coord in kept.items() if coord.ndim or name not in clashing}
 
 
+@warns_once
 def read_map(
     x: xr.DataArray, other: Any, method: Any, dim: Any, lags: Any, keywords: Mapping[str, Any]
 ) -> Reading[GridLabels]:
     dims = core_dims(dim, x.dims, title(x, "The array"))
-    steps, x = read_lags(lags, dims), as_field(x, dims, "The array")
-    y = as_field(other, dims, "other")
+    steps, ordinal = read_lags(lags, dims), _is_ordinal(method)
+    x, y = (
+        as_field(x, dims, title(x, "the array"), ordinal),
+        as_field(other, dims, "other", ordinal),
+    )
     names = title(x, "the array"), title(y, "other")
     core_dims(dims, y.dims, names[1])
+    note_respelled(x.dims, y.dims, names)
     y = y if lags is None else in_time_order(y, x, dims[0])
     shared = [d for d in x.dims if d in y.dims and d not in dims]
     x, y = aligned_fields(x, y, shared + (dims if len(dims) > 1 else []), names)
     plan, resources, extras = _request(x, dims, method, keywords)
     own = [[d for d in field.dims if d not in shared + dims] for field in (x, y)]
     a, b = (
-        series_of(field, shared + axes + dims, len(dims), plan.method.estimator.ordinal)
+        series_of(field, shared + axes + dims, len(dims), ordinal)
         for field, axes in zip((x, y), own, strict=True)
     )
     if not plan.streams:
@@ -105,6 +123,7 @@ def _counterpart(other: Any, name: Any) -> Any:
     return other[name]
 
 
+@warns_once
 def read_variable_maps(
     dataset: xr.Dataset, other: Any, method: Any, dim: Any, lags: Any, keywords: Mapping[str, Any]
 ) -> list[Reading[GridLabels]]:
@@ -132,12 +151,15 @@ def _cell_job(grid: Grid, x: Any, extras: Any) -> Job | LazyJob:
     line, width = x.shape[-2] if x.ndim > 2 else 1, auto_width(plan, cells, n)
     width = max(width // line, 1) * line
     runs = column_runs(cells, None, width)
-    flat = da.asarray(x).reshape(cells, n)
-    if plan.streams and flat.numblocks[-1] > 1:
-        pieces = map(task(_piece, "piece"), flat.rechunk({0: -1}).to_delayed().ravel())
-        side = LazySide(grid.names[0], runs, pieces=list(pieces))
+    flat = (long_rows if plan.streams else whole_rows)(da.asarray(x)).reshape(cells, n)
+    streams = plan.streams and flat.numblocks[-1] > 1
+    flat = flat.rechunk({0: -1} if streams else (width, -1), method="tasks")
+    # Optimising would rename tasks that the weights or covariates may share with the field.
+    chunks = list(flat.to_delayed(optimize_graph=False).ravel())
+    if streams:
+        side = LazySide(grid.names[0], runs, pieces=list(map(task(_piece, "piece"), chunks)))
     else:
-        side = LazySide(grid.names[0], runs, list(flat.rechunk((width, -1)).to_delayed().ravel()))
+        side = LazySide(grid.names[0], runs, chunks)
     return LazyJob(plan, side, None, shipped_extras(extras), grid.resources.n_jobs or 1)
 
 
@@ -145,42 +167,64 @@ def _second(name: Hashable) -> str:
     return f"{name}_2"
 
 
+def _second_coords(
+    field: xr.DataArray, coords: Mapping[Hashable, xr.Variable]
+) -> dict[Hashable, xr.Variable]:
+    """The coordinates again, for y. A stacked dim stays one, so that it unstacks."""
+    stacked: dict[Hashable, xr.Variable] = {}
+    for dim in field.dims:
+        if dim in coords and isinstance(index := field.indexes.get(dim), pd.MultiIndex):
+            renamed = index.set_names(list(map(_second, index.names)))
+            stacked |= xr.Coordinates.from_pandas_multiindex(renamed, _second(dim)).variables
+    second: dict[Hashable, xr.Variable] = {}
+    for label, coord in coords.items():
+        if coord.ndim:
+            name, dims = _second(label), list(map(_second, coord.dims))
+            copy = stacked.get(name)
+            copy = xr.Variable(dims, coord.to_base_variable().data) if copy is None else copy
+            copy.attrs = {k: v for k, v in coord.attrs.items() if k not in ("axis", "bounds")}
+            second[name] = copy
+    return second
+
+
+@warns_once
 def read_cell_matrix(
     x: xr.DataArray, method: Any, dim: Any, keywords: Mapping[str, Any]
 ) -> Reading[GridLabels]:
     """Every cell against every cell."""
     name = title(x, "the array")
     dims = core_dims(dim, x.dims, name)
-    x, cells = as_field(x, dims, name), [d for d in x.dims if d not in dims]
+    x, cells = as_field(x, dims, name, _is_ordinal(method)), [d for d in x.dims if d not in dims]
     if not cells:
         raise ValueError(f"{name} is one series, with no cells to relate. Use .assoc.corr(other).")
     plan, resources, extras = _request(x, dims, method, keywords)
     series = series_of(x, cells + dims, len(dims), plan.method.estimator.ordinal)
     job = _cell_job(Grid(plan, 0, (name, name), resources), series, extras)
     coords = _coords([x], dims)
-    for label, coord in list(coords.items()):
-        if coord.ndim:
-            attrs = {k: v for k, v in coord.attrs.items() if k not in ("axis", "bounds")}
-            data = coord.to_base_variable().data
-            coords[_second(label)] = xr.Variable(list(map(_second, coord.dims)), data, attrs)
+    coords |= _second_coords(x, coords)
     both = cells + list(map(_second, cells))
     sizes = dict(zip(both, series.shape[:-1] * 2, strict=True))
     return Reading(job, GridLabels(sizes, both, coords, dims))
 
 
+@warns_once
 def read_variable_matrix(
     dataset: xr.Dataset, method: Any, dim: Any, keywords: Mapping[str, Any]
 ) -> Reading[GridLabels]:
     """Variables against variables in each cell."""
     dims = core_dims(dim, list(dataset.dims), "The Dataset")
     names, skipped = data_variables(dataset, dims)
-    variables = xr.broadcast(*(as_field(dataset[name], dims, "") for name in names))
+    ordinal = _is_ordinal(method)
+    fields = [as_field(dataset[name], dims, repr(name), ordinal) for name in names]
+    for name, field in zip(names, fields, strict=True):
+        note_respelled(fields[0].dims, field.dims, (repr(names[0]), repr(name)))
+    variables = xr.broadcast(*fields)
     first = variables[0]
     plan, resources, extras = _request(first, dims, method, keywords)
-    cells, ordinal = [d for d in first.dims if d not in dims], plan.method.estimator.ordinal
+    cells = [d for d in first.dims if d not in dims]
     series = [series_of(field, cells + dims, len(dims), ordinal) for field in variables]
     if any(isinstance(one, da.Array) for one in series):
-        stacked = da.stack(series, axis=-2).rechunk({len(cells): -1})
+        stacked = da.stack(series, axis=-2).rechunk({len(cells): -1}, method="tasks")
     else:
         stacked = np.stack(series, axis=-2)
     grid = Grid(plan, len(cells), ("the Dataset",) * 2, resources)

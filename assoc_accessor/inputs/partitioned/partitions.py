@@ -11,7 +11,10 @@ from dask.delayed import Delayed
 
 from assoc_accessor.engine.tasks import task
 from assoc_accessor.inference.choices import quoted
-from assoc_accessor.inputs.alignment import describe_labels, nothing_shared, places_in
+from assoc_accessor.inputs.alignment.joins import describe_labels, nothing_shared
+from assoc_accessor.inputs.alignment.losses import Overlap, note_losses, overlap
+from assoc_accessor.inputs.alignment.matching import in_level_order, places_in
+from assoc_accessor.inputs.notes import Notes, notes_of
 from assoc_accessor.kernels.arrays import Ints
 
 # Frames built from these steps alone give their rows in one order however they are projected.
@@ -24,32 +27,56 @@ _ORDERED_STEPS = {
     "ReadParquetFSSpec",
     "ReadParquetPyarrowFS",
 }
+_CODED = (pd.CategoricalDtype, pd.PeriodDtype)
+
+
+def _delayed_parts(frame: dd.DataFrame, optimise: bool) -> list[Delayed]:
+    """`from_delayed` files aliases under keys other than their own, which breaks fusing."""
+    parts = frame.to_delayed(optimize_graph=optimise)
+    graph = dict(parts[0].dask)
+    aliases = {key: node.target for key, node in graph.items() if hasattr(type(node), "target")}
+    if all(graph[key].key == key for key in aliases):
+        return parts
+    graph |= aliases
+    return [Delayed(part.key, graph) for part in parts]
 
 
 def _pick(part: pd.DataFrame, places: Sequence[int]) -> pd.DataFrame:
     return part.iloc[:, list(places)].copy()
 
 
+def check_codes(part: pd.DataFrame, dtypes: Sequence[Any]) -> None:
+    """Categories and periods are read by their codes, which every partition must share."""
+    for place, (own, shared) in enumerate(zip(part.dtypes, dtypes, strict=True)):
+        coded = isinstance(own, _CODED) or isinstance(shared, _CODED)
+        if coded and own != shared and part.iloc[:, place].notna().any():
+            raise ValueError(
+                f"Column {part.columns[place]!r} has different categories or periods in different "
+                "partitions. Give it one type, such as .astype(pd.CategoricalDtype([...], True))."
+            )
+
+
 def _joined(*parts: pd.DataFrame) -> pd.DataFrame:
     parts = tuple(part for part in parts if len(part)) or parts[:1]
-    for place, dtype in enumerate(parts[0].dtypes):
-        if isinstance(dtype, pd.CategoricalDtype) and any(
-            p.dtypes.iloc[place] != dtype for p in parts
-        ):
-            raise ValueError(
-                f"Column {parts[0].columns[place]!r} has different categories in different "
-                "partitions. Give it one order with .astype(pd.CategoricalDtype([...], True))."
-            )
-    return pd.concat(parts, ignore_index=True)
+    dtypes = parts[0].dtypes.tolist()
+    for part in parts[1:]:
+        check_codes(part, dtypes)
+    whole = pd.concat(parts, ignore_index=True)
+    # Beside gaps of another type, pandas would turn categories into their values.
+    for place, dtype in enumerate(dtypes):
+        if isinstance(dtype, _CODED):
+            whole.isetitem(place, whole.iloc[:, place].astype(dtype))
+    return whole
 
 
 def _places(name: str, part: pd.DataFrame, other: pd.DataFrame, alone: bool) -> Ints:
-    if not (alone or part.index.equals(other.index)):
+    places = places_in(part.index, other.index, ("the frame", name))
+    if not alone and (len(part) != len(other) or (places < 0).any()):
         raise ValueError(
             f"The partitions of {name} hold other rows than the frame's. Join them first, for "
             "instance with ddf.assign(...), and name the column by its label."
         )
-    return places_in(part.index, other.index, ("The frame", name))
+    return places
 
 
 def _matched(other: pd.DataFrame, places: Ints) -> pd.DataFrame:
@@ -61,20 +88,28 @@ def _matched(other: pd.DataFrame, places: Ints) -> pd.DataFrame:
     return other.reindex(places)
 
 
-def _overlap(part: pd.DataFrame, places: Ints) -> tuple[Ints, str]:
-    return places[places >= 0], describe_labels(part.index)
+def _overlap(
+    part: pd.DataFrame, other: pd.DataFrame, places: Ints
+) -> tuple[Overlap, pd.Index, str]:
+    return overlap(part.index, other.index, places), part.index[:0], describe_labels(part.index)
 
 
-def _check_matches(name: str, other: pd.DataFrame, alone: bool, *parts: tuple[Ints, str]) -> None:
-    if not any(matched.size for matched, _ in parts):
-        labels = (f"{parts[0][1]} in its first partition", describe_labels(other.index))
-        raise nothing_shared(("The frame", name), labels)
-    if alone and (uses := np.bincount(np.concatenate([part[0] for part in parts]))).max() > 1:
+def _check_matches(
+    name: str, other: pd.DataFrame, alone: bool, *parts: tuple[Overlap, pd.Index, str]
+) -> Notes:
+    overlaps, (_, levels, first_labels) = [part[0] for part in parts], parts[0]
+    matched = np.concatenate([one.matched for one in overlaps]) if alone else None
+    if not any(one.matched.size for one in overlaps):
+        labels = (f"{first_labels} in its first partition", describe_labels(other.index))
+        raise nothing_shared(("the frame", name), labels)
+    if matched is not None and (uses := np.bincount(matched)).max() > 1:
         raise ValueError(
             f"The frame repeats the label {quoted(other.index[uses.argmax()])} in several "
             f"partitions, as dd.read_csv does, so its rows cannot be matched with {name}. Give "
             "the frame a unique index, or make that input one of its columns."
         )
+    right = in_level_order(other.index, levels)
+    return notes_of(note_losses, overlaps, right, ("the frame", name))[1]
 
 
 def _whole(*parts: pd.DataFrame) -> pd.DataFrame:
@@ -96,7 +131,7 @@ class Partitions:
         """If other inputs must line up with it, its partitions stay exactly as they are."""
         steps = {type(step).__name__ for step in frame.expr.walk()}
         direct = alone and steps <= _ORDERED_STEPS and frame.columns.is_unique
-        return cls(frame.to_delayed(optimize_graph=alone), frame._meta, frame if direct else None)
+        return cls(_delayed_parts(frame, alone), frame._meta, frame if direct else None)
 
     def beside(self, other: Any, name: str) -> "Partitions":
         """A pandas or dask Series or DataFrame, on this frame's rows."""
@@ -104,7 +139,7 @@ class Partitions:
         if isinstance(other, pd.DataFrame):
             others, meta = [task(pd.DataFrame, "other")(other.copy())], other.iloc[:0]
         else:
-            others, meta = other.to_delayed(optimize_graph=False), other._meta
+            others, meta = _delayed_parts(other, False), other._meta
         alone = len(others) != len(self.parts) or len(others) == 1
         if alone:
             others = [task(_whole, "other")(*others)] * len(self.parts)
@@ -113,14 +148,18 @@ class Partitions:
             for part, piece in zip(self.parts, others, strict=True)
         ]
         beside = Partitions(list(map(task(_matched, "match"), others, places)), meta)
-        overlaps = map(task(_overlap, "overlap"), self.parts, places)
+        overlaps = map(task(_overlap, "overlap"), self.parts, others, places)
         beside.checks.append(task(_check_matches, "check")(name, others[0], alone, *overlaps))
         return beside
 
     @cached_property
     def has_unknown_categories(self) -> bool:
+        """Whether partitions may code categories differently, as Arrow's dictionaries do."""
         categorical = self.meta.select_dtypes("category")
-        return not all(dd.utils.has_known_categories(column) for _, column in categorical.items())
+        known = all(dd.utils.has_known_categories(column) for _, column in categorical.items())
+        return not known or any(
+            str(kind).startswith("dictionary") for kind in set(self.meta.dtypes)
+        )
 
     def pieces(self, places: Sequence[int]) -> list[Delayed]:
         """These columns as one frame per partition."""

@@ -23,8 +23,9 @@ from assoc_accessor.inputs.columns import (
 )
 from assoc_accessor.inputs.labels import place_of
 from assoc_accessor.inputs.misread import check_separator
+from assoc_accessor.inputs.notes import Notes, give_notes, notes_of
 from assoc_accessor.inputs.numbers import NotDataError, column_numbers
-from assoc_accessor.inputs.partitioned.partitions import Partitions
+from assoc_accessor.inputs.partitioned.partitions import Partitions, check_codes
 from assoc_accessor.inputs.reading import Reading, TableLabels
 from assoc_accessor.inputs.request import (
     CONDITIONS,
@@ -36,6 +37,7 @@ from assoc_accessor.inputs.request import (
     weight_values,
 )
 from assoc_accessor.inputs.tables import NO_TARGET
+from assoc_accessor.inputs.totals import Tally, note_totals, probed, tally
 from assoc_accessor.kernels.arrays import Array, Floats
 
 _SERIES = (pd.Series, dd.Series)
@@ -43,6 +45,10 @@ _TABLES = (*_SERIES, pd.DataFrame, dd.DataFrame)
 _SEE_WHY = (
     "If the text is meant as numbers, read the file with decimal=, thousands=, na_values=, header= "
     "or skiprows=; ddf.head().assoc.matrix() says which."
+)
+_MADE_TEXT = (
+    "dask turns a column of Python objects, such as Decimals or dates, into text: convert it "
+    'before it reaches dask, or set dask.config.set({"dataframe.convert-string": False}).'
 )
 _STREAMED_WIDTH = 500
 _WIDEST = 500
@@ -65,8 +71,9 @@ def _values(frame: pd.DataFrame, ordinal: bool) -> Array:
     return required_block(frame, ordinal).values
 
 
-def _piece(frame: pd.DataFrame) -> tuple[Array, Floats]:
-    values, offsets = required_block(frame, ordinal=False)
+def _piece(frame: pd.DataFrame, meta: pd.DataFrame) -> tuple[Array, Floats]:
+    check_codes(frame, meta.dtypes.tolist())
+    values, offsets, _ = required_block(frame, ordinal=False, portable=True)
     return values, offsets
 
 
@@ -76,12 +83,23 @@ def _extras(plan: Plan, *frames: pd.DataFrame) -> Floats:
     return as_extras(np.vstack(weights + covariates).T, plan)
 
 
-def _advise(frame: pd.DataFrame) -> None:
-    give_advice(advice_on(frame, list(range(frame.shape[1]))))
+def _advise(frame: pd.DataFrame) -> Notes:
+    advice = advice_on(frame, list(range(frame.shape[1])))
+    notes = notes_of(give_advice, advice)[1]
+    return notes | {_MADE_TEXT: _MADE_TEXT} if advice else notes
 
 
-def _all_done(*checks: None) -> None:
-    """Stands for several checks in the graph."""
+def _tallies(*frames: pd.DataFrame) -> list[Tally]:
+    """Of one partition, whose labels the first frame has."""
+    columns = []
+    for frame in frames:
+        read = required_block(frame.iloc[:, list(probed(range(frame.shape[1])))], ordinal=False)
+        columns += [values + offset for values, offset in zip(*read[:2], strict=True)]
+    return [tally(values, frames[0].index) for values in columns]
+
+
+def _check_totals(*partitions: list[Tally]) -> Notes:
+    return notes_of(note_totals, list(zip(*partitions, strict=True)))[1]
 
 
 class PartitionedRequest:
@@ -124,7 +142,12 @@ class PartitionedRequest:
     def required(self, source: Partitions, places: Sequence[int] | None = None) -> Selected:
         places = range(source.meta.shape[1]) if places is None else places
         for place in places:
-            required_numbers(source.meta.iloc[:, place], repr(source.meta.columns[place]), False)
+            column = source.meta.iloc[:, place]
+            try:
+                required_numbers(column, repr(source.meta.columns[place]), False)
+            except TypeError as error:
+                is_text = isinstance(column.dtype, pd.StringDtype)
+                raise TypeError(f"{error} Note that {_MADE_TEXT}" if is_text else error) from None
         return Selected(source, places)
 
     def usable(self, source: Partitions, taken: Sequence[int] = ()) -> Selected:
@@ -143,7 +166,7 @@ class PartitionedRequest:
                 used.append(place)
         skipped = {source.meta.columns[place]: why for place, why in left_out.items()}
         if not used:
-            raise no_usable_column(skipped, [_SEE_WHY])
+            raise no_usable_column(skipped, [_SEE_WHY, f"Note that {_MADE_TEXT}"])
         if left_out:
             self.skipped |= skipped
             self._checks.append(task(_advise, "check")(source.pieces(list(left_out))[0]))
@@ -151,7 +174,7 @@ class PartitionedRequest:
 
     @property
     def checks(self) -> Delayed | None:
-        return task(_all_done, "check")(*self._checks) if self._checks else None
+        return task(give_notes, "check")(*self._checks) if self._checks else None
 
     def streams(self, *sides: Selected) -> bool:
         return self.plan.streams and not any(side.source.has_unknown_categories for side in sides)
@@ -169,15 +192,26 @@ class PartitionedRequest:
         blocks = [read(source.gathered(places[run.start : run.stop]), ordinal) for run in runs]
         return LazySide(selected.labels, runs, blocks)
 
+    def _frames(self, x: Selected, y: Selected | None = None) -> list[list[Delayed]]:
+        """For each side, its columns as one frame per partition."""
+        if y is not None and y.source is x.source:
+            return x.source.pieces_of_both(x.places, y.places)
+        return [side.source.pieces(side.places) for side in (x, y) if side is not None]
+
+    def watch_totals(self, sides: Sequence[Selected], frames: Sequence[list[Delayed]] = ()) -> None:
+        """Look for a row of totals, in `frames` if the job reads those anyway."""
+        frames = frames or self._frames(*(s._replace(places=probed(s.places)) for s in sides))
+        tallies = map(task(_tallies, "tally"), *frames)
+        self._checks.append(task(_check_totals, "check")(*tallies))
+
     def reading(self, x: Selected, y: Selected | None, chunks: Any = None) -> Reading[TableLabels]:
         sides = [x] if y is None else [x, y]
+        frames = self._frames(x, y) if self.streams(*sides) else []
+        self.watch_totals(sides, frames)
         pieces: list[list[Delayed]] = [[] for _ in sides]
-        if self.streams(*sides):
-            if y is not None and y.source is x.source:
-                frames = x.source.pieces_of_both(x.places, y.places)
-            else:
-                frames = [side.source.pieces(side.places) for side in sides]
-            pieces = [list(map(task(_piece, "piece"), parts)) for parts in frames]
+        for side, parts, read in zip(sides, frames, pieces, strict=False):
+            meta = task(pd.DataFrame, "types")(side.source.meta.iloc[:, list(side.places)])
+            read += [task(_piece, "piece")(part, meta) for part in parts]
         first, *second = (self._side(s, chunks, p) for s, p in zip(sides, pieces, strict=True))
         job = LazyJob(
             self.plan, first, next(iter(second), None), self.extras, self.n_jobs, self.checks

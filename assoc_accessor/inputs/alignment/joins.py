@@ -5,7 +5,8 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from assoc_accessor.inference.choices import quoted
+from assoc_accessor.inputs.alignment.losses import note_losses, overlap
+from assoc_accessor.inputs.alignment.matching import in_level_order, places_in
 from assoc_accessor.kernels.arrays import Ints
 
 Selection: TypeAlias = Ints | slice
@@ -22,41 +23,20 @@ def describe_labels(index: pd.Index) -> str:
 
 def nothing_shared(names: tuple[str, str], labels: tuple[str, str]) -> ValueError:
     return ValueError(
-        f"{names[0]} and {names[1]} have no label in common, so nothing can be paired.\n"
+        f"Nothing can be paired: {names[0]} and {names[1]} have no label in common.\n"
         f"  {names[0]}: {labels[0]}\n  {names[1]}: {labels[1]}\n"
         "Give both the same labels first, for instance with set_axis, assign_coords or resample."
     )
 
 
-def places_in(left: pd.Index, right: pd.Index, names: tuple[str, str]) -> Ints:
-    """For each left label, its place on the right, or -1."""
-    if _same(left, right):
-        return np.arange(len(left))
-    for index, name in zip((left, right), names, strict=True):
-        if not index.is_unique:
-            raise ValueError(
-                f"{name} repeats the label {quoted(index[index.duplicated()][0])} and the two "
-                "indexes differ, so the rows cannot be matched. Make the labels unique, or the "
-                "same on both sides."
-            )
-    try:
-        return right.get_indexer(left)
-    except (TypeError, ValueError):  # labels that cannot be compared, such as two calendars
-        return np.full(len(left), -1)
-
-
-def _same(left: pd.Index, right: pd.Index) -> bool:
-    try:
-        return bool(left.equals(right))
-    except TypeError:
-        return False
-
-
 def shared_places(left: pd.Index, right: pd.Index, names: tuple[str, str]) -> Ints:
-    """As `places_in`, but nothing in common is an error."""
+    """As `places_in`, but nothing in common is an error, and an accidental loss a warning."""
     places = places_in(left, right, names)
-    if len(left) + len(right) and not (places >= 0).any():
+    matched = np.count_nonzero(places >= 0)
+    if len(left) + len(right) and not matched:
         raise nothing_shared(names, (describe_labels(left), describe_labels(right)))
+    if matched < len(left):
+        note_losses([overlap(left, right, places)], in_level_order(right, left), names)
     return places
 
 

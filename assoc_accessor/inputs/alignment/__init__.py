@@ -1,0 +1,1 @@
+"""The one rule by which the rows of data, weights and covariates meet."""
