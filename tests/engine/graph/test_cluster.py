@@ -3,6 +3,7 @@
 import os
 import signal
 
+import dask
 import dask.dataframe as dd
 import numpy as np
 import pytest
@@ -54,6 +55,69 @@ def test_a_matrix_streams_to_zarr(client, tmp_path):
     expected = frame.assoc.matrix("spearman", adjust="bh")
     assert_same(xr.open_zarr(tmp_path / "m.zarr", consolidated=False).load(), expected.to_xarray())
     assert_same(client.compute(lazy).result(), expected)
+
+
+def assert_shuffles_peer_to_peer(collection):
+    assert any("barrier" in str(key) for key in collection.__dask_graph__())
+
+
+REGROUPINGS = {
+    "merge": lambda f: f[["key", "c0", "c1"]].merge(f[["key", "c2", "c3"]], on="key"),
+    "set_index": lambda f: f.set_index("c2"),
+    "sort_values": lambda f: f.sort_values("c2"),
+    "shuffle": lambda f: f.shuffle("c1") if isinstance(f, dd.DataFrame) else f,
+}
+
+
+@pytest.mark.parametrize("method", ["pearson", "spearman"])
+@pytest.mark.parametrize("step", REGROUPINGS)
+def test_a_regrouped_frame_is_read_in_every_way(client, step, method, tmp_path):
+    source = messy_table(60).drop(columns=["c4", "c5"]).assign(key=np.arange(60))
+    frame, parted = map(REGROUPINGS[step], (source, dd.from_pandas(source, npartitions=3)))
+    options = {"pvalue": "asymptotic", "ci": "fisher", "adjust": "bh"}
+    lazy, expected = (table.assoc.matrix(method, **options) for table in (parted, frame))
+    assert_shuffles_peer_to_peer(lazy)
+    assert_same(lazy.compute(), expected)
+    assert_same(client.compute(lazy).result(), expected)
+    assert_same(dask.persist(lazy)[0].pvalue.compute(), expected.pvalue)
+    assert_same(lazy.pvalue.compute(), expected.pvalue)
+    assert_same(lazy.to_frame().compute(), expected.to_frame())
+    assert_same(dask.compute(lazy.n, lazy.pvalue_adjusted)[1], expected.pvalue_adjusted)
+    lazy.to_xarray().to_zarr(tmp_path / "m.zarr", consolidated=False)
+    assert_same(xr.open_zarr(tmp_path / "m.zarr", consolidated=False).load(), expected.to_xarray())
+    for call in (
+        lambda f: f.assoc.top(2, method, **options),
+        lambda f: f.assoc.corrwith("c0", method, **options),
+        lambda f: f.assoc.corrwith(f.c0**2, method, **options),
+        lambda f: f.assoc.pair("c0", "c3", method, **options),
+        lambda f: f.assoc.pair("c0", "c3", method, weights=f.key + 1, **options),
+    ):
+        assert_same(call(parted).compute(), call(frame))
+
+
+@pytest.mark.parametrize("method", ["pearson", "spearman"])
+def test_a_field_out_of_a_peer_to_peer_rechunk(client, method, tmp_path):
+    values = np.random.default_rng(0).normal(size=(120, 24, 24))
+    field = xr.DataArray(values, dims=["time", "lat", "lon"])
+    moved = field.chunk(time=1).chunk(time=-1, lat=2, lon=4)
+    assert_shuffles_peer_to_peer(moved)
+    lazy, expected = (f.assoc.corr(f.mean(["lat", "lon"]), method) for f in (moved, field))
+    lazy.to_zarr(tmp_path / "map.zarr", consolidated=False)
+    assert_same(xr.open_zarr(tmp_path / "map.zarr", consolidated=False).load(), expected)
+    field = field[:40, :4, :4]
+    with dask.config.set({"array.rechunk.method": "p2p"}):  # dask's own choice for larger fields
+        moved = field.chunk(time=10).chunk(time=-1, lat=2, lon=2)
+    assert_shuffles_peer_to_peer(moved)
+    for call in (
+        lambda f: f.assoc.corr(f[:, 0, 0], method, lags=[0, 1], adjust="bh"),
+        lambda f: f.assoc.corr(f**2, method, covariates=f.mean(["lat", "lon"])),
+        lambda f: f.assoc.matrix(method, weights=abs(f).mean(["lat", "lon"])),
+        lambda f: xr.Dataset({"a": f, "b": f**2}).assoc.matrix(method),
+    ):
+        assert_same(call(moved).compute(), call(field))
+    lazy, expected = (f.assoc.corr(f.mean(["lat", "lon"]), method) for f in (moved, field))
+    assert_same(lazy.persist().compute(), expected)
+    np.testing.assert_allclose(lazy.pvalue.values, expected.pvalue)
 
 
 def test_a_function_travels_to_workers_and_runs_on_one_thread(client):
