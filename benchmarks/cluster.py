@@ -77,6 +77,38 @@ def zarr_lambda(folder: Path, share: float) -> Case:
     )
 
 
+def _map_along_time(folder: Path, share: float, chunks: tuple[int, ...], method: str) -> Case:
+    """A field stored as archives are, so that each series is spread over many chunks."""
+    shape = (round(1_500 * share), 500, 500)
+    values = da.random.default_rng(0).standard_normal(shape, chunks=chunks)
+    stored = xr.Dataset({"field": (("time", "lat", "lon"), values)})
+    stored.to_zarr(folder / "in", consolidated=False, encoding={"field": {"compressors": None}})
+    field = xr.open_zarr(folder / "in", consolidated=False).field
+    corner = field[:, -1, -3:].compute()
+    index = corner.mean("lon")
+
+    def check(found: xr.Dataset) -> None:
+        expected = aa.pair(corner[:, -1].values, index.values, method)
+        np.testing.assert_allclose(found.statistic[-1, -1], expected.statistic)
+        assert (found.n == len(index)).all()
+
+    size, cut = (" × ".join(f"{length:,}" for length in sizes) for sizes in (shape, chunks))
+    title = f"{method.title()} map of Zarr, {size} ({values.nbytes / 1e9:.1f} GB), chunks of {cut}"
+    return title, lambda: field.assoc.corr(index, method).compute(), check
+
+
+def spearman_slabs(folder: Path, share: float) -> Case:
+    return _map_along_time(folder, share, (100, 125, 250), "spearman")
+
+
+def spearman_steps(folder: Path, share: float) -> Case:
+    return _map_along_time(folder, share, (1, 500, 500), "spearman")
+
+
+def pearson_steps(folder: Path, share: float) -> Case:
+    return _map_along_time(folder, share, (1, 500, 500), "pearson")
+
+
 def pearson_to_zarr(folder: Path, share: float) -> Case:
     frame = table(500, round(20_000 * share**0.5))
 
@@ -152,9 +184,8 @@ def graph_building() -> None:
 
 
 def main() -> None:
-    cases = {
-        case.__name__: case for case in (parquet_spearman, zarr_lambda, pearson_to_zarr, strongest)
-    }
+    maps = (zarr_lambda, spearman_slabs, spearman_steps, pearson_steps)
+    cases = {case.__name__: case for case in (parquet_spearman, *maps, pearson_to_zarr, strongest)}
     extras = {study.__name__: study for study in (second_worker, graph_building)}
     parser = argparse.ArgumentParser(prog="python -m benchmarks.cluster", description=__doc__)
     parser.add_argument("--cases", nargs="+", choices=[*cases, *extras], default=[*cases, *extras])
