@@ -22,6 +22,7 @@ class Block(NamedTuple):
     infinite: Mask  # holds an infinity that the measure cannot use
     columns: Columns | None
     slot: Ints | None  # each variable's place in `columns` or -1; None if all are there
+    values: Floats | None = None  # as in `Columns`
 
     @property
     def complete(self) -> bool:
@@ -36,13 +37,15 @@ def _as_floats(values: Array) -> Floats:
 
 
 def prepare_block(plan: Plan, values: Array, extras: Floats | None = None) -> Block:
-    """From (variables, n[, d]) values and the (n, channels) weights and covariates, if any."""
+    """From (variables, n[, d]) values and any ([variables, ]n, channels) weights and covariates."""
     data: Array = _as_floats(values)
     if extras is not None:
-        shared = np.broadcast_to(extras, (len(data), *extras.shape))
+        shared = np.broadcast_to(extras, (len(data), *extras.shape[-2:]))
         data = np.concatenate([data[:, :, None], shared], axis=2)
         data = np.ascontiguousarray(data)
-    return block_of(plan, rank_columns(data) if plan.method.estimator.ranks else data)
+    if not plan.method.estimator.ranks:
+        return block_of(plan, data)
+    return block_of(plan, rank_columns(data), data if plan.needs_values else None)
 
 
 def _varies(plan: Plan, data: Array) -> Mask:
@@ -50,8 +53,16 @@ def _varies(plan: Plan, data: Array) -> Mask:
     return (own != own[:, :1]).any(axis=tuple(range(1, own.ndim)))
 
 
-def block_of(plan: Plan, data: Array) -> Block:
+def block_of(plan: Plan, data: Array, values: Floats | None = None) -> Block:
     """From data already in the form of `Columns.data`."""
+    block = _surveyed(plan, data)
+    if values is None or block.columns is None:
+        return block._replace(values=values)
+    usable = values if block.slot is None else values[block.slot >= 0]
+    return block._replace(columns=block.columns._replace(values=usable), values=values)
+
+
+def _surveyed(plan: Plan, data: Array) -> Block:
     estimator, (size, n) = plan.method.estimator, data.shape[:2]
     if estimator.observed and n >= plan.min_rows:
         prepared = estimator.columns(data)

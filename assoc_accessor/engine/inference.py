@@ -78,6 +78,8 @@ def infer(plan: Plan, batch: Batch) -> dict[str, Array]:
     n_effective = worth(batch.estimates) if worth else batch.n.astype(np.float64)
     if plan.options.autocorrelation:
         n_effective = n_effective * independent_share(batch)
+    if plan.options.removed:
+        n_effective = n_effective / batch.n * np.maximum(batch.n - plan.options.removed, 0)
     batch = batch.having(n_effective=n_effective)
     fields: dict[str, Array] = {"n_effective": n_effective} if "n_effective" in plan.fields else {}
     if plan.test:

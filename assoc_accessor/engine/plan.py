@@ -21,6 +21,7 @@ _DRAWN_INTERVALS = ("bootstrap", "subsample")
 _MOST_INTERVAL_DRAWS = 1_000_000
 _BLOCK_BYTES = 2**28
 COVARIANCE = ("_sigma11", "_sigma12", "_sigma22")
+SLOPE_FIELDS = ("slope", "slope_low", "slope_high")
 
 
 def _check_offered(method: Method, option: str, value: Any, offered: Mapping[str, Any]) -> None:
@@ -100,6 +101,11 @@ class Plan:
                 f"{method.name!r} has no sign, so only large values show dependence and "
                 "alternative='less' has no meaning. Choose 'two-sided' or 'greater'."
             )
+        if options.slope and not method.slope:
+            raise ValueError(
+                f"{method.name!r} has no slope; the methods that have one are "
+                f"{offering(lambda other: other.slope)}."
+            )
         if options.adjust and options.pvalue is None:
             raise ValueError("adjust= corrects p-values, so it cannot go with pvalue=None.")
         if options.pvalue == "phase" and method.estimator.precomputed:
@@ -114,6 +120,13 @@ class Plan:
     def __dask_tokenize__(self) -> Any:
         return normalize_token(self.__reduce__()[1])
 
+    def having(self, **found: Any) -> "Plan":
+        """With options that describe one job's rows, and so need no check."""
+        plan = object.__new__(type(self))
+        vars(plan).update({k: v for k, v in vars(self).items() if k not in ("fields", "mirror")})
+        plan.options = replace(self.options, **found)
+        return plan
+
     def ranking(self, with_pvalues: bool) -> "Plan":
         """The plan for a first pass that only has to put pairs in order."""
         serial = self.options.autocorrelation if with_pvalues else None
@@ -123,6 +136,7 @@ class Plan:
             pvalue=pvalue,
             ci=None,
             adjust=None,
+            slope=None,
             block_size=None,
             autocorrelation=serial,
         )
@@ -143,24 +157,45 @@ class Plan:
         if self.test:
             fields["test"] = np.int8
         names = method.components + (method.component_pvalues if self.test else ())
-        return fields | {name: np.float64 for name in names if not name.startswith("_")}
+        names = tuple(name for name in names if not name.startswith("_"))
+        slopes = SLOPE_FIELDS[: 3 if self.interval else 1] if options.slope else ()
+        slopes += tuple(f"_{name}" for name in slopes if options.both_slopes)
+        return fields | dict.fromkeys(names + slopes, np.float64)
 
     @cached_property
     def mirror(self) -> dict[str, str]:
         """For each field of (x, y), the field of (y, x) that equals it."""
-        swaps = dict(self.method.mirrored)
+        swaps = dict(self.method.mirrored) | {name: f"_{name}" for name in SLOPE_FIELDS}
         swaps |= {second: first for first, second in swaps.items()}
         return {name: swaps.get(name, name) for name in self.fields}
 
     @property
     def infers(self) -> bool:
-        return bool(self.test or self.interval or "n_effective" in self.fields)
+        return bool(
+            self.test or self.interval or self.options.slope or "n_effective" in self.fields
+        )
+
+    @property
+    def draws_interval(self) -> bool:
+        return self.interval in _DRAWN_INTERVALS
+
+    @property
+    def needs_values(self) -> bool:
+        """Whether sizes count, even to a rank measure."""
+        return bool(self.options.slope or (self.options.trend and self.options.autocorrelation))
+
+    @property
+    def closes_gaps(self) -> bool:
+        """Whether each pair must be handed its complete rows alone."""
+        skips = self.method.estimator.skips_gaps
+        return not skips or self.needs_values or self.options.spacing is not None
 
     @property
     def streams(self) -> bool:
         """Whether every field follows from sums over pieces of the rows."""
         by_formula = self.test in (None, "auto", "asymptotic") and self.interval != "bootstrap"
-        return self.method.stream is not None and by_formula and not self.options.autocorrelation
+        needs_rows = self.options.autocorrelation or self.options.slope
+        return self.method.stream is not None and by_formula and not needs_rows
 
     @property
     def min_rows(self) -> int:
@@ -176,6 +211,7 @@ class Plan:
         drawn = bool(permutes) + (self.interval in _DRAWN_INTERVALS)
         draws = drawn * (self.options.n_resamples or DEFAULT_PERMUTATIONS) // 4
         formulas = 5e-7 if self.test else 0.0
+        formulas += 2e-8 * n * (1 + draws) if self.options.slope else 0.0
         return self.method.estimator.seconds(max(n, 2)) * (1 + draws) + formulas
 
 

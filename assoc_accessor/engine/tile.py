@@ -1,16 +1,17 @@
 """The one path that every pair takes: in memory, on a grid or on a cluster."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
-from assoc_accessor.engine.blocks import Block, block_of
+from assoc_accessor.engine.blocks import Block
+from assoc_accessor.engine.freedom import allow_for_removal
+from assoc_accessor.engine.gaps import closed_up, gapped_groups
 from assoc_accessor.engine.inference import infer
 from assoc_accessor.engine.layout import Layout
 from assoc_accessor.engine.plan import Fields, Plan
+from assoc_accessor.engine.slopes import slope_fields
 from assoc_accessor.inference.batch import Batch, Spread
 from assoc_accessor.inference.pairs import Pairs
-from assoc_accessor.inference.subsets import equal_lengths, present, shared_rows
+from assoc_accessor.inference.subsets import present
 from assoc_accessor.kernels.arrays import Array, Floats, Ints, Mask
 from assoc_accessor.kernels.bits import count_shared
 
@@ -42,7 +43,8 @@ def _clean_batch(
     if x.slot is not None or y.slot is not None or not (x.complete and y.complete):
         ix = pairs.ix if x.slot is None else x.slot[pairs.ix]
         iy = pairs.iy if y.slot is None else y.slot[pairs.iy]
-        ready = (ix >= 0) & (iy >= 0) & (n >= plan.min_rows)
+        least = max(plan.min_rows, x.data.shape[1] if plan.closes_gaps else 0)
+        ready = (ix >= 0) & (iy >= 0) & (n >= least)
         if not ready.any():
             return None
         if x.slot is None and y.slot is None and ready.all():
@@ -61,6 +63,16 @@ def _blank(plan: Plan, n: Ints) -> Fields:
     return blank | {"n": n}
 
 
+def _inferred(plan: Plan, batch: Batch) -> Fields:
+    fields, options = infer(plan, batch), plan.options
+    if options.removed:
+        allow_for_removal(plan, batch, fields)
+    if options.slope:
+        worth = fields.get("n_effective", batch.n - float(options.removed))
+        fields |= slope_fields(plan, batch.having(n_effective=worth))
+    return fields
+
+
 def with_inference(plan: Plan, batch: Batch, estimates: Floats, untested: Mask | None) -> Fields:
     """The estimates as fields, with tests and intervals for all but NaN and `untested` pairs."""
     fields: Fields = dict(zip(("statistic", *plan.method.components), estimates, strict=False))
@@ -70,10 +82,10 @@ def with_inference(plan: Plan, batch: Batch, estimates: Floats, untested: Mask |
     batch = batch.having(estimates=estimates)
     skipped = np.isnan(estimates[0]) if untested is None else np.isnan(estimates[0]) | untested
     if not np.count_nonzero(skipped):
-        return fields | infer(plan, batch)
+        return fields | _inferred(plan, batch)
     fields = _blank(plan, batch.n) | fields
     if not skipped.all():
-        _place(fields, ~skipped, infer(plan, batch.select(~skipped)))
+        _place(fields, ~skipped, _inferred(plan, batch.select(~skipped)))
     return fields
 
 
@@ -86,12 +98,6 @@ def _place(fields: Fields, where: Array, part: Fields) -> None:
         if name not in fields:
             fields[name] = np.full(fields["n"].size, np.nan)
         fields[name][where] = values
-
-
-def _gapped_groups(plan: Plan, x: Block, y: Block, n: Ints) -> Iterator[Ints]:
-    if not plan.method.estimator.skips_gaps:
-        gapped = ((n < x.data.shape[1]) & (n >= plan.min_rows)).nonzero()[0]
-        yield from equal_lengths(n, gapped, max(x.data[0].size, y.data[0].size))
 
 
 def pair_fields(
@@ -111,12 +117,12 @@ def pair_fields(
         return None if untested is None else untested[where]
 
     def without_gaps(group: Ints) -> tuple[Ints, Fields]:
-        a, b = (block_of(plan, data) for data in shared_rows(x.data, y.data, pairs.select(group)))
-        return group, pair_fields(plan, a, b, Pairs.one_to_one(group.size), spread, among(group))
+        closed, a, b = closed_up(plan, x, y, pairs.select(group))
+        return group, pair_fields(closed, a, b, Pairs.one_to_one(group.size), spread, among(group))
 
     if clean is not None and clean[0] is not None:
         _place(fields, clean[0], _measure(plan, clean[1], among(clean[0])))
-    for group, part in spread(without_gaps, list(_gapped_groups(plan, x, y, n))):
+    for group, part in spread(without_gaps, list(gapped_groups(plan, x, y, pairs, n))):
         _place(fields, group, part)
     return fields
 

@@ -25,6 +25,7 @@ class Columns(NamedTuple):
 
     data: Array
     prepared: Any
+    values: Floats | None = None  # what `data` are the ranks of, if a slope or a trend needs them
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -4,6 +4,7 @@ import numpy as np
 
 from assoc_accessor.inference.batch import Batch, Columns
 from assoc_accessor.inference.pairs import Pairs
+from assoc_accessor.inference.persistence import spaced_share, trend_share
 from assoc_accessor.inference.products import inner_products
 from assoc_accessor.inference.subsets import by_complete_groups
 from assoc_accessor.kernels.arrays import Floats, Ints
@@ -43,4 +44,6 @@ def _share(batch: Batch) -> Floats:
 
 def independent_share(batch: Batch) -> Floats:
     """n_effective / n, by Bretherton et al. (1999) or Pyper & Peterman (1998); at most 1."""
-    return by_complete_groups(batch, _share)
+    if batch.options.trend:
+        return trend_share(batch)
+    return spaced_share(batch) if batch.options.spacing else by_complete_groups(batch, _share)

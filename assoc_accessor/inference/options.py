@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+from assoc_accessor.inference.spacing import Spacing
+
 
 @dataclass(frozen=True)
 class Options:
@@ -20,6 +22,14 @@ class Options:
     n_covariates: int = 0
     autocorrelation: str | None = None
     block_size: int | None = None
+    step: str | None = None
+    remove: tuple[str, ...] = ()
+    slope: str | None = None
+    # What reading finds out about the rows of one job.
+    spacing: Spacing | None = None
+    removed: int = 0  # the degrees of freedom that `remove` has used
+    trend: bool = False  # y is time
+    both_slopes: bool = False  # a tile also serves as its own mirror image
 
     @property
     def tail(self) -> float:

@@ -19,7 +19,7 @@ def scramble(state: np.uint64) -> np.uint64:
 
 
 @step
-def _below(state: np.uint64, bound: int) -> np.int64:
+def below(state: np.uint64, bound: int) -> np.int64:
     return np.int64(np.int64(scramble(state) >> np.uint64(11)) * 2.0**-53 * bound)
 
 
@@ -34,13 +34,13 @@ def fill_shuffled(out: Rows, key: int, first: int, n: int, block: int) -> None:
     keep = out.shape[1]
     for draw in range(out.shape[0]):
         state = scramble(np.uint64(key) + np.uint64(first + draw) * GAMMA)
-        turn = _below(state, n)
+        turn = below(state, n)
         for place in range(blocks):
             order[place] = place
         filled = 0
         for place in range(blocks):
             state += GAMMA
-            other = np.uint64(place + _below(state, blocks - place))
+            other = np.uint64(place + below(state, blocks - place))
             chosen = order[other]
             order[other] = order[place]
             if block == 1:
@@ -63,7 +63,7 @@ def fill_bootstrap(out: Rows, key: int, first: int, block: int) -> None:
         state = scramble(np.uint64(key) + np.uint64(first + draw) * GAMMA)
         for start in range(0, n, block):
             state += GAMMA
-            row = _below(state, n)
+            row = below(state, n)
             for place in range(start, min(start + block, n)):
                 out[draw, place] = row
                 row = row + 1 if row + 1 < n else np.int64(0)

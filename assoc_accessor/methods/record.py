@@ -51,6 +51,14 @@ class Stream:
     sweep: Callable[[Array, range, Columns], Floats]
 
 
+@dataclass(frozen=True)
+class Slope:
+    """The regression of x on y that goes with a measure. Its batches have no gaps."""
+
+    batch: Callable[[Batch], Batch]  # the same pairs, with an estimator that computes their slopes
+    with_limits: Callable[[Batch], Floats]  # (3, pairs), honouring `Batch.n_effective`
+
+
 @dataclass(frozen=True, kw_only=True)
 class Method:
     """A measure of association, complete once built."""
@@ -93,6 +101,7 @@ class Method:
     memory: Callable[[int], float] = lambda n: 16.0 * n
     caution: Caution | None = None
     stream: Stream | None = None
+    slope: Slope | None = None
     # The scores that `Pair.plot` shows beside their squares, from one gap-free variable.
     scores: Callable[[Floats], Floats] | None = None
 

@@ -7,6 +7,7 @@ import numpy as np
 from assoc_accessor.inference.options import Options
 from assoc_accessor.kernels.arrays import Rows
 from assoc_accessor.kernels.draws import fill_bootstrap, fill_shuffled
+from assoc_accessor.kernels.spaced_draws import fill_spaced
 
 _PILOT_DRAWS = 64
 
@@ -23,13 +24,26 @@ def _shuffled(seed: int, purpose: str, n: int, keep: int, block: int, draws: ran
     return rows
 
 
+def _blocks(options: Options, purpose: str, n: int, keep: int, draws: range) -> Rows:
+    """Rows in blocks, which count in steps of time if the rows have holes between them."""
+    block, spacing, drawn_again = options.block_size or 1, options.spacing, purpose == "bootstrap"
+    rows, key = np.empty((len(draws), keep), np.int32), stream_key(options.seed, purpose)
+    if block > 1 and spacing is not None and spacing.breaks:
+        fill_spaced(rows, key, draws.start, spacing.places, spacing.width, block, drawn_again)
+    elif drawn_again:
+        fill_bootstrap(rows, key, draws.start, block)
+    else:
+        fill_shuffled(rows, key, draws.start, n, block)
+    return rows
+
+
 def random_order(seed: int, purpose: str, n: int) -> Rows:
     """One random order of n rows."""
     return _shuffled(seed, purpose, n, n, 1, range(1))[0]
 
 
 def permutation_rows(options: Options, n: int, draws: range) -> Rows:
-    return _shuffled(options.seed, "permutation", n, n, options.block_size or 1, draws)
+    return _blocks(options, "permutation", n, n, draws)
 
 
 def pilot_rows(options: Options, n: int) -> Rows:
@@ -38,11 +52,8 @@ def pilot_rows(options: Options, n: int) -> Rows:
 
 def subsample_rows(options: Options, n: int, size: int, draws: range) -> Rows:
     """`size` of the n rows, without replacement."""
-    return _shuffled(options.seed, "subsample", n, size, options.block_size or 1, draws)
+    return _blocks(options, "subsample", n, size, draws)
 
 
 def bootstrap_rows(options: Options, n: int, draws: range) -> Rows:
-    rows = np.empty((len(draws), n), np.int32)
-    key = stream_key(options.seed, "bootstrap")
-    fill_bootstrap(rows, key, draws.start, options.block_size or 1)
-    return rows
+    return _blocks(options, "bootstrap", n, n, draws)

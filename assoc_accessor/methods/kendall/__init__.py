@@ -16,6 +16,7 @@ from assoc_accessor.inference.tails import symmetric_pvalue
 from assoc_accessor.kernels.arrays import Floats, Mask, Ranks, Rows
 from assoc_accessor.kernels.ranks import sort_order, tie_summary
 from assoc_accessor.methods.kendall.kernels import discordant_rows, first_places, kendall_pairs
+from assoc_accessor.methods.kendall.slopes import THEIL_SEN
 from assoc_accessor.methods.rank_correlation import FEWEST_FOR_LAW, influence_interval, law_holds
 from assoc_accessor.methods.record import RESAMPLING_TESTS, Choice, Measure, Method
 
@@ -144,6 +145,7 @@ _KENDALL = Method(
     symbol="τ",
     detects="monotone dependence",
     cost="n log n",
+    slope=THEIL_SEN,
     bounds=(-1.0, 1.0),
     estimator=Estimator(
         prepare=_prepare,

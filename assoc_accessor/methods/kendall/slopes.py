@@ -1,0 +1,56 @@
+"""The Theil–Sen slope of x on y, with Sen's (1968) limits."""
+
+import numpy as np
+from scipy.special import ndtri
+
+from assoc_accessor.inference.batch import Batch, Columns, Estimator
+from assoc_accessor.inference.fisher import positive
+from assoc_accessor.kernels.arrays import Floats
+from assoc_accessor.methods.kendall.slope_kernels import median_slopes
+from assoc_accessor.methods.record import Slope
+
+
+def _seconds(n: int) -> float:
+    return 2e-6 + 2e-8 * n * n.bit_length()
+
+
+def _slopes(batch: Batch, reach: Floats | None = None) -> Floats:
+    """With `reach`, also the slopes that many places below and above the median."""
+    reach = np.full(batch.pairs.size, np.nan) if reach is None else reach
+
+    def work(part: Batch) -> Floats:
+        ix, iy = part.pairs.ix, part.pairs.iy
+        return median_slopes(part.x.data, part.y.data, ix, iy, part.estimates[0].copy())
+
+    return batch.having(estimates=reach[None]).in_parts(work)
+
+
+_ESTIMATOR = Estimator(
+    prepare=lambda values: None,
+    compute=lambda batch: _slopes(batch)[:1],
+    seconds=_seconds,
+    signed=True,
+)
+
+
+def _as_slopes(batch: Batch) -> Batch:
+    x, y = (Columns(np.asarray(side.values), None) for side in (batch.x, batch.y))
+    return batch.having(estimator=_ESTIMATOR, x=x, y=y)
+
+
+def _with_limits(batch: Batch) -> Floats:
+    n = float(batch.rows)
+    variance = np.full(batch.pairs.size, n * (n - 1) * (2 * n + 5) / 18)
+    x, y, ix, iy = batch.x.prepared, batch.y.prepared, batch.pairs.ix, batch.pairs.iy
+    for side, index in ((x, ix), (y, iy)):
+        variance = variance - (side.tied_pairs + side.tied_triples / 9)[index]
+    # Sen leaves out the ties' joint terms, which fails once those are half of the true variance.
+    joint = 2 * x.tied_pairs[ix] * y.tied_pairs[iy] / (n * (n - 1))
+    joint += x.tied_triples[ix] * y.tied_triples[iy] / (9 * n * (n - 1) * max(n - 2, 1))
+    variance = np.where(variance > joint, variance, variance + joint)
+    inflation = n / positive(batch.n_effective)
+    reach = -ndtri(batch.options.tail) * np.sqrt(np.maximum(variance, 0) * inflation) / 2
+    return _slopes(_as_slopes(batch), reach)
+
+
+THEIL_SEN = Slope(_as_slopes, _with_limits)
