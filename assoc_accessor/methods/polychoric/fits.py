@@ -1,0 +1,130 @@
+"""The two measures behind "polychoric": levels against levels, and values against levels.
+
+Both are tested by the score test of ρ = 0, which is the correlation of the columns' mean latent
+values. It needs no fit, so it stays sound at ρ = ±1 and shuffles quickly.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.special import ndtri
+
+from assoc_accessor.inference.batch import Batch, Estimator
+from assoc_accessor.inference.cells import on_tables, prepare_levels
+from assoc_accessor.inference.fisher import t_pvalue
+from assoc_accessor.inference.options import Options
+from assoc_accessor.inference.products import permuted_products
+from assoc_accessor.inference.resampling.bootstrap import percentile_interval
+from assoc_accessor.inference.resampling.exact import exact_is_quick
+from assoc_accessor.kernels.arrays import Floats, Rows
+from assoc_accessor.kernels.levels import rank_codes
+from assoc_accessor.kernels.ranks import rank_columns
+from assoc_accessor.kernels.standardise import standardise
+from assoc_accessor.methods.polychoric.kernels import (
+    HIGH,
+    LOW,
+    SCORE,
+    X_KURTOSIS,
+    X_SKEW,
+    Y_KURTOSIS,
+    Y_SKEW,
+    fit_serial,
+    fit_tables,
+    thresholds_and_scores,
+)
+from assoc_accessor.methods.record import RESAMPLING_TESTS, Choice, Measure, Method, always
+from assoc_accessor.methods.score_law import t_law_holds
+
+_SECONDS_PER_TABLE = 5e-5
+
+
+class _Serial(NamedTuple):
+    unit: Floats
+    codes: Rows
+
+
+def _prepare_serial(values: Floats) -> _Serial:
+    return _Serial(standardise(values)[0], rank_codes(rank_columns(values)).codes)
+
+
+def _fit_tables(batch: Batch, reach: float = np.nan) -> Floats:
+    return on_tables(batch, lambda cells, _: fit_tables(cells, reach).T, _SECONDS_PER_TABLE)
+
+
+def _fit_serial(batch: Batch, reach: float = np.nan) -> Floats:
+    unit, codes = batch.x.prepared.unit, batch.y.prepared.codes
+    return batch.in_parts(
+        lambda part: fit_serial(unit, codes, part.pairs.ix, part.pairs.iy, reach).T
+    )
+
+
+def _latent_means(prepared: Any) -> Floats:
+    """For gap-free columns: each row's mean latent value, as unit vectors."""
+    means = [
+        thresholds_and_scores(np.bincount(codes).astype(float))[1][codes]
+        for codes in prepared.codes
+    ]
+    return standardise(np.array(means))[0]
+
+
+def _permuted(batch: Batch, rows: Rows) -> Floats:
+    x = batch.x.prepared
+    x = x.unit if isinstance(x, _Serial) else _latent_means(x)
+    return np.array([permuted_products(x, _latent_means(batch.y.prepared), batch.pairs, rows)] * 2)
+
+
+def _score_test(batch: Batch) -> Floats:
+    return t_pvalue(batch.estimates[SCORE], batch.n_effective - 2, batch.options.alternative)
+
+
+def _choose_test(batch: Batch) -> Choice:
+    x, y = batch.estimates[[X_SKEW, X_KURTOSIS]], batch.estimates[[Y_SKEW, Y_KURTOSIS]]
+    holds = t_law_holds(batch, x, y)
+    return [("asymptotic", holds), ("exact", exact_is_quick(batch)), ("permutation", True)]
+
+
+def _profile(fit: Callable[[Batch, float], Floats], batch: Batch) -> Floats:
+    reach = -float(ndtri(batch.options.tail))
+    limits = fit(batch, abs(reach))[[LOW, HIGH]]
+    return limits if reach >= 0 else limits[::-1]  # a one-sided level below a half
+
+
+def _record(fit: Callable[..., Floats], **estimator: Any) -> Method:
+    return Method(
+        name="polychoric",
+        symbol="ρ",
+        detects="linear dependence of the normal variables behind ratings",
+        cost="n log n per column, n per pair",
+        bounds=(-1.0, 1.0),
+        estimator=Estimator(
+            compute=fit, signed=True, tested=(SCORE,), permuted=_permuted, **estimator
+        ),
+        tests={"asymptotic": _score_test, **RESAMPLING_TESTS},
+        choose_test=_choose_test,
+        intervals={"profile": partial(_profile, fit), "bootstrap": percentile_interval},
+        choose_interval=always("profile"),
+    )
+
+
+TABLES = _record(
+    _fit_tables,
+    prepare=prepare_levels,
+    seconds=lambda n: _SECONDS_PER_TABLE + 5e-10 * n,
+    ranks=True,
+    skips_gaps=True,
+    null_key="polychoric",
+)
+_SERIAL = _record(_fit_serial, prepare=_prepare_serial, seconds=lambda n: 1e-5 + 5e-7 * n)
+
+
+@dataclass(frozen=True)
+class Latent(Measure):
+    """With `measured`, x is a measurement and only y has a latent variable."""
+
+    measured: bool
+
+    def _method(self, options: Options) -> Method:
+        return _SERIAL if self.measured else TABLES
