@@ -14,14 +14,17 @@ from assoc_accessor.engine.memory.tiles import evaluate_one
 from assoc_accessor.engine.plan import Plan
 from assoc_accessor.engine.settings import Resources
 from assoc_accessor.engine.tasks import task
+from assoc_accessor.inputs.columns import NotOrderedError
 from assoc_accessor.inputs.labels import places_of
+from assoc_accessor.inputs.nominal import are_numbers
 from assoc_accessor.inputs.notes import notes_of, warns_once
 from assoc_accessor.inputs.pairs import columns_named, read_arrays, read_columns, read_pair
-from assoc_accessor.inputs.partitioned.readings import PartitionedRequest
+from assoc_accessor.inputs.partitioned.readings import PartitionedRequest, codings
 from assoc_accessor.inputs.reading import Reading
 from assoc_accessor.inputs.request import Request, frame_request
 from assoc_accessor.inputs.variables import Variable
-from assoc_accessor.methods.registry import MEASURES
+from assoc_accessor.methods.kinds import roles_of
+from assoc_accessor.methods.registry import FOR_NUMBERS, MEASURES
 from assoc_accessor.results.pair import Pair, as_delayed_pair, as_pair, method_rows
 
 # By `Plan.seconds`, which counts a quarter of the draws: about a minute if all of them run.
@@ -42,43 +45,56 @@ def frame_pair(frame: Any, x: Any, y: Any, method: Any, keywords: Any) -> Pair |
     return _lone_pair(read_columns(frame, x, y, method, keywords))
 
 
-def _gathered_pair(plan: Plan, n_jobs: int, extras: Any, checks: Any, x: Any, y: Any) -> Pair:
+def _gathered_pair(
+    plan: Plan, n_jobs: int, extras: Any, checks: Any, coding: str, x: Any, y: Any
+) -> Pair:
     # The checks have said all that there is to say, and by the rows' own labels.
     reading, _ = notes_of(read_pair, Request(plan, Resources(n_jobs), extras), x, y)
-    return _lone_pair(reading)
+    first, second = reading.labels
+    return _lone_pair(
+        reading._replace(labels=(first._replace(coding=first.coding or coding), second))
+    )
 
 
 def _partitioned_pair(frame: dd.DataFrame, x: Any, y: Any, method: Any, keywords: Any) -> Delayed:
     request = PartitionedRequest(frame, method, keywords, None)
-    sides = [request.required(request.frame, places_of(frame.columns, side)) for side in (x, y)]
+    sides = [
+        request.required(request.frame, places_of(frame.columns, side), role)
+        for side, role in zip((x, y), roles_of(request.plan.method), strict=True)
+    ]
     if request.streams(*sides) and all(len(side.places) == 1 for side in sides):
         return answer([request.reading(sides[0], sides[1])], as_delayed_pair)
     request.watch_totals(sides)
     run = task(_gathered_pair, f"{request.plan.method.name}-pair")
     gathered = (side.gathered() for side in sides)
-    return run(request.plan, request.n_jobs, request.extras, request.checks, *gathered)
+    return run(
+        request.plan, request.n_jobs, request.extras, request.checks, codings(sides), *gathered
+    )
 
 
 def _suitable(
     frame: pd.DataFrame, x: Any, y: Any, keywords: Mapping[str, Any]
 ) -> tuple[list[str], dict[str, str]]:
     """The methods that can take this call in good time, and why each other one cannot."""
-    shapes = [columns_named(frame, side).shape for side in (x, y)]
-    skipped = {}
-    for name in MEASURES:
+    sides = [columns_named(frame, side) for side in (x, y)]
+    shapes, plain = [side.shape for side in sides], all(map(are_numbers, sides))
+    names, skipped = FOR_NUMBERS if plain else tuple(MEASURES), {}
+    for name in names:
         try:
             plan = frame_request(frame, name, keywords)[0].plan
             check_rows(plan, *shapes)
-        except ValueError as reason:
+            if not plain:
+                notes_of(read_columns, frame, x, y, name, keywords)
+        except (ValueError, NotOrderedError) as reason:
             skipped[name] = str(reason)
             continue
         if not plan.method.multivariate and max(map(len, shapes)) > 1:
             skipped[name] = "It relates single columns."
         elif plan.seconds(len(frame)) > _SLOWEST_BY_DEFAULT:
             skipped[name] = "It would take minutes; name it in methods= to run it."
-    if len(skipped) == len(MEASURES):
+    if len(skipped) == len(names):
         raise ValueError(next(iter(skipped.values())))
-    return [name for name in MEASURES if name not in skipped], skipped
+    return [name for name in names if name not in skipped], skipped
 
 
 @warns_once

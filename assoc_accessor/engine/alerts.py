@@ -19,6 +19,11 @@ _INFINITY = (
     "Infinity in {columns} makes the pairs that meet it NaN. Replace it with NaN to leave those "
     "rows out, or use a rank measure, to which infinity is a value."
 )
+_UNFIT = (
+    "Pairs with {columns} are NaN: an identifier or a measurement, most of whose values are "
+    "distinct, cannot be taken as categories, nor a nominal column as ordered. Leave out "
+    'identifiers; for measurements beside categories use "mixed".'
+)
 
 
 class AssocWarning(UserWarning, RuntimeWarning):
@@ -43,8 +48,12 @@ class Alerts:
         self._caution = plan.method.caution
         self._found: list[tuple[str, Names, list[int]]] = []
 
-    def inspect(self, block: Block, names: Names, start: int = 0) -> Block:
+    def inspect(self, block: Block, names: Names, start: int = 0, side: int | None = None) -> Block:
+        """`side` is 0 or 1 for variables that are only x or only y."""
         flags = [(_INFINITY, block.infinite)]
+        if block.unfit is not None:
+            unfit = block.unfit[0] & block.unfit[1] if side is None else block.unfit[side]
+            flags.append((_UNFIT, unfit))
         if self._caution:
             flags.append((self._caution.message, self._caution.applies(block.data)))
         for message, flagged in flags:

@@ -6,10 +6,12 @@ import numpy as np
 
 from assoc_accessor.engine.plan import Plan
 from assoc_accessor.inference.batch import Columns
+from assoc_accessor.inference.roles import ORDERED_PAIR, unfit_for
 from assoc_accessor.inference.subsets import present
 from assoc_accessor.kernels.arrays import Array, Floats, Ints, Mask
 from assoc_accessor.kernels.ranks import rank_columns
 from assoc_accessor.kernels.survey import count_unusual, survey_ranks, transposed
+from assoc_accessor.methods.kinds import roles_of
 
 _WORTH_TRANSPOSING = 2**16
 
@@ -23,6 +25,7 @@ class Block(NamedTuple):
     columns: Columns | None
     slot: Ints | None  # each variable's place in `columns` or -1; None if all are there
     values: Floats | None = None  # as in `Columns`
+    unfit: Mask | None = None  # (2, variables): those that are of the wrong kind for x, and for y
 
     @property
     def complete(self) -> bool:
@@ -43,9 +46,13 @@ def prepare_block(plan: Plan, values: Array, extras: Floats | None = None) -> Bl
         shared = np.broadcast_to(extras, (len(data), *extras.shape[-2:]))
         data = np.concatenate([data[:, :, None], shared], axis=2)
         data = np.ascontiguousarray(data)
-    if not plan.method.estimator.ranks:
-        return block_of(plan, data)
-    return block_of(plan, rank_columns(data), data if plan.needs_values else None)
+    if plan.method.estimator.ranks:
+        block = block_of(plan, rank_columns(data), data if plan.needs_values else None)
+    else:
+        block = block_of(plan, data)
+    roles = roles_of(plan.method)
+    unfit = None if roles == ORDERED_PAIR else unfit_for(roles, data)
+    return block if unfit is None or not unfit.any() else block._replace(unfit=unfit)
 
 
 def _varies(plan: Plan, data: Array) -> Mask:

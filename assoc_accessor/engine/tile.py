@@ -7,6 +7,7 @@ from assoc_accessor.engine.freedom import allow_for_removal
 from assoc_accessor.engine.gaps import closed_up, gapped_groups
 from assoc_accessor.engine.inference import infer
 from assoc_accessor.engine.layout import Layout
+from assoc_accessor.engine.parts import portions
 from assoc_accessor.engine.plan import Fields, Plan
 from assoc_accessor.engine.slopes import slope_fields
 from assoc_accessor.inference.batch import Batch, Spread
@@ -14,6 +15,7 @@ from assoc_accessor.inference.pairs import Pairs
 from assoc_accessor.inference.subsets import present
 from assoc_accessor.kernels.arrays import Array, Floats, Ints, Mask
 from assoc_accessor.kernels.bits import count_shared
+from assoc_accessor.methods.kinds import Composite
 
 
 def shared_counts(x: Block, y: Block, pairs: Pairs) -> Ints:
@@ -100,6 +102,19 @@ def _place(fields: Fields, where: Array, part: Fields) -> None:
         fields[name][where] = values
 
 
+def _by_portions(
+    plan: Plan, x: Block, y: Block, pairs: Pairs, n: Ints, spread: Spread, untested: Mask | None
+) -> Fields:
+    fields = _blank(plan, n)
+    for where, code, own, a, b, listed in portions(plan, x, y, pairs):
+        found = pair_fields(
+            own, a, b, listed, spread, None if untested is None else untested[where]
+        )
+        found = {"measure": code} | found
+        _place(fields, where, {name: found[name] for name in plan.fields})
+    return fields
+
+
 def pair_fields(
     plan: Plan, x: Block, y: Block, pairs: Pairs, spread: Spread, untested: Mask | None = None
 ) -> Fields:
@@ -108,6 +123,8 @@ def pair_fields(
     Fields whose names start with "_" may come too.
     """
     n = shared_counts(x, y, pairs)
+    if isinstance(plan.method, Composite) or x.unfit is not None or y.unfit is not None:
+        return _by_portions(plan, x, y, pairs, n, spread, untested)
     clean = _clean_batch(plan, x, y, pairs, n, spread)
     if clean is not None and clean[0] is None:
         return _measure(plan, clean[1], untested)

@@ -14,7 +14,10 @@ from assoc_accessor.kernels.arrays import Array
 
 _MOST_REPORTED = 10
 _WHAT_IS_DATA = "numbers, booleans, dates, durations or ordered categories"
-_GIVE_ORDER = "pd.Categorical(values, categories, ordered=True) gives an order."
+_GIVE_ORDER = (
+    'pd.Categorical(values, categories, ordered=True) gives an order, and the method "mixed" '
+    "takes categories that have none."
+)
 
 
 class Table(NamedTuple):
@@ -26,13 +29,21 @@ class Table(NamedTuple):
         return Side(self.values[:, rows], self.labels)
 
 
+class NotOrderedError(TypeError):
+    """A column that was asked for outright cannot be read as numbers."""
+
+
+def not_ordered(column: pd.Series, name: str, reason: object) -> TypeError:
+    advice = likely_cause(column) or f"Use {_WHAT_IS_DATA}. {_GIVE_ORDER}"
+    return NotOrderedError(f"Column {name} {reason}, which cannot be used. {advice}")
+
+
 def required_numbers(column: pd.Series, name: str, ordinal: bool) -> Numbers:
     """A column that the user asked for by name, so cannot be left out."""
     try:
         return column_numbers(column, ordinal)
     except NotDataError as reason:
-        advice = likely_cause(column) or f"Use {_WHAT_IS_DATA}. {_GIVE_ORDER}"
-        raise TypeError(f"Column {name} {reason}, which cannot be used. {advice}") from None
+        raise not_ordered(column, name, reason) from None
 
 
 def required_block(frame: pd.DataFrame, ordinal: bool, portable: bool = False) -> Numbers:

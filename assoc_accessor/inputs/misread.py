@@ -32,6 +32,12 @@ _GAP_MARKER = (
     r"(?i)[\W_]*(?:n\W?[adr]|nan|null|nil|miss(?:ing)?|unk(?:nown)?|no data|not available|"
     r"err(?:or)?|tbd|[mx]+)?[\W_]*|#.*"
 )
+_DISGUISED = re.compile("|".join([r"[-+]?[\d.]+(?:[eE][-+]?\d+)?", *_PATTERNS]))
+
+
+def may_be_misread(text: str) -> bool:
+    """Whether one value looks like a number or a date, which is far quicker than `likely_cause`."""
+    return _DISGUISED.fullmatch(text.strip()) is not None
 
 
 def _first(text: pd.Series) -> str:

@@ -1,7 +1,7 @@
 """What reading a call gives: a job on bare numbers, and the labels to put back on its result."""
 
 from collections.abc import Hashable, Mapping, Sequence
-from typing import Generic, NamedTuple, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import pandas as pd
 import xarray as xr
@@ -24,6 +24,7 @@ class TableLabels(NamedTuple):
     x: pd.Index
     y: pd.Index | None  # None for a table against itself
     skipped: dict[Hashable, str]
+    coding: Any = ""  # which of a nominal column's two levels is 1; delayed for a dask DataFrame
 
 
 class GridLabels(NamedTuple):
@@ -33,3 +34,4 @@ class GridLabels(NamedTuple):
     over: list[Hashable]  # the dims that were reduced
     skipped: Mapping[Hashable, str] = {}
     variable: Hashable = None  # which of a Dataset's this is
+    coding: str = ""

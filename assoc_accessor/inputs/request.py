@@ -8,6 +8,7 @@ import dask.array as da
 import numpy as np
 import pandas as pd
 
+from assoc_accessor.engine.parts import check_parts
 from assoc_accessor.engine.plan import Plan
 from assoc_accessor.engine.settings import Resources, check_names, read_options, read_resources
 from assoc_accessor.engine.tasks import each_chunk
@@ -16,6 +17,7 @@ from assoc_accessor.inputs.alignment.joins import shared_places
 from assoc_accessor.inputs.columns import required_numbers
 from assoc_accessor.inputs.labels import is_label, places_of
 from assoc_accessor.inputs.misread import check_separator
+from assoc_accessor.inputs.nominal import tagged_covariates
 from assoc_accessor.inputs.variables import LABELLED, as_table_or_array, read_values
 from assoc_accessor.kernels.arrays import Array, Floats
 from assoc_accessor.methods.registry import find_measure
@@ -34,7 +36,9 @@ class Request(NamedTuple):
 
 
 def _plan(method: Any, options: Options) -> Plan:
-    return Plan(find_measure(method), options)
+    plan = Plan(find_measure(method), options)
+    check_parts(plan)
+    return plan
 
 
 _remembered_plan = lru_cache(maxsize=64)(_plan)  # a loop over small pairs asks again and again
@@ -118,7 +122,7 @@ def row_values(rows: Any, value: Any, name: str) -> Array:
     if name == "weights":
         values = np.array([weight_values(column) for _, column in pd.DataFrame(value).items()]).T
     else:
-        values = read_values(value, name, ordinal=False)
+        values = read_values(tagged_covariates(value), name, ordinal=False)
     values = values if values.ndim == 2 else values[:, None]
     if isinstance(value, LABELLED) and isinstance(rows, LABELLED):
         places = shared_places(rows.index, value.index, ("the data", name))

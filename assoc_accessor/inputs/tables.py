@@ -11,14 +11,18 @@ from assoc_accessor.engine.chunking import auto_width, column_runs, shipped_extr
 from assoc_accessor.engine.jobs import Job, LazyJob, LazySide
 from assoc_accessor.engine.limits import check_rows
 from assoc_accessor.engine.sides import Side
+from assoc_accessor.inference.roles import Role
 from assoc_accessor.inputs.alignment.joins import aligned
-from assoc_accessor.inputs.columns import Table, read_table, required_numbers
+from assoc_accessor.inputs.columns import Table, required_numbers
 from assoc_accessor.inputs.labels import place_of
 from assoc_accessor.inputs.misread import check_separator
+from assoc_accessor.inputs.nominal import named_column
 from assoc_accessor.inputs.notes import warns_once
 from assoc_accessor.inputs.reading import Reading, TableLabels
 from assoc_accessor.inputs.request import frame_request, refuse_precomputed
+from assoc_accessor.inputs.roles import check_named, table_for
 from assoc_accessor.inputs.totals import check_totals, probed
+from assoc_accessor.methods.kinds import roles_of
 
 NO_TARGET: Any = object()  # None can be a label
 
@@ -27,17 +31,19 @@ def _without(frame: pd.DataFrame, places: list[int]) -> pd.DataFrame:
     return frame.iloc[:, np.delete(np.arange(frame.shape[1]), places)] if places else frame
 
 
-def _second_table(other: Any, ordinal: bool) -> Table:
+def _second_table(other: Any, ordinal: bool, role: Role) -> tuple[Table, str]:
     if isinstance(other, pd.Series):
+        other, coding = named_column(other, repr(other.name), role)
         values = required_numbers(other, repr(other.name), ordinal).values
-        return Table(values[None], pd.Index([other.name], tupleize_cols=False), {})
+        check_named(values, repr(other.name), role)
+        return Table(values[None], pd.Index([other.name], tupleize_cols=False), {}), coding
     if not isinstance(other, pd.DataFrame):
         raise TypeError(
             f"other must be a pandas DataFrame or Series, not {type(other).__name__}. Wrap an "
             "array in pd.DataFrame(values, index=df.index); call .assoc on a dask frame itself."
         )
     check_separator(other)
-    return read_table(other, ordinal)
+    return table_for(other, ordinal, [role]), ""
 
 
 def _shipped(side: Side, chunks: Any, auto: int) -> LazySide:
@@ -78,18 +84,19 @@ def read_frame(
         taken.append(place_of(frame.columns, target))
         other = frame.iloc[:, taken[-1]]
     ordinal = request.plan.method.estimator.ordinal
-    x = read_table(_without(frame, taken), ordinal)
+    roles, coding = roles_of(request.plan.method), ""
+    x = table_for(_without(frame, taken), ordinal, roles if other is None else roles[:1])
     if other is None:
         job = Job(request.plan, x.side(), None, request.extras, request.resources)
         y_labels, skipped = None, x.skipped
         check_totals(probed(x.values), frame.index)
     else:
-        y = _second_table(other, ordinal)
+        y, coding = _second_table(other, ordinal, roles[1])
         rows, y_rows = aligned(frame, other, ("the frame", "the other input"))
         extras = request.on_rows(rows)
         job = Job(request.plan, x.side(rows), y.side(y_rows), extras, request.resources)
         y_labels, skipped = y.labels, x.skipped | y.skipped
         assert job.y is not None
         check_totals([*probed(job.x.values), *probed(job.y.values)], frame.index[rows])
-    labels = TableLabels(x.labels, y_labels, skipped)
+    labels = TableLabels(x.labels, y_labels, skipped, coding)
     return Reading(job if chunks is None else _as_graph(job, chunks), labels)

@@ -9,12 +9,16 @@ import xarray as xr
 
 from assoc_accessor.engine.plan import Plan
 from assoc_accessor.engine.sides import Side
+from assoc_accessor.inference.roles import Role
 from assoc_accessor.inputs.alignment.axes import labels_along
 from assoc_accessor.inputs.alignment.joins import aligned
 from assoc_accessor.inputs.columns import required_block, required_numbers
 from assoc_accessor.inputs.fields.decoding import decoded
+from assoc_accessor.inputs.nominal import may_be_nominal, named_column
 from assoc_accessor.inputs.numbers import array_numbers
+from assoc_accessor.inputs.roles import check_named
 from assoc_accessor.kernels.arrays import Array
+from assoc_accessor.methods.kinds import roles_of
 from assoc_accessor.methods.registry import offering
 
 LABELLED = (pd.Series, pd.DataFrame)
@@ -24,6 +28,7 @@ class Variable(NamedTuple):
     values: Array  # (n,) or (n, d)
     label: Hashable
     given: Any  # as the user passed it, less any unshared rows: what a plot should show
+    coding: str = ""  # which of a nominal column's two levels is 1
 
     @property
     def side(self) -> Side:
@@ -51,6 +56,8 @@ def as_table_or_array(data: Any, name: str) -> Any:
         data = np.where(data.mask, gap, data.data)
     try:
         array = np.asarray(data)
+        if array.dtype.kind in "SU" and not isinstance(data, np.ndarray):
+            array = np.array(data, object)  # or a NaN among the labels would become "nan"
     except ValueError:
         raise ValueError(f"The rows of {name} differ in length. Pad them with NaN.") from None
     if array.ndim not in (1, 2):
@@ -91,13 +98,23 @@ def _checked_matrix(values: Array, name: str) -> Array:
     return matrix if (matrix == matrix.T).all() else matrix / 2 + matrix.T / 2
 
 
-def _variable(plan: Plan, data: Any, default: str) -> Variable:
+def _if_nominal(data: Any, name: str, role: Role) -> tuple[Any, str]:
+    column = data
+    if data.ndim == 2 and data.shape[1] == 1:
+        column = data.iloc[:, 0] if isinstance(data, pd.DataFrame) else data[:, 0]
+    if column.ndim == 1 and may_be_nominal(column.dtype):
+        return named_column(pd.Series(column, copy=False), name, role)
+    return data, ""
+
+
+def _variable(plan: Plan, data: Any, default: str, role: Role) -> Variable:
     if isinstance(data, pd.DataFrame):
         label = tuple(data.columns) if data.shape[1] != 1 else data.columns[0]
     else:
         label = getattr(data, "name", None)
     label = default if label is None or plan.method.estimator.precomputed else label
-    values = read_values(data, repr(label), plan.method.estimator.ordinal)
+    coded, coding = _if_nominal(data, repr(label), role)
+    values = read_values(coded, repr(label), plan.method.estimator.ordinal)
     if plan.method.estimator.precomputed:
         return Variable(_checked_matrix(values, default), label, None)
     if values.ndim == 2 and values.shape[1] == 1:
@@ -108,7 +125,8 @@ def _variable(plan: Plan, data: Any, default: str) -> Variable:
             f"{values.shape[1]} columns. Pass one column, or use a multivariate method: "
             f"{offering(lambda other: other.multivariate)}."
         )
-    return Variable(values, label, data)
+    check_named(values, repr(label), role)
+    return Variable(values, label, data, coding)
 
 
 def read_variables(plan: Plan, x: Any, y: Any) -> tuple[Variable, Variable, Any]:
@@ -120,7 +138,8 @@ def read_variables(plan: Plan, x: Any, y: Any) -> tuple[Variable, Variable, Any]
         if square and x.shape[0] == x.shape[1] and y.shape[0] == y.shape[1]:
             x, y = x.iloc[:, rows], y.iloc[:, y_rows]
         x, y = x.iloc[rows], y.iloc[y_rows]
-    first, second = _variable(plan, x, "x"), _variable(plan, y, "y")
+    roles = roles_of(plan.method)
+    first, second = _variable(plan, x, "x", roles[0]), _variable(plan, y, "y", roles[1])
     if len(x) != len(y):
         raise ValueError(
             f"x has {len(x):,} rows and y has {len(y):,}, but they must have the same length. "

@@ -23,11 +23,16 @@ _HOMES = (
     "cca",
     "rv",
 )
-MEASURES: dict[str, Measure] = {
-    name: measure
-    for home in _HOMES
-    for name, measure in import_module(f"{__package__}.{home}").BY_NAME.items()
-}
+
+
+def _measures(homes: Sequence[str]) -> dict[str, Measure]:
+    modules = (import_module(f"{__package__}.{home}") for home in homes)
+    return {name: measure for module in modules for name, measure in module.BY_NAME.items()}
+
+
+MEASURES = _measures(_HOMES)
+# What `compare` runs by default on two numeric columns.
+FOR_NUMBERS = tuple(_measures(_HOMES[: _HOMES.index("rv") + 1]))
 DEFAULT_RECORDS = {name: measure._method(Options()) for name, measure in MEASURES.items()}
 
 

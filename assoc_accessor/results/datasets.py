@@ -10,8 +10,7 @@ import xarray as xr
 from assoc_accessor.engine.plan import Fields
 from assoc_accessor.inference.choices import listing
 from assoc_accessor.inputs.reading import GridLabels
-from assoc_accessor.methods.registry import TESTS
-from assoc_accessor.results.description import describe, in_order
+from assoc_accessor.results.description import CODED, describe, in_order
 from assoc_accessor.results.outcome import Outcome
 
 _LONG_NAMES = {
@@ -22,15 +21,16 @@ _LONG_NAMES = {
     "n": "complete pairs used",
     "n_effective": "effective sample size",
     "test": "test that gave the p-value",
+    "measure": "measure that gave the statistic",
 }
 
 
 def _field_attrs(name: str, attrs: Mapping[str, Any]) -> dict[str, Any]:
     long_name = attrs["method"] if name == "statistic" else _LONG_NAMES.get(name, name)
-    if name != "test":
+    if name not in CODED:
         return {"long_name": long_name}
-    flags = np.arange(len(TESTS), dtype=np.int8)
-    return {"long_name": long_name, "flag_values": flags, "flag_meanings": " ".join(TESTS)}
+    flags = np.arange(len(CODED[name]), dtype=np.int8)
+    return {"long_name": long_name, "flag_values": flags, "flag_meanings": " ".join(CODED[name])}
 
 
 def _detached(coord: xr.Variable) -> xr.Variable:
@@ -78,7 +78,8 @@ def grid_dataset(outcome: Outcome[GridLabels]) -> xr.Dataset:
     _check_names(fields, labels.dims, labels.coords)
     shape, axes = tuple(labels.sizes.values()), [list(labels.sizes).index(d) for d in labels.dims]
     fields = {name: values.reshape(shape).transpose(axes) for name, values in fields.items()}
-    attrs = describe(plan) | {"dim": " ".join(map(str, labels.over))} | skipped_attr(labels.skipped)
+    attrs = describe(plan, labels.coding) | {"dim": " ".join(map(str, labels.over))}
+    attrs |= skipped_attr(labels.skipped)
     coords = {name: _detached(coord) for name, coord in labels.coords.items()}
     return make_dataset(fields, labels.dims, coords, attrs)
 

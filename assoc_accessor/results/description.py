@@ -9,10 +9,13 @@ import numpy as np
 
 from assoc_accessor.engine.plan import Plan
 from assoc_accessor.kernels.arrays import Array
+from assoc_accessor.methods.kinds import PART_NAMES
 from assoc_accessor.methods.registry import TESTS
 
 _FIRST = ("statistic", "pvalue", "pvalue_adjusted", "ci_low", "ci_high", "n", "n_effective", "test")
-_TEST_NAMES = np.array([None, *TESTS[1:]], object)
+# Fields that are stored as codes, and the names that those stand for. Code 0 is for none.
+CODED = {"test": TESTS, "measure": PART_NAMES}
+_NAMES = {field: np.array([None, *names[1:]], object) for field, names in CODED.items()}
 _DESCRIBED: WeakKeyDictionary[Plan, dict[str, Any]] = WeakKeyDictionary()
 _OPTIONS = (
     "pvalue",
@@ -28,10 +31,12 @@ _OPTIONS = (
 )
 
 
-def describe(plan: Plan) -> dict[str, Any]:
+def describe(plan: Plan, coding: Any = "") -> dict[str, Any]:
+    """`coding` says which level of a nominal column was taken as 1, and may be delayed."""
     if plan not in _DESCRIBED:
         _DESCRIBED[plan] = _description(plan)
-    return dict(_DESCRIBED[plan])
+    uncoded = isinstance(coding, str) and not coding
+    return _DESCRIBED[plan] | ({} if uncoded else {"coding": coding})
 
 
 def _description(plan: Plan) -> dict[str, Any]:
@@ -59,8 +64,8 @@ def in_order(names: Iterable[str]) -> list[str]:
 
 
 def readable(name: str, values: Array) -> Any:
-    """A field's values as users see them: tests by name, and None where there was none."""
-    return _TEST_NAMES[values] if name == "test" else values
+    """A field's values as users see them: codes by name, and None where there was none."""
+    return _NAMES[name][np.nan_to_num(values).astype(np.int8)] if name in CODED else values
 
 
 def headline(attrs: dict[str, Any]) -> str:

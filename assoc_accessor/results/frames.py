@@ -37,7 +37,7 @@ def with_skipped(attrs: Mapping[str, Any], skipped: Mapping[Hashable, str]) -> d
 
 
 def _attrs(outcome: Outcome[TableLabels]) -> dict[str, Any]:
-    return with_skipped(describe(outcome.plan), outcome.labels.skipped)
+    return with_skipped(describe(outcome.plan, outcome.labels.coding), outcome.labels.skipped)
 
 
 def column_rows(outcome: Outcome[TableLabels]) -> Any:

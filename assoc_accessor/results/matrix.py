@@ -15,7 +15,7 @@ from assoc_accessor.engine.plan import Fields
 from assoc_accessor.engine.tasks import task
 from assoc_accessor.inputs.reading import TableLabels
 from assoc_accessor.results.datasets import make_dataset, skipped_attr
-from assoc_accessor.results.description import describe, in_order, readable
+from assoc_accessor.results.description import CODED, describe, in_order, readable
 from assoc_accessor.results.frames import pair_table, with_skipped
 from assoc_accessor.results.matrix_display import Preview, as_html, as_text
 from assoc_accessor.results.outcome import Outcome
@@ -24,7 +24,7 @@ from assoc_accessor.results.spelling import suggests_keywords
 
 
 def _frame(name: str, values: Any, x_labels: pd.Index, y_labels: pd.Index) -> pd.DataFrame:
-    dtype = object if name == "test" else None
+    dtype = object if name in CODED else None
     return pd.DataFrame(readable(name, values), x_labels, y_labels, dtype, copy=False)
 
 
@@ -63,6 +63,8 @@ class Matrix(Record):
         For Λ.
     rho1, rho2 : DataFrame
         For Lancaster correlation.
+    measure : DataFrame
+        For "mixed" and "polychoric": the measure that each pair got.
     skipped : dict
         The reason for leaving out each column that is not data, by its label.
     attrs : dict
@@ -230,5 +232,7 @@ def _from_tiles(tiles: Any, names: tuple[str, ...], *labelling: Any) -> Matrix:
 
 
 def as_matrix(outcome: Outcome[TableLabels]) -> Matrix:
-    plan, fields, (x, y, skipped) = outcome
-    return Matrix(fields, describe(plan), (x, y), skipped, plan.method.symmetric)
+    plan, fields, (x, y, skipped, coding) = outcome
+    if not isinstance(coding, str):  # delayed, and attributes cannot wait
+        coding = "the later of y's two levels, in category or sorted order, is 1"
+    return Matrix(fields, describe(plan, coding), (x, y), skipped, plan.method.symmetric)

@@ -12,6 +12,7 @@ from assoc_accessor.results.description import headline
 
 _MOST_SHOWN = 12
 _MOST_SKIPPED = 8
+_NOMINAL = {"holds text", "holds categories with no order"}
 _LEVELS = (0.05, 0.01, 0.001)
 # Translucent, so that the page's own text colour stays readable in light and dark themes.
 _POSITIVE, _NEGATIVE = "213,94,0", "0,114,178"
@@ -62,10 +63,14 @@ class Preview(NamedTuple):
             if field := pvalue_field(self.fields):
                 notes.append(f"{field}: * ≤ .05, ** ≤ .01, *** ≤ .001")
         notes.append(f"Fields: {', '.join(self.fields)}")
+        if "coding" in self.attrs:
+            notes.append(f"Coding: {self.attrs['coding']}")
         if self.skipped:
             reasons = [f"{label} ({why})" for label, why in self.skipped.items()]
             more = f" and {len(reasons) - _MOST_SKIPPED:,} more" * (len(reasons) > _MOST_SKIPPED)
             notes.append(f"Skipped: {', '.join(reasons[:_MOST_SKIPPED])}{more}")
+        if _NOMINAL & set(self.skipped.values()):
+            notes.append('The method "mixed" takes text and categories too.')
         return notes
 
 

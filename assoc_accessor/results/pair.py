@@ -11,6 +11,7 @@ from dask.delayed import Delayed
 from assoc_accessor.engine.plan import COVARIANCE, Fields, Plan
 from assoc_accessor.engine.tasks import task
 from assoc_accessor.inference.choices import quoted
+from assoc_accessor.inputs.nominal import as_nominal, joined_codings, may_be_nominal
 from assoc_accessor.inputs.reading import TableLabels
 from assoc_accessor.inputs.variables import Variable
 from assoc_accessor.kernels.arrays import Array, Floats
@@ -26,6 +27,8 @@ class Sample(NamedTuple):
     x: Array  # numbers, or dates as datetime64
     y: Array
     scores: tuple[Floats, Floats] | None  # on the complete rows, if the measure has scores
+    # For a nominal column, whose numbers count from 0, the name of each level.
+    levels: tuple[list[Any] | None, list[Any] | None] = (None, None)
 
 
 class Pair(Record):
@@ -45,8 +48,10 @@ class Pair(Record):
         For Λ.
     rho1, rho2, covariance
         For Lancaster correlation: its components, and with an interval their 2 × 2 matrix Σ.
+    measure : str
+        For "mixed" and "polychoric": the measure that this pair got.
     attrs : dict
-        The method and the options.
+        The method and the options. ``"coding"`` says which level of a nominal column is 1.
 
     Examples
     --------
@@ -97,7 +102,8 @@ class Pair(Record):
                 return str(value.round(4).tolist())
             return f"{value:.6g}" if isinstance(value, float) else str(value)
 
-        return [(name, shown(value)) for name, value in self._fields.items()]
+        rows = [(name, shown(value)) for name, value in self._fields.items()]
+        return [*rows, ("coding", self.attrs["coding"])] if "coding" in self.attrs else rows
 
     def _title(self) -> str:
         return f"Pair: {headline(self.attrs)} of {' and '.join(map(quoted, self._labels))}"
@@ -114,12 +120,20 @@ class Pair(Record):
         )
 
 
-def _shown(variable: Variable) -> Array:
+def _shown(variable: Variable) -> tuple[Array, list[Any] | None]:
+    given = variable.given
+    given = given.iloc[:, 0] if isinstance(given, pd.DataFrame) else given
+    if (
+        given.ndim == 1
+        and may_be_nominal(given.dtype)
+        and (nominal := as_nominal(pd.Series(given)))
+    ):
+        return nominal.places()
     dtype = getattr(variable.given, "dtype", None)
     if isinstance(dtype, pd.DatetimeTZDtype):
-        return np.array(pd.DatetimeIndex(variable.given).tz_localize(None))
+        return np.array(pd.DatetimeIndex(variable.given).tz_localize(None)), None
     is_date = isinstance(dtype, np.dtype) and dtype.kind == "M"
-    return np.array(variable.given if is_date else variable.values).ravel()
+    return np.array(variable.given if is_date else variable.values).ravel(), None
 
 
 def _sample_of(plan: Plan, x: Variable, y: Variable) -> Sample | None:
@@ -130,11 +144,16 @@ def _sample_of(plan: Plan, x: Variable, y: Variable) -> Sample | None:
         a, b = (np.asarray(variable.values, np.float64) for variable in (x, y))
         complete = ~(np.isnan(a) | np.isnan(b))
         scores = (score(a[complete]), score(b[complete])) if complete.sum() > 1 else None
-    return Sample(_shown(x), _shown(y), scores)
+    (of_x, x_levels), (of_y, y_levels) = _shown(x), _shown(y)
+    return Sample(of_x, of_y, scores, (x_levels, y_levels))
 
 
 def make_pair(
-    plan: Plan, fields: Fields, labels: tuple[Hashable, Hashable], sample: Sample | None = None
+    plan: Plan,
+    fields: Fields,
+    labels: tuple[Hashable, Hashable],
+    coding: str,
+    sample: Sample | None = None,
 ) -> Pair:
     """From fields that hold one value each."""
     names = in_order(fields)
@@ -142,20 +161,20 @@ def make_pair(
     if COVARIANCE[0] in fields:
         first, between, second = (fields[name].item() for name in COVARIANCE)
         scalars["covariance"] = np.array([[first, between], [between, second]])
-    return Pair(scalars, describe(plan), labels, sample)
+    return Pair(scalars, describe(plan, coding), labels, sample)
 
 
 def as_pair(outcome: Outcome[tuple[Variable, Variable]]) -> Pair:
     plan, fields, (x, y) = outcome
     sample = None if np.isnan(fields["statistic"][0]) else _sample_of(plan, x, y)
-    return make_pair(plan, fields, (x.label, y.label), sample)
+    return make_pair(plan, fields, (x.label, y.label), joined_codings(x.coding, y.coding), sample)
 
 
 def as_delayed_pair(outcome: Outcome[TableLabels]) -> Delayed:
     """From a lazy 1 × 1 matrix."""
-    plan, fields, (x, y, _) = outcome
+    plan, fields, (x, y, _, coding) = outcome
     assert y is not None
-    return task(make_pair, "pair")(plan, fields, (x[0], y[0]))
+    return task(make_pair, "pair")(plan, fields, (x[0], y[0]), coding)
 
 
 def method_rows(*outcomes: Outcome[tuple[Variable, Variable]]) -> tuple[pd.DataFrame, list[Pair]]:
@@ -168,4 +187,7 @@ def method_rows(*outcomes: Outcome[tuple[Variable, Variable]]) -> tuple[pd.DataF
     ]
     rows = [{name: pair[name] for name in pair.fields if name != "covariance"} for pair in pairs]
     table = pd.DataFrame(rows, pd.Index(labels, name="method"))
-    return table[in_order(table.columns)], pairs
+    table = table[in_order(table.columns)]
+    if coding := joined_codings(*(pair.attrs.get("coding", "") for pair in pairs)):
+        table.attrs["coding"] = coding
+    return table, pairs

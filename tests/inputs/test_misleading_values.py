@@ -99,7 +99,7 @@ def test_totals_are_found_in_a_sorted_table_and_outliers_are_not():
         ["12 yrs", "<12 yrs", "16 yrs"],
         ["<12 yrs", "12 yrs", "16 yrs"],
         ["1. White", "2. Black", "3. Asian", "4. Other"],
-        ["1 Low", "2 High"],
+        ["1 Low", "2 High", "3 Top"],
         ["0", "1", "2", "3+"],
         ["2", "4", "more"],
     ],
@@ -145,7 +145,7 @@ def test_objects_that_dask_made_text_name_the_cause(kind):
         parted.assoc.matrix().compute()
     assert len(caught) == 1
     with pytest.raises(TypeError, match=r"'x'.*convert-string"):
-        parted.assoc.pair("x", "y")
+        parted.assoc.pair("x", "y").compute()
     with dask.config.set({"dataframe.convert-string": False}):
         found = dd.from_pandas(frame, npartitions=2).assoc.matrix().compute()
     assert_same(found, frame.assoc.matrix())

@@ -24,11 +24,13 @@ from assoc_accessor.engine.tile import tile_fields
 from assoc_accessor.kernels.arrays import Array, Floats
 
 
-def prepare_task(plan: Plan, names: Names, values: Array, extras: Any) -> Block:
+def prepare_task(
+    plan: Plan, names: Names, values: Array, extras: Any, side: int | None = 1
+) -> Block:
     check_rows(plan, values.shape[1:], values.shape[1:])
     alerts = Alerts(plan)
     with crew_for(1):
-        block = alerts.inspect(prepare_block(plan, values, extras), names)
+        block = alerts.inspect(prepare_block(plan, values, extras), names, side=side)
     alerts.give()
     return block
 
@@ -61,8 +63,8 @@ class TileGraph:
     def __init__(self, job: LazyJob, *purpose: Any) -> None:
         self.job, self.sides = job, (job.x, job.y or job.x)
         self.layer: dict[Any, Any] = {}
-        self.blocks = [self._prepared(job.x)]
-        self.blocks.append(self.blocks[0] if job.y is None else self._prepared(job.y))
+        self.blocks = [self._prepared(job.x, None if job.y is None else 0)]
+        self.blocks.append(self.blocks[0] if job.y is None else self._prepared(job.y, 1))
         self._inputs: list[Any] = [
             *self.blocks[0],
             *self.blocks[1],
@@ -77,10 +79,10 @@ class TileGraph:
     def name(self, stage: str) -> str:
         return f"{key_prefix(self.job.plan.method.name, stage)}-{self._token}"
 
-    def _prepared(self, side: LazySide) -> list[Delayed]:
+    def _prepared(self, side: LazySide, which: int | None) -> list[Delayed]:
         job, prepare = self.job, task(prepare_task, f"{self.job.plan.method.name}-prepare")
         return [
-            prepare(job.plan, side.names_of(run), values, job.extras)
+            prepare(job.plan, side.names_of(run), values, job.extras, which)
             for run, values in zip(side.runs, side.blocks, strict=False)
         ]
 

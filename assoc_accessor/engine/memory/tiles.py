@@ -102,7 +102,10 @@ def each_tile(
         if side.prepared:
             return side.prepared
         return alerts.inspect(
-            prepare_block(plan, side.take(run), job.extras), side.names, run.start
+            prepare_block(plan, side.take(run), job.extras),
+            side.names,
+            run.start,
+            key[0] if job.y else None,
         )
 
     with crew_for(job.resources.n_jobs, seconds) as crew:

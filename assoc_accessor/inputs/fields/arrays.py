@@ -13,10 +13,12 @@ import xarray as xr
 from assoc_accessor.engine.chunking import whole_rows
 from assoc_accessor.engine.tasks import each_chunk
 from assoc_accessor.inference.choices import listing, suggestion
+from assoc_accessor.inference.roles import Role
 from assoc_accessor.inputs.alignment.axes import labels_along
 from assoc_accessor.inputs.alignment.joins import Selection, as_selection, shared_places
 from assoc_accessor.inputs.columns import required_numbers
 from assoc_accessor.inputs.fields.decoding import decoded
+from assoc_accessor.inputs.fields.nominal import nominal_field
 from assoc_accessor.inputs.numbers import NotDataError, array_numbers, column_numbers
 from assoc_accessor.inputs.request import weight_values
 from assoc_accessor.kernels.arrays import Array, Ints
@@ -99,7 +101,7 @@ def series_of(field: xr.DataArray, order: Sequence[Hashable], core: int, ordinal
     if field.dtype.kind not in "fiubmMO":
         raise TypeError(
             f"{title(field, 'The array')} has type {field.dtype}, which cannot be used. Convert it "
-            "to real numbers, for instance with .astype(float)."
+            'to real numbers, for instance with .astype(float), or for categories use "mixed".'
         )
     data = field.variable.transpose(*order).data
     lead = data.shape[: data.ndim - core]
@@ -162,6 +164,8 @@ def condition_values(like: xr.DataArray, dims: list[Hashable], value: Any, name:
         return np.hstack([condition_values(like, dims, item, name) for item in value])
     if isinstance(value, str) and value in like.coords:
         value = like[value]
+    if name == "covariates":
+        value = nominal_field(value, name, Role.EITHER, by_flags=False)[0]
     field = as_field(value, dims, name)
     if extra := [dim for dim in field.dims if dim not in dims]:
         raise ValueError(

@@ -20,6 +20,7 @@ from assoc_accessor.engine.chunking import (
 from assoc_accessor.engine.jobs import Grid, GridJob, Job, LazyJob, LazySide
 from assoc_accessor.engine.limits import check_rows
 from assoc_accessor.engine.tasks import task
+from assoc_accessor.inference.roles import Role
 from assoc_accessor.inputs.alignment.axes import note_respelled
 from assoc_accessor.inputs.fields.arrays import (
     aligned_fields,
@@ -34,14 +35,21 @@ from assoc_accessor.inputs.fields.arrays import (
     series_of,
     title,
 )
+from assoc_accessor.inputs.fields.nominal import nominal_field, nominal_variables
+from assoc_accessor.inputs.nominal import joined_codings
 from assoc_accessor.inputs.notes import warns_once
 from assoc_accessor.inputs.reading import GridLabels, Reading
 from assoc_accessor.inputs.request import Request, make_plan, read_request, refuse_precomputed
 from assoc_accessor.kernels.arrays import Array, Floats
+from assoc_accessor.methods.kinds import roles_of
 
 
 def _is_ordinal(method: Any) -> bool:
     return make_plan(method, {}, 0).method.estimator.ordinal
+
+
+def _roles(method: Any) -> tuple[Role, Role]:
+    return roles_of(make_plan(method, {}, 0).method)
 
 
 def _request(x: xr.DataArray, dims: list[Hashable], method: Any, keywords: Any) -> Request:
@@ -82,6 +90,9 @@ def read_map(
 ) -> Reading[GridLabels]:
     dims = core_dims(dim, x.dims, title(x, "The array"))
     steps, ordinal = read_lags(lags, dims), _is_ordinal(method)
+    x, x_coding = nominal_field(x, title(x, "the array"), _roles(method)[0])
+    other, y_coding = nominal_field(other, "other", _roles(method)[1])
+    coding = joined_codings(x_coding, y_coding)
     x, y = (
         as_field(x, dims, title(x, "the array"), ordinal),
         as_field(other, dims, "other", ordinal),
@@ -106,9 +117,11 @@ def read_map(
     sizes = dict(zip(shared + own[0] + own[1], job.grid.shape(a, b), strict=True))
     order, coords = [d for d in x.dims if d not in dims] + own[1], _coords((x, y), dims)
     if lags is None:
-        return Reading(job.on_rows(*row_sets[0]), GridLabels(sizes, order, coords, dims))
+        return Reading(
+            job.on_rows(*row_sets[0]), GridLabels(sizes, order, coords, dims, coding=coding)
+        )
     coords["lag"] = xr.Variable("lag", steps, {"long_name": "steps by which the other input leads"})
-    labels = GridLabels({"lag": len(steps), **sizes}, ["lag", *order], coords, dims)
+    labels = GridLabels({"lag": len(steps), **sizes}, ["lag", *order], coords, dims, coding=coding)
     return Reading(job, labels, row_sets)
 
 
@@ -128,6 +141,7 @@ def read_variable_maps(
     dataset: xr.Dataset, other: Any, method: Any, dim: Any, lags: Any, keywords: Mapping[str, Any]
 ) -> list[Reading[GridLabels]]:
     """A map for each variable."""
+    dataset = nominal_variables(dataset, _roles(method)[0])
     names, skipped = data_variables(dataset, core_dims(dim, list(dataset.dims), "The Dataset"))
     readings = []
     for name in names:
@@ -194,6 +208,7 @@ def read_cell_matrix(
     """Every cell against every cell."""
     name = title(x, "the array")
     dims = core_dims(dim, x.dims, name)
+    x, coding = nominal_field(x, name, _roles(method)[0])
     x, cells = as_field(x, dims, name, _is_ordinal(method)), [d for d in x.dims if d not in dims]
     if not cells:
         raise ValueError(f"{name} is one series, with no cells to relate. Use .assoc.corr(other).")
@@ -204,7 +219,7 @@ def read_cell_matrix(
     coords |= _second_coords(x, coords)
     both = cells + list(map(_second, cells))
     sizes = dict(zip(both, series.shape[:-1] * 2, strict=True))
-    return Reading(job, GridLabels(sizes, both, coords, dims))
+    return Reading(job, GridLabels(sizes, both, coords, dims, coding=coding))
 
 
 @warns_once
@@ -213,6 +228,7 @@ def read_variable_matrix(
 ) -> Reading[GridLabels]:
     """Variables against variables in each cell."""
     dims = core_dims(dim, list(dataset.dims), "The Dataset")
+    dataset = nominal_variables(dataset, _roles(method)[0])
     names, skipped = data_variables(dataset, dims)
     ordinal = _is_ordinal(method)
     fields = [as_field(dataset[name], dims, repr(name), ordinal) for name in names]

@@ -27,7 +27,10 @@ _ORDERED_STEPS = {
     "ReadParquetFSSpec",
     "ReadParquetPyarrowFS",
 }
-_CODED = (pd.CategoricalDtype, pd.PeriodDtype)
+
+
+def _is_coded(dtype: Any) -> bool:
+    return isinstance(dtype, pd.PeriodDtype) or getattr(dtype, "ordered", False)
 
 
 def _delayed_parts(frame: dd.DataFrame, optimise: bool) -> list[Delayed]:
@@ -46,9 +49,9 @@ def _pick(part: pd.DataFrame, places: Sequence[int]) -> pd.DataFrame:
 
 
 def check_codes(part: pd.DataFrame, dtypes: Sequence[Any]) -> None:
-    """Categories and periods are read by their codes, which every partition must share."""
+    """Ordered categories and periods are read by their codes, which every partition must share."""
     for place, (own, shared) in enumerate(zip(part.dtypes, dtypes, strict=True)):
-        coded = isinstance(own, _CODED) or isinstance(shared, _CODED)
+        coded = _is_coded(own) or _is_coded(shared)
         if coded and own != shared and part.iloc[:, place].notna().any():
             raise ValueError(
                 f"Column {part.columns[place]!r} has different categories or periods in different "
@@ -56,7 +59,7 @@ def check_codes(part: pd.DataFrame, dtypes: Sequence[Any]) -> None:
             )
 
 
-def _joined(*parts: pd.DataFrame) -> pd.DataFrame:
+def joined(*parts: pd.DataFrame) -> pd.DataFrame:
     parts = tuple(part for part in parts if len(part)) or parts[:1]
     dtypes = parts[0].dtypes.tolist()
     for part in parts[1:]:
@@ -64,7 +67,7 @@ def _joined(*parts: pd.DataFrame) -> pd.DataFrame:
     whole = pd.concat(parts, ignore_index=True)
     # Beside gaps of another type, pandas would turn categories into their values.
     for place, dtype in enumerate(dtypes):
-        if isinstance(dtype, _CODED):
+        if _is_coded(dtype):
             whole.isetitem(place, whole.iloc[:, place].astype(dtype))
     return whole
 
@@ -156,7 +159,8 @@ class Partitions:
     def has_unknown_categories(self) -> bool:
         """Whether partitions may code categories differently, as Arrow's dictionaries do."""
         categorical = self.meta.select_dtypes("category")
-        known = all(dd.utils.has_known_categories(column) for _, column in categorical.items())
+        ordered = [column for _, column in categorical.items() if column.dtype.ordered]
+        known = all(map(dd.utils.has_known_categories, ordered))
         return not known or any(
             str(kind).startswith("dictionary") for kind in set(self.meta.dtypes)
         )
@@ -172,7 +176,3 @@ class Partitions:
         both = {place: at for at, place in enumerate(sorted({*x, *y}))}
         read = Partitions(self.pieces(list(both)), self.meta.iloc[:, list(both)])
         return [read.pieces([both[place] for place in places]) for places in (x, y)]
-
-    def gathered(self, places: Sequence[int]) -> Delayed:
-        """These columns as one frame."""
-        return task(_joined, "gather")(*self.pieces(places))

@@ -14,6 +14,8 @@ from assoc_accessor.engine.jobs import LazyJob, LazySide
 from assoc_accessor.engine.plan import Plan
 from assoc_accessor.engine.settings import check_names, read_resources
 from assoc_accessor.engine.tasks import task
+from assoc_accessor.inference.choices import quoted
+from assoc_accessor.inference.roles import Role
 from assoc_accessor.inputs.columns import (
     advice_on,
     give_advice,
@@ -23,9 +25,16 @@ from assoc_accessor.inputs.columns import (
 )
 from assoc_accessor.inputs.labels import place_of
 from assoc_accessor.inputs.misread import check_separator
+from assoc_accessor.inputs.nominal import coding_of, joined_codings, may_be_nominal, with_tags
 from assoc_accessor.inputs.notes import Notes, give_notes, notes_of
 from assoc_accessor.inputs.numbers import NotDataError, column_numbers
-from assoc_accessor.inputs.partitioned.partitions import Partitions, check_codes
+from assoc_accessor.inputs.partitioned.nominal import (
+    MADE_TEXT,
+    as_zero_or_one,
+    misread_notes,
+    two_levels,
+)
+from assoc_accessor.inputs.partitioned.partitions import Partitions, check_codes, joined
 from assoc_accessor.inputs.reading import Reading, TableLabels
 from assoc_accessor.inputs.request import (
     CONDITIONS,
@@ -39,16 +48,13 @@ from assoc_accessor.inputs.request import (
 from assoc_accessor.inputs.tables import NO_TARGET
 from assoc_accessor.inputs.totals import Tally, note_totals, probed, tally
 from assoc_accessor.kernels.arrays import Array, Floats
+from assoc_accessor.methods.kinds import roles_of
 
 _SERIES = (pd.Series, dd.Series)
 _TABLES = (*_SERIES, pd.DataFrame, dd.DataFrame)
 _SEE_WHY = (
     "If the text is meant as numbers, read the file with decimal=, thousands=, na_values=, header= "
     "or skiprows=; ddf.head().assoc.matrix() says which."
-)
-_MADE_TEXT = (
-    "dask turns a column of Python objects, such as Decimals or dates, into text: convert it "
-    'before it reaches dask, or set dask.config.set({"dataframe.convert-string": False}).'
 )
 _STREAMED_WIDTH = 500
 _WIDEST = 500
@@ -58,13 +64,26 @@ _ENOUGH_BLOCKS = 64
 class Selected(NamedTuple):
     source: Partitions
     places: Sequence[int]
+    tagged: bool = False  # its nominal columns become tags
+    levels: Delayed | None = None  # it is one nominal column, and these become 0 and 1
 
     @property
     def labels(self) -> pd.Index:
         return self.source.meta.columns[list(self.places)]
 
+    @property
+    def coding(self) -> Delayed | None:
+        if self.levels is None:
+            return None
+        return task(coding_of, "levels")(quoted(self.labels[0]), self.levels)
+
+    def coded(self, pieces: list[Delayed]) -> list[Delayed]:
+        if self.levels is not None:
+            return [task(as_zero_or_one, "levels")(piece, self.levels) for piece in pieces]
+        return list(map(task(with_tags, "levels"), pieces)) if self.tagged else pieces
+
     def gathered(self) -> Delayed:
-        return self.source.gathered(self.places)
+        return task(joined, "gather")(*self.coded(self.source.pieces(self.places)))
 
 
 def _values(frame: pd.DataFrame, ordinal: bool) -> Array:
@@ -86,7 +105,7 @@ def _extras(plan: Plan, *frames: pd.DataFrame) -> Floats:
 def _advise(frame: pd.DataFrame) -> Notes:
     advice = advice_on(frame, list(range(frame.shape[1])))
     notes = notes_of(give_advice, advice)[1]
-    return notes | {_MADE_TEXT: _MADE_TEXT} if advice else notes
+    return notes | {MADE_TEXT: MADE_TEXT} if advice else notes
 
 
 def _tallies(*frames: pd.DataFrame) -> list[Tally]:
@@ -100,6 +119,12 @@ def _tallies(*frames: pd.DataFrame) -> list[Tally]:
 
 def _check_totals(*partitions: list[Tally]) -> Notes:
     return notes_of(note_totals, list(zip(*partitions, strict=True)))[1]
+
+
+def codings(sides: Sequence[Selected]) -> Any:
+    """Which level of each two-level side is 1: delayed text, or none."""
+    each = [side.coding for side in sides if side.levels is not None]
+    return task(joined_codings, "levels")(*each) if each else ""
 
 
 class PartitionedRequest:
@@ -124,10 +149,11 @@ class PartitionedRequest:
         self.extras = task(_extras, "conditions")(self.plan, *frames) if frames else None
 
     def _condition(self, value: Any, name: str) -> Selected:
+        role = Role.EITHER if name == "covariates" else None
         if places := named_columns(self.frame.meta.columns, value, name):
             self.taken += places
-            return self.required(self.frame, places)
-        return self.required(self.beside(value, name))
+            return self.required(self.frame, places, role)
+        return self.required(self.beside(value, name), None, role)
 
     def beside(self, other: Any, name: str) -> Partitions:
         if not isinstance(other, _TABLES):
@@ -139,20 +165,37 @@ class PartitionedRequest:
         self._checks += partitions.checks
         return partitions
 
-    def required(self, source: Partitions, places: Sequence[int] | None = None) -> Selected:
+    def _nominal(self, source: Partitions, places: Sequence[int]) -> list[int]:
+        """Those that are to become tags, which are checked for misread numbers."""
+        dtypes = source.meta.dtypes.tolist()
+        if nominal := [place for place in places if may_be_nominal(dtypes[place])]:
+            self._checks.append(task(misread_notes, "check")(source.pieces(nominal)[0]))
+        return nominal
+
+    def required(
+        self, source: Partitions, places: Sequence[int] | None, role: Role | None
+    ) -> Selected:
+        """Columns that were asked for outright. With no role they must be numbers."""
         places = range(source.meta.shape[1]) if places is None else places
-        for place in places:
+        if role is Role.ORDERED and len(places) == 1:
+            dtype, name = source.meta.dtypes.iloc[places[0]], quoted(source.meta.columns[places[0]])
+            if dtype != np.dtype(object) and self._nominal(source, places):
+                return Selected(source, places, levels=two_levels(source.pieces(places), name))
+        nominal = self._nominal(source, places) if role in (Role.GROUPS, Role.EITHER) else []
+        for place in (place for place in places if place not in nominal):
             column = source.meta.iloc[:, place]
             try:
                 required_numbers(column, repr(source.meta.columns[place]), False)
             except TypeError as error:
                 is_text = isinstance(column.dtype, pd.StringDtype)
-                raise TypeError(f"{error} Note that {_MADE_TEXT}" if is_text else error) from None
-        return Selected(source, places)
+                raise TypeError(f"{error} Note that {MADE_TEXT}" if is_text else error) from None
+        return Selected(source, places, bool(nominal))
 
-    def usable(self, source: Partitions, taken: Sequence[int] = ()) -> Selected:
+    def usable(self, source: Partitions, role: Role, taken: Sequence[int] = ()) -> Selected:
         used, left_out = [], {}
-        reasons: dict[Any, str | None] = {}
+        free = [place for place in range(source.meta.shape[1]) if place not in taken]
+        nominal = [] if role is Role.ORDERED else self._nominal(source, free)
+        reasons: dict[Any, str | None] = dict.fromkeys(source.meta.dtypes.iloc[nominal])
         for place, dtype in enumerate(source.meta.dtypes):
             if dtype not in reasons:
                 try:
@@ -166,11 +209,11 @@ class PartitionedRequest:
                 used.append(place)
         skipped = {source.meta.columns[place]: why for place, why in left_out.items()}
         if not used:
-            raise no_usable_column(skipped, [_SEE_WHY, f"Note that {_MADE_TEXT}"])
+            raise no_usable_column(skipped, [_SEE_WHY, f"Note that {MADE_TEXT}"])
         if left_out:
             self.skipped |= skipped
             self._checks.append(task(_advise, "check")(source.pieces(list(left_out))[0]))
-        return Selected(source, used)
+        return Selected(source, used, bool(nominal))
 
     @property
     def checks(self) -> Delayed | None:
@@ -180,7 +223,7 @@ class PartitionedRequest:
         return self.plan.streams and not any(side.source.has_unknown_categories for side in sides)
 
     def _side(self, selected: Selected, chunks: Any, pieces: Sequence[Delayed]) -> LazySide:
-        source, places = selected
+        source, places = selected.source, selected.places
         if pieces:
             runs = column_runs(len(places), chunks, _STREAMED_WIDTH)
             return LazySide(selected.labels, runs, pieces=pieces)
@@ -189,14 +232,16 @@ class PartitionedRequest:
         count = max(min(4 * len(source.parts), _ENOUGH_BLOCKS), len(source.parts) / 2)
         runs = column_runs(len(places), chunks, min(math.ceil(len(places) / count), _WIDEST))
         read, ordinal = task(_values, "columns"), self.plan.method.estimator.ordinal
-        blocks = [read(source.gathered(places[run.start : run.stop]), ordinal) for run in runs]
+        parts = (selected._replace(places=places[run.start : run.stop]) for run in runs)
+        blocks = [read(part.gathered(), ordinal) for part in parts]
         return LazySide(selected.labels, runs, blocks)
 
     def _frames(self, x: Selected, y: Selected | None = None) -> list[list[Delayed]]:
         """For each side, its columns as one frame per partition."""
         if y is not None and y.source is x.source:
-            return x.source.pieces_of_both(x.places, y.places)
-        return [side.source.pieces(side.places) for side in (x, y) if side is not None]
+            of_x, of_y = x.source.pieces_of_both(x.places, y.places)
+            return [x.coded(of_x), y.coded(of_y)]
+        return [side.coded(side.source.pieces(side.places)) for side in (x, y) if side is not None]
 
     def watch_totals(self, sides: Sequence[Selected], frames: Sequence[list[Delayed]] = ()) -> None:
         """Look for a row of totals, in `frames` if the job reads those anyway."""
@@ -216,7 +261,7 @@ class PartitionedRequest:
         job = LazyJob(
             self.plan, first, next(iter(second), None), self.extras, self.n_jobs, self.checks
         )
-        return Reading(job, TableLabels(x.labels, y and y.labels, self.skipped))
+        return Reading(job, TableLabels(x.labels, y and y.labels, self.skipped, codings(sides)))
 
 
 def read_partitioned(
@@ -231,10 +276,12 @@ def read_partitioned(
     """As `read_frame`, for a dask DataFrame."""
     other = target if isinstance(target, _SERIES) else other
     request, y = PartitionedRequest(frame, method, keywords, other), None
+    x_role, y_role = roles_of(request.plan.method)
     if other is not None:
         beside = request.beside(other, "the other input")
-        y = request.required(beside) if isinstance(other, _SERIES) else request.usable(beside)
+        is_one = isinstance(other, _SERIES)
+        y = request.required(beside, None, y_role) if is_one else request.usable(beside, y_role)
     elif target is not NO_TARGET:
         request.taken.append(place_of(frame.columns, target))
-        y = request.required(request.frame, request.taken[-1:])
-    return request.reading(request.usable(request.frame, request.taken), y, chunks)
+        y = request.required(request.frame, request.taken[-1:], y_role)
+    return request.reading(request.usable(request.frame, x_role, request.taken), y, chunks)
