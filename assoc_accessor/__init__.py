@@ -11,11 +11,15 @@ from assoc_accessor.accessors import gridded as _gridded  # noqa: F401
 from assoc_accessor.accessors import tables as _tables  # noqa: F401
 from assoc_accessor.accessors.functions import methods, pair
 from assoc_accessor.engine.alerts import AssocWarning
+from assoc_accessor.methods.cramer import Cramer
 from assoc_accessor.methods.dcor import Dcor
+from assoc_accessor.methods.eta import Eta
 from assoc_accessor.methods.hhg import Hhg
 from assoc_accessor.methods.hsic import Hsic
 from assoc_accessor.methods.lambda_corr import Lambda
 from assoc_accessor.methods.lancaster import Lancaster
+from assoc_accessor.methods.mixed import Mixed
+from assoc_accessor.methods.polychoric import Polychoric
 from assoc_accessor.methods.xi import Xi
 from assoc_accessor.results.matrix import Matrix
 from assoc_accessor.results.pair import Pair
@@ -23,13 +27,17 @@ from assoc_accessor.results.pair import Pair
 __version__ = version("assoc_accessor")
 __all__ = [
     "AssocWarning",
+    "Cramer",
     "Dcor",
+    "Eta",
     "Hhg",
     "Hsic",
     "Lambda",
     "Lancaster",
     "Matrix",
+    "Mixed",
     "Pair",
+    "Polychoric",
     "Xi",
     "jit",
     "methods",

@@ -9,9 +9,12 @@ import xarray as xr
 
 import assoc_accessor as aa
 
-METHODS = list(aa.methods().index)
-RANK_METHODS = ["spearman", "kendall", "lambda", "xi", "lancaster"]
+# These refuse measurements as x, so tests/calls/test_categories.py takes them through every call.
+ON_CATEGORIES = ["cramer", "theil", "eta"]
+METHODS = [name for name in aa.methods().index if name not in ON_CATEGORIES]
+RANK_METHODS = ["spearman", "kendall", "lambda", "xi", "lancaster", "mixed"]
 STATISTIC_ONLY = {"pvalue": None, "ci": None}
+CODED = {"test", "measure"}
 FEW_DRAWS = {"n_resamples": 59}
 R_VALUES = json.loads((Path(__file__).parent / "reference" / "r_values.json").read_text("utf-8"))
 
@@ -54,8 +57,8 @@ def assert_same(found, expected, tolerance=1e-11):
 def assert_has_fields(found, pair, tolerance=1e-11):
     """`found` maps field names to the values of this Pair."""
     for name in set(pair.fields) - {"covariance"}:
-        if name == "test":
-            assert found[name] == pair.test or (pair.test is None and pd.isna(found[name]))
+        if name in CODED:
+            assert found[name] == pair[name] or (pair[name] is None and pd.isna(found[name]))
         else:
             np.testing.assert_allclose(found[name], pair[name], tolerance, tolerance, err_msg=name)
 
@@ -66,8 +69,7 @@ def cell(matrix, x, y):
 
 def grid_cell(result, **where):
     values = {name: field.item() for name, field in result.isel(where).items()}
-    if "test" in values:
-        values["test"] = (
-            result.test.flag_meanings.split()[values["test"]] if values["test"] else None
-        )
+    for name in CODED & set(values):
+        code = int(values[name])
+        values[name] = result[name].flag_meanings.split()[code] if code else None
     return values

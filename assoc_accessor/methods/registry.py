@@ -23,6 +23,8 @@ _HOMES = (
     "cca",
     "rv",
 )
+# `compare` runs these only when asked to, or when a column is text or a categorical.
+_FURTHER_HOMES = ("bicor", "polychoric", "cramer", "theil", "eta", "mixed")
 
 
 def _measures(homes: Sequence[str]) -> dict[str, Measure]:
@@ -30,9 +32,8 @@ def _measures(homes: Sequence[str]) -> dict[str, Measure]:
     return {name: measure for module in modules for name, measure in module.BY_NAME.items()}
 
 
-MEASURES = _measures(_HOMES)
-# What `compare` runs by default on two numeric columns.
-FOR_NUMBERS = tuple(_measures(_HOMES[: _HOMES.index("rv") + 1]))
+MEASURES = _measures(_HOMES + _FURTHER_HOMES)
+FOR_NUMBERS = tuple(_measures(_HOMES))
 DEFAULT_RECORDS = {name: measure._method(Options()) for name, measure in MEASURES.items()}
 
 

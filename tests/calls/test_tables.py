@@ -206,7 +206,7 @@ def test_compare_shows_which_measure_sees_what():
         sizes = frame.assoc.compare("x", shape, **STATISTIC_ONLY).statistic.abs()
         assert sizes["xi"] > 0.4 + sizes[["pearson", "spearman", "kendall"]].max()
     table = frame.assoc.compare("x", "noise", **FEW_DRAWS)
-    assert list(table.index) == METHODS
+    assert list(table.index) == METHODS[: METHODS.index("rv") + 1]
     assert table.statistic.drop("hhg").abs().max() < 0.2
 
 

@@ -76,6 +76,8 @@ def test_the_seed_decides_the_draws():
     "options", [{"pvalue": "permutation"}, {"pvalue": "phase"}, {"block_size": 4}]
 )
 def test_threads_change_nothing(method, options):
+    if options.get("pvalue") not in (None, *aa.methods().tests[method]):
+        pytest.skip("The method does not offer this test.")
     frame = messy_table(columns=5)
     one, three = (frame.assoc.matrix(method, n_jobs=n, **options, **FEW_DRAWS) for n in (1, 3))
     assert_same(three, one)

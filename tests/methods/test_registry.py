@@ -10,7 +10,7 @@ from tests.samples import METHODS
 
 
 def test_docstrings_list_every_method():
-    assert all(repr(name) in pd.DataFrame.assoc.matrix.__doc__ for name in METHODS)
+    assert all(f'"{name}"' in pd.DataFrame.assoc.matrix.__doc__ for name in METHODS)
 
 
 def with_new_test(codes):
