@@ -9,11 +9,14 @@ import pandas as pd
 from dask.delayed import Delayed
 
 from assoc_accessor.calls.route import answer
+from assoc_accessor.engine.blocks import prepare_block
 from assoc_accessor.engine.limits import check_rows
 from assoc_accessor.engine.memory.tiles import evaluate_one
 from assoc_accessor.engine.plan import Plan
 from assoc_accessor.engine.settings import Resources
 from assoc_accessor.engine.tasks import task
+from assoc_accessor.inference.choices import quoted
+from assoc_accessor.inference.roles import FEW_LEVELS, Role
 from assoc_accessor.inputs.columns import NotOrderedError
 from assoc_accessor.inputs.labels import places_of
 from assoc_accessor.inputs.nominal import are_numbers
@@ -72,6 +75,22 @@ def _partitioned_pair(frame: dd.DataFrame, x: Any, y: Any, method: Any, keywords
     )
 
 
+def _misfit(reading: Reading[tuple[Variable, Variable]]) -> str | None:
+    """Why a method that can read two columns does not suit them."""
+    plan = reading.job.plan
+    for variable, role in zip(reading.labels, roles_of(plan.method), strict=True):
+        if (
+            role is Role.GROUPS
+            and are_numbers(variable.given)
+            and variable.given.nunique() > FEW_LEVELS
+        ):
+            return f"It would take the many values of {quoted(variable.label)} as categories."
+        caution = plan.method.caution
+        if caution and caution.applies(prepare_block(plan, variable.side.values).data).any():
+            return caution.message.replace("{columns}", quoted(variable.label))
+    return None
+
+
 def _suitable(
     frame: pd.DataFrame, x: Any, y: Any, keywords: Mapping[str, Any]
 ) -> tuple[list[str], dict[str, str]]:
@@ -83,13 +102,14 @@ def _suitable(
         try:
             plan = frame_request(frame, name, keywords)[0].plan
             check_rows(plan, *shapes)
-            if not plain:
-                notes_of(read_columns, frame, x, y, name, keywords)
+            misfit = not plain and _misfit(notes_of(read_columns, frame, x, y, name, keywords)[0])
         except (ValueError, NotOrderedError) as reason:
             skipped[name] = str(reason)
             continue
         if not plan.method.multivariate and max(map(len, shapes)) > 1:
             skipped[name] = "It relates single columns."
+        elif misfit:
+            skipped[name] = misfit
         elif plan.seconds(len(frame)) > _SLOWEST_BY_DEFAULT:
             skipped[name] = "It would take minutes; name it in methods= to run it."
     if len(skipped) == len(names):

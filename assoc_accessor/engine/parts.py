@@ -12,7 +12,7 @@ from assoc_accessor.inference.options import Options
 from assoc_accessor.inference.pairs import Pairs
 from assoc_accessor.kernels.arrays import Floats, Ints
 from assoc_accessor.kernels.ranks import rank_columns
-from assoc_accessor.methods.kinds import PART_NAMES, Composite
+from assoc_accessor.methods.kinds import PART_NAMES, Composite, OnCategories
 from assoc_accessor.methods.record import Measure
 
 
@@ -43,6 +43,12 @@ def check_parts(plan: Plan) -> None:
             raise ValueError(
                 f"For some pairs {plan.method.name!r} is {part.name!r}. {error}"
             ) from None
+
+
+def adds_up(plan: Plan) -> bool:
+    """Whether every field follows from tables of counts, whatever the order of the rows."""
+    from_tables = isinstance(plan.method, OnCategories) and plan.method.from_tables is not None
+    return from_tables and not (plan.options.block_size or plan.draws_interval)
 
 
 def _block(plan: Plan, values: Floats, index: Ints) -> tuple[Block, Ints]:

@@ -57,7 +57,7 @@ def _clean_batch(
     return ready, Batch(plan.method.estimator, plan.options, spread, x.columns, y.columns, pairs, n)
 
 
-def _blank(plan: Plan, n: Ints) -> Fields:
+def blank_fields(plan: Plan, n: Ints) -> Fields:
     blank: Fields = {
         name: np.full(n.size, np.nan if kind is np.float64 else 0, kind)
         for name, kind in plan.fields.items()
@@ -85,7 +85,7 @@ def with_inference(plan: Plan, batch: Batch, estimates: Floats, untested: Mask |
     skipped = np.isnan(estimates[0]) if untested is None else np.isnan(estimates[0]) | untested
     if not np.count_nonzero(skipped):
         return fields | _inferred(plan, batch)
-    fields = _blank(plan, batch.n) | fields
+    fields = blank_fields(plan, batch.n) | fields
     if not skipped.all():
         _place(fields, ~skipped, _inferred(plan, batch.select(~skipped)))
     return fields
@@ -105,7 +105,7 @@ def _place(fields: Fields, where: Array, part: Fields) -> None:
 def _by_portions(
     plan: Plan, x: Block, y: Block, pairs: Pairs, n: Ints, spread: Spread, untested: Mask | None
 ) -> Fields:
-    fields = _blank(plan, n)
+    fields = blank_fields(plan, n)
     for where, code, own, a, b, listed in portions(plan, x, y, pairs):
         found = pair_fields(
             own, a, b, listed, spread, None if untested is None else untested[where]
@@ -128,7 +128,7 @@ def pair_fields(
     clean = _clean_batch(plan, x, y, pairs, n, spread)
     if clean is not None and clean[0] is None:
         return _measure(plan, clean[1], untested)
-    fields = _blank(plan, n)
+    fields = blank_fields(plan, n)
 
     def among(where: Array) -> Mask | None:
         return None if untested is None else untested[where]

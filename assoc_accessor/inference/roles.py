@@ -7,7 +7,7 @@ import numpy as np
 from assoc_accessor.kernels.arrays import Floats, Mask
 from assoc_accessor.kernels.levels import are_nominal, value_codes
 
-_MOST_RARE_LEVELS = 20  # a short table may have this many levels, however few rows each has
+FEW_LEVELS = 20  # so many always count as categories, however few rows each has
 TOO_MANY_LEVELS = "is an identifier or a measurement: most of its values are distinct"
 
 
@@ -22,7 +22,7 @@ ORDERED_PAIR = (Role.ORDERED, Role.ORDERED)
 
 def too_many_levels(distinct: object, observed: object) -> Mask:
     """Whether columns are identifiers or measurements, which cannot be taken as categories."""
-    return np.greater(distinct, np.maximum(np.divide(observed, 2), _MOST_RARE_LEVELS))  # type: ignore[call-overload]
+    return np.greater(distinct, np.maximum(np.divide(observed, 2), FEW_LEVELS))  # type: ignore[call-overload]
 
 
 def unfit_for(roles: tuple[Role, Role], values: Floats) -> Mask:

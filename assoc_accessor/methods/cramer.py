@@ -97,6 +97,7 @@ def _describe(cells: Cells, corrected: bool) -> Share:
         margins.jump,
         np.ones(n.size),
         _spreads(cells, share),
+        np.ones(n.size),
         *margins.fourfold,
     )
 
@@ -133,7 +134,6 @@ class Cramer(Measure):
             tests={"pearson3": pearson3_test},
             test_codes={"pearson3": 9},
             choose_test=choose_test,
-            power=1,
             rooted=True,
             roles=(Role.GROUPS, Role.GROUPS),
             from_tables=describe,

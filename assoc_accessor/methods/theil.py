@@ -153,7 +153,7 @@ def _describe(cells: Cells) -> Share:
     return Share(
         *(share, share, margins.freedom, scale),
         *(mean, variance, 2 * variance**2 / mean),  # the third cumulant of a gamma law
-        *(margins.jump, np.ones(share.size), spread),
+        *(margins.jump, np.ones(share.size), spread, np.ones(share.size)),
         *margins.fourfold,
     )
 
@@ -166,7 +166,6 @@ _THEIL = share_method(
     tests={"exact": partial(hypergeometric_or_exact, as_g=True), "gamma": pearson3_test},
     test_codes={"gamma": 8},
     choose_test=partial(choose_test, fitted="gamma"),
-    power=1,
     rooted=False,
     roles=(Role.GROUPS, Role.GROUPS),
     from_tables=_describe,

@@ -15,8 +15,9 @@ from assoc_accessor.engine.blocks import Block, prepare_block
 from assoc_accessor.engine.graph.records import pack, record_type, unpack
 from assoc_accessor.engine.jobs import Job, LazyJob, LazySide
 from assoc_accessor.engine.limits import check_rows
-from assoc_accessor.engine.memory import streaming
+from assoc_accessor.engine.memory import counting, streaming
 from assoc_accessor.engine.memory.threads import crew_for
+from assoc_accessor.engine.parts import adds_up
 from assoc_accessor.engine.plan import Fields, Plan
 from assoc_accessor.engine.sides import Side
 from assoc_accessor.engine.tasks import key_prefix, reduce_keys, task
@@ -51,6 +52,15 @@ def _summarise(plan: Plan, runs: tuple[range, range], names: Sequence[Names], *p
 
 def _finish(plan: Plan, itself: bool, state: Floats, checks: Any) -> Fields:
     return streaming.finish(plan, state, itself)
+
+
+def _count(runs: tuple[range, range], *pieces: Any) -> counting.Counts:
+    x, y = (piece[0][run.start : run.stop] for piece, run in zip(pieces, runs, strict=True))
+    return counting.summarise(x, y)
+
+
+def _finish_counts(plan: Plan, names: Any, itself: bool, state: Any, checks: Any) -> Fields:
+    return counting.finish(plan, names, itself, state)
 
 
 def _then(after: Callable[[Fields], Any], work: Callable[..., Fields], *inputs: Any) -> Any:
@@ -99,12 +109,21 @@ class TileGraph:
             work = partial(_then, after, partial(_tile, plan, self.job.n_jobs))
             return work, self.blocks[0][i].key, None if itself else self.blocks[1][j].key, checks
         runs = (x.runs[i], y.runs[j])
-        summarise = partial(_summarise, plan, runs, (x.names_of(runs[0]), y.names_of(runs[1])))
+        names = x.names_of(runs[0]), y.names_of(runs[1])
+        summarise: Any = partial(_summarise, plan, runs, names)
+        merge: Any = partial(streaming.merge, plan)
+        finish: Any = partial(_finish, plan, itself)
+        if adds_up(plan):
+            # Each block of columns is warned of by one tile.
+            first = (itself, False) if self.job.y is None else (j == 0, i == 0)
+            warned = [own if is_first else None for own, is_first in zip(names, first, strict=True)]
+            summarise, merge = partial(_count, runs), counting.merge
+            finish = partial(_finish_counts, plan, warned, itself)
         keys = [(self.name("summarise"), i, j, place) for place in range(len(x.pieces))]
         for key, a, b in zip(keys, x.pieces, y.pieces, strict=True):
             self.layer[key] = (summarise, a.key, b.key)
-        state = reduce_keys(self.layer, self.name("merge"), keys, partial(streaming.merge, plan))
-        return partial(_then, after, partial(_finish, plan, itself)), state, checks
+        state = reduce_keys(self.layer, self.name("merge"), keys, merge)
+        return partial(_then, after, finish), state, checks
 
     def graph(self, name: str) -> HighLevelGraph:
         return HighLevelGraph.from_collections(name, self.layer, self._inputs)

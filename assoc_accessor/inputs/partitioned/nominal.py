@@ -2,11 +2,12 @@
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from dask.delayed import Delayed
 
 from assoc_accessor.engine.tasks import task
-from assoc_accessor.inputs.columns import not_ordered
+from assoc_accessor.inputs.columns import not_ordered, required_numbers
 from assoc_accessor.inputs.nominal import (
     as_nominal,
     nominal_columns,
@@ -14,6 +15,8 @@ from assoc_accessor.inputs.nominal import (
     replaced,
 )
 from assoc_accessor.inputs.notes import Notes, notes_of
+from assoc_accessor.kernels.arrays import Array
+from assoc_accessor.kernels.levels import as_tags
 
 MADE_TEXT = (
     "dask turns a column of Python objects, such as Decimals or dates, into text: convert it "
@@ -46,6 +49,26 @@ def two_levels(pieces: list[Delayed], name: str) -> Delayed:
 def as_zero_or_one(part: pd.DataFrame, levels: list[Any]) -> pd.DataFrame:
     found = nominal_columns(part)
     return replaced(part, {place: one.zero_or_one(levels[1]) for place, one in found.items()})
+
+
+def count_piece(part: pd.DataFrame) -> tuple[Array, None]:
+    """(columns, n) values that mean the same in every partition: wide integers are not shifted."""
+    values = np.empty(part.shape[::-1])
+    for place, (label, column) in enumerate(part.items()):
+        if column.dtype.kind not in "iu":
+            values[place] = required_numbers(column, repr(label), ordinal=False).values
+            continue
+        whole = column.to_numpy(f"{column.dtype.kind}8", na_value=0)
+        values[place] = np.where(column.isna(), np.nan, whole)
+        wide = np.abs(values[place]) >= 2**53
+        values[place, wide] = as_tags(pd.util.hash_array(whole[wide]))
+    return values, None
+
+
+def can_be_counted(dtype: Any) -> bool:
+    """Dates, and objects that may be anything, need one scale for the whole column."""
+    is_time = dtype.kind in "mM" or isinstance(dtype, pd.PeriodDtype)
+    return not is_time and dtype != np.dtype(object)
 
 
 def _note_misread(part: pd.DataFrame) -> None:

@@ -11,6 +11,7 @@ from dask.delayed import Delayed
 
 from assoc_accessor.engine.chunking import column_runs
 from assoc_accessor.engine.jobs import LazyJob, LazySide
+from assoc_accessor.engine.parts import adds_up
 from assoc_accessor.engine.plan import Plan
 from assoc_accessor.engine.settings import check_names, read_resources
 from assoc_accessor.engine.tasks import task
@@ -31,6 +32,8 @@ from assoc_accessor.inputs.numbers import NotDataError, column_numbers
 from assoc_accessor.inputs.partitioned.nominal import (
     MADE_TEXT,
     as_zero_or_one,
+    can_be_counted,
+    count_piece,
     misread_notes,
     two_levels,
 )
@@ -57,6 +60,7 @@ _SEE_WHY = (
     "or skiprows=; ddf.head().assoc.matrix() says which."
 )
 _STREAMED_WIDTH = 500
+_COUNTED_WIDTH = 64  # a pair's table is some ten times the size of its sums
 _WIDEST = 500
 _ENOUGH_BLOCKS = 64
 
@@ -90,8 +94,10 @@ def _values(frame: pd.DataFrame, ordinal: bool) -> Array:
     return required_block(frame, ordinal).values
 
 
-def _piece(frame: pd.DataFrame, meta: pd.DataFrame) -> tuple[Array, Floats]:
+def _piece(frame: pd.DataFrame, meta: pd.DataFrame, counted: bool) -> tuple[Array, Floats | None]:
     check_codes(frame, meta.dtypes.tolist())
+    if counted:
+        return count_piece(frame)
     values, offsets, _ = required_block(frame, ordinal=False, portable=True)
     return values, offsets
 
@@ -220,12 +226,15 @@ class PartitionedRequest:
         return task(give_notes, "check")(*self._checks) if self._checks else None
 
     def streams(self, *sides: Selected) -> bool:
-        return self.plan.streams and not any(side.source.has_unknown_categories for side in sides)
+        dtypes = (dtype for side in sides for dtype in side.source.meta.dtypes.iloc[side.places])
+        streams = self.plan.streams or (adds_up(self.plan) and all(map(can_be_counted, dtypes)))
+        return streams and not any(side.source.has_unknown_categories for side in sides)
 
     def _side(self, selected: Selected, chunks: Any, pieces: Sequence[Delayed]) -> LazySide:
         source, places = selected.source, selected.places
         if pieces:
-            runs = column_runs(len(places), chunks, _STREAMED_WIDTH)
+            width = _COUNTED_WIDTH if adds_up(self.plan) else _STREAMED_WIDTH
+            runs = column_runs(len(places), chunks, width)
             return LazySide(selected.labels, runs, pieces=pieces)
         # The rows are not known yet, but partitions fit in memory. A block is a quarter of one,
         # growing to two where there are so many that the tiles would swamp the scheduler.
@@ -256,7 +265,7 @@ class PartitionedRequest:
         pieces: list[list[Delayed]] = [[] for _ in sides]
         for side, parts, read in zip(sides, frames, pieces, strict=False):
             meta = task(pd.DataFrame, "types")(side.source.meta.iloc[:, list(side.places)])
-            read += [task(_piece, "piece")(part, meta) for part in parts]
+            read += [task(_piece, "piece")(part, meta, adds_up(self.plan)) for part in parts]
         first, *second = (self._side(s, chunks, p) for s, p in zip(sides, pieces, strict=True))
         job = LazyJob(
             self.plan, first, next(iter(second), None), self.extras, self.n_jobs, self.checks

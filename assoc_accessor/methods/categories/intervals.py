@@ -21,9 +21,9 @@ _POWERS = (0.2, 2.0)  # χ² itself needs 1/3; beyond these the expansion for th
 
 
 @step
-def _score(observed: float, truth: float, law: Floats, power: int) -> float:
+def _score(observed: float, truth: float, law: Floats) -> float:
     """The normal score of a share, by the power transform of Jensen & Solomon (1972)."""
-    left = 1 - truth
+    left, power = 1 - truth, int(law[4])
     spread = law[3] * left**power
     signal, slope = 4 * truth * spread, 4 * law[3] * left ** (power - 1) * (left - power * truth)
     mean, variance = truth + law[0] * left, law[1] * left**2 + signal
@@ -34,17 +34,17 @@ def _score(observed: float, truth: float, law: Floats, power: int) -> float:
 
 
 @step
-def _solve(observed: float, score: float, law: Floats, power: int) -> float:
+def _solve(observed: float, score: float, law: Floats) -> float:
     """The population value at which the observed share has this score."""
     low, high = 0.0, 1 - 1e-9  # of the share's root
-    at_low, at_high = _score(observed, 0.0, law, power), _score(observed, high**2, law, power)
+    at_low, at_high = _score(observed, 0.0, law), _score(observed, high**2, law)
     if not at_low > score:
         return 0.0
     if not at_high < score:
         return 1.0
     for _ in range(_HALVINGS):
         middle = (low + high) / 2
-        found = _score(observed, middle**2, law, power)
+        found = _score(observed, middle**2, law)
         if found > score:
             low, at_low = middle, found
         else:
@@ -53,39 +53,39 @@ def _solve(observed: float, score: float, law: Floats, power: int) -> float:
 
 
 @kernel
-def _limits(share: Floats, laws: Floats, n: Ints, score: float, power: int) -> Floats:
+def _limits(share: Floats, laws: Floats, n: Ints, score: float) -> Floats:
     limits = np.empty((2, share.size))
     for pair in range(share.size):
         law = laws[pair]
         law[3] /= n[pair]
         # A share far below its null mean is luck, not proof that the population's is exactly 0.
         not_lucky = max(share[pair], law[0] - math.sqrt(law[1]), law[0] / 4)
-        limits[0, pair] = _solve(share[pair], score, law, power)
-        limits[1, pair] = _solve(not_lucky, -score, law, power)
+        limits[0, pair] = _solve(share[pair], score, law)
+        limits[1, pair] = _solve(not_lucky, -score, law)
     return limits
 
 
-def _design_effect(batch: Batch, power: int) -> Floats:
+def _design_effect(batch: Batch) -> Floats:
     """How many rows are worth one (Rao & Scott 1981), from the variance of bootstrap draws."""
     drawn = in_small_groups(batch, lambda group: draw_moments(bootstrap_estimates(group)[1])[1])
     found = shares_of(batch)
     noise = found.null_variance * (1 - found.share) ** 2
-    signal = 4 * found.share * found.spread * (1 - found.share) ** power / batch.n
+    signal = 4 * found.share * found.spread * (1 - found.share) ** found.power / batch.n
     with np.errstate(invalid="ignore", divide="ignore"):
         return np.fmax(2 * drawn / (signal + np.sqrt(signal**2 + 4 * noise * drawn)), 1.0)
 
 
-def share_interval(batch: Batch, power: int, rooted: bool, bootstrap: bool = False) -> Floats:
-    """Limits for the population's share, or its root. `power` is the p of `Share.spread`.
+def share_interval(batch: Batch, rooted: bool, bootstrap: bool = False) -> Floats:
+    """Limits for the population's share, or its root.
 
     Percentiles of the bootstrap could never reach 0, so its draws only scale the law.
     """
     found = shares_of(batch)
-    effect = _design_effect(batch, power) if bootstrap else 1.0
+    effect = _design_effect(batch) if bootstrap else 1.0
     mean = found.null_mean * effect
     cumulants = mean, found.null_variance * effect**2, np.nan_to_num(found.null_third) * effect**3
-    laws = np.column_stack([*cumulants, found.spread * effect])
-    limits = _limits(found.share.copy(), laws, batch.n, float(-ndtri(batch.options.tail)), power)
+    laws = np.column_stack([*cumulants, found.spread * effect, found.power])
+    limits = _limits(found.share.copy(), laws, batch.n, float(-ndtri(batch.options.tail)))
     low, high = np.where(mean < 1 - 1e-9, np.sqrt(limits) if rooted else limits, [[0.0], [1.0]])
     # On a sparse table an uncorrected statistic lies far above the truth, and so above both.
     return np.array([np.minimum(low, batch.statistic), np.maximum(high, batch.statistic)])

@@ -11,11 +11,9 @@ from assoc_accessor.methods.kinds import OnCategories
 from assoc_accessor.methods.record import RESAMPLING_TESTS, Test, always
 
 
-def share_method(
-    *, tests: Mapping[str, Test], power: int, rooted: bool, **own: Any
-) -> OnCategories:
-    """`power` and `rooted` are as for `share_interval`."""
-    interval = partial(share_interval, power=power, rooted=rooted)
+def share_method(*, tests: Mapping[str, Test], rooted: bool, **own: Any) -> OnCategories:
+    """With `rooted`, the statistic is the share's square root."""
+    interval = partial(share_interval, rooted=rooted)
     shared = {
         "asymptotic": chi2_test,
         "exact": hypergeometric_or_exact,

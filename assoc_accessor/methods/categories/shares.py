@@ -25,6 +25,7 @@ class Share(NamedTuple):
     on_lattice: Floats  # 1 if y too has few values, so that the share has few
     # The share's variance is about 4·spread·θ·(1 − θ)ᵖ/n when the population's is θ.
     spread: Floats
+    power: Floats  # p: 1 where a miss is a whole level, and 2 where misses can be small
     # One row total and one column total of a 2 × 2 table; otherwise NaN.
     row_total: Floats
     column_total: Floats

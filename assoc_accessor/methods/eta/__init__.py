@@ -28,6 +28,7 @@ from assoc_accessor.methods.flags import check_flag
 from assoc_accessor.methods.kinds import OnCategories
 from assoc_accessor.methods.record import Measure
 
+_MOST_STEPS = 7  # levels of y, as in a rating
 _NEARLY_BINARY = 0.25  # kurtosis less squared skewness is 1 for two values, and more for any other
 
 
@@ -47,12 +48,24 @@ def _prepare(data: Array) -> _Prepared:
     return _Prepared(groups, unit, *kernels.projections(groups, unit))
 
 
-def _spread(batch: Batch, share: Floats, variance: Floats, kurtosis: Floats) -> Floats:
-    """When few rows carry the variance it is itself uncertain, which Student's law allows for."""
-    tail, freedom = batch.options.tail, 2 * batch.n / np.maximum(kurtosis - 1, 2)
-    seen = np.where((share > 1e-12) & (share < 1), variance / (4 * share * (1 - share) ** 2), 1.0)
-    doubt = (stdtrit(freedom, tail) / ndtri(tail)) ** 2 if tail < 0.5 else 1.0
-    return doubt * np.maximum(seen, 1 - share)  # no less than near independence
+def _spread(
+    batch: Batch, share: Floats, variance: Floats, kurtosis: Floats
+) -> tuple[Floats, Floats]:
+    """The spread and its power.
+
+    When few rows carry the variance it is itself uncertain, which Student's law allows for.
+    """
+    levels, tail = batch.y.prepared.groups.levels[batch.pairs.iy], batch.options.tail
+    stepped = levels <= np.minimum(_MOST_STEPS, batch.n / 2)
+    power = np.where(stepped, 1.0, 2.0)
+    if batch.options.ci is None:
+        return variance, power
+    seen = variance / (4 * share * (1 - share) ** power)
+    # No less than near independence or, for a y in steps, than when a few rows miss by one.
+    least = 1 - share + np.where(stepped, share / (levels - 1) ** 2, 0.0)
+    spread = np.fmax(np.where((share > 1e-12) & (share < 1), seen, 1.0), least)
+    freedom = 2 * batch.n / np.maximum(kurtosis - 1, 2)
+    return spread * ((stdtrit(freedom, tail) / ndtri(tail)) ** 2 if tail < 0.5 else 1.0), power
 
 
 @np.errstate(invalid="ignore", divide="ignore")
@@ -78,7 +91,7 @@ def _compute(batch: Batch, ranks: bool, corrected: bool) -> Floats:
             np.where(
                 n * (values.leverage_square - values.entry_cube) < 1 + _NEARLY_BINARY, 1.0, 0.0
             ),
-            _spread(batch, share, variance, kurtosis) if full else variance,
+            *_spread(batch, share, variance, kurtosis),
             np.where(fourfold, x.smallest[ix], np.nan),
             np.where(fourfold, y.smallest[iy], np.nan),
         )
@@ -154,7 +167,6 @@ class Eta(Measure):
             choose_test=partial(
                 choose_test, classic=chi2_cumulants if self.ranks else _f_cumulants
             ),
-            power=2,
             rooted=True,
             roles=(Role.GROUPS, Role.ORDERED),
             symmetric=False,
