@@ -215,7 +215,7 @@ def test_compare_offers_what_suits_the_columns(penguins):
     assert offered("species", "island") == ["cramer", "theil", "mixed"]
     assert offered("species", "bill_length_mm") == ["eta", "mixed"]
     assert {"pearson", "polychoric", "eta"} < set(offered("sex", "bill_length_mm"))
-    assert offered("year", "body_mass_g")[-1] == "rv"
+    assert offered("bill_depth_mm", "body_mass_g")[-1] == "rv"
 
 
 @pytest.mark.parametrize(
