@@ -17,7 +17,12 @@ def present(data: Array) -> Mask:
     if data.dtype.kind == "i":
         return data >= 0
     missing = np.isnan(data)
-    return ~np.asarray(missing if data.ndim == 2 else missing.any(axis=2))
+    if data.ndim == 2:
+        return ~missing
+    # Reducing over a short last axis is slow, so only the gaps are visited.
+    observed = np.ones(data.shape[:2], bool)
+    observed.ravel()[np.flatnonzero(missing) // data.shape[2]] = False
+    return observed
 
 
 def equal_lengths(n: Ints, among: Ints, width: int) -> Iterator[Ints]:

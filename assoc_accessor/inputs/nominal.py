@@ -1,7 +1,6 @@
 """Nominal columns: as tags for a measure that takes categories, or as 0 and 1 for any other."""
 
 import hashlib
-import numbers
 from collections.abc import Hashable, Sequence
 from typing import Any, NamedTuple
 
@@ -22,6 +21,7 @@ class Nominal(NamedTuple):
     codes: Array  # -1 marks a gap
     levels: list[Any]  # those that occur
     in_order: bool  # as a categorical's are
+    column: pd.Series
 
     @property
     def crowded(self) -> bool:
@@ -51,8 +51,8 @@ def _spelt(level: Any) -> bytes:
     """The same for equal labels, such as 1 and 1.0, and different for 1 and "1"."""
     if isinstance(level, str):
         return b"s" + level.encode("utf-8", "surrogatepass")
-    if isinstance(level, numbers.Real | np.bool_) and float(level).is_integer():
-        level = int(level)  # type: ignore[arg-type]
+    if isinstance(level, int | float | np.integer | np.floating | np.bool_):
+        return b"n%d" % int(level) if float(level).is_integer() else b"n%r" % float(level)
     return b"o" + quoted(level).encode("utf-8", "surrogatepass")
 
 
@@ -70,15 +70,19 @@ def as_nominal(column: pd.Series) -> Nominal | None:
         return None
     if str(column.dtype).startswith("dictionary"):
         column = column.array.__arrow_array__().to_pandas()
-    categorical = isinstance(column.dtype, pd.CategoricalDtype)
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        codes, categories = column.array.codes.astype(np.intp), column.dtype.categories
+        used = np.bincount(codes + 1, minlength=len(categories) + 1)[1:] > 0
+        codes = codes if used.all() else np.append(used.cumsum() - 1, -1)[codes]
+        return Nominal(codes, categories[used].tolist(), True, column)
     try:
-        codes, found = pd.factorize(column.array, sort=categorical)
+        codes, found = pd.factorize(column.array)
     except TypeError:  # lists, and other objects that cannot be labels
         return None
     levels = found.tolist()
     if column.dtype == object and not any(isinstance(level, str | bytes) for level in levels):
         return None
-    return Nominal(codes, levels, categorical)
+    return Nominal(codes, levels, False, column)
 
 
 def are_numbers(given: pd.Series | pd.DataFrame) -> bool:
@@ -87,19 +91,20 @@ def are_numbers(given: pd.Series | pd.DataFrame) -> bool:
     return not (nominal_columns(frame) or frame.select_dtypes("category").shape[1])
 
 
-def _cause(column: pd.Series, nominal: Nominal) -> str | None:
-    suspect = any(may_be_misread(str(level)) for level in nominal.levels[:_LEVELS_GLANCED_AT])
-    return likely_cause(column) if suspect else None
+def _cause(nominal: Nominal) -> str | None:
+    text = [] if nominal.in_order else map(str, nominal.levels[:_LEVELS_GLANCED_AT])
+    suspect = any(map(may_be_misread, text))
+    return likely_cause(nominal.column) if suspect else None
 
 
-def _is_number_or_gap(column: pd.Series, nominal: Nominal) -> bool:
+def _is_number_or_gap(nominal: Nominal) -> bool:
     """Whether two levels are such as "1.5" and "?", which are no dichotomy."""
     looks = [may_be_misread(str(level)) for level in nominal.levels]
-    return not all(looks) and _cause(column, nominal) is not None
+    return not all(looks) and _cause(nominal) is not None
 
 
-def note_if_misread(column: pd.Series, nominal: Nominal, name: str) -> None:
-    if cause := _cause(column, nominal):
+def note_if_misread(nominal: Nominal, name: str) -> None:
+    if cause := _cause(nominal):
         fate = "left out as text" if nominal.crowded else "taken as categories"
         note(f"Column {name} was {fate}. {cause}")
 
@@ -133,7 +138,7 @@ def tagged_table(frame: pd.DataFrame) -> tuple[pd.DataFrame, dict[Hashable, str]
     """The same without its identifiers, and the reason for leaving out each of those."""
     tags, crowded = {}, []
     for place, nominal in nominal_columns(frame).items():
-        note_if_misread(frame.iloc[:, place], nominal, repr(frame.columns[place]))
+        note_if_misread(nominal, repr(frame.columns[place]))
         if nominal.crowded:
             crowded.append(place)
         else:
@@ -152,14 +157,14 @@ def tagged_covariates(given: Any) -> Any:
     frame = given if isinstance(given, pd.DataFrame) else pd.DataFrame(given)
     found = nominal_columns(frame)
     for place, nominal in found.items():
-        column, name = frame.iloc[:, place], quoted(frame.columns[place])
-        if nominal.crowded and len(nominal.levels) == column.count():
-            advice = _cause(column, nominal) or "Use a column that groups the rows."
+        name = quoted(frame.columns[place])
+        if nominal.crowded and len(nominal.levels) == nominal.column.count():
+            advice = _cause(nominal) or "Use a column that groups the rows."
             raise ValueError(
                 f"Covariate {name} has a different level in every row, which leaves nothing to "
                 f"relate. {advice}"
             )
-        if cause := _cause(column, nominal):
+        if cause := _cause(nominal):
             note(f"Covariate {name} was taken as categories. {cause}")
     return replaced(frame, {place: one.tags() for place, one in found.items()}) if found else given
 
@@ -191,11 +196,11 @@ def named_column(column: pd.Series, name: str, role: Role) -> tuple[pd.Series, s
         return column, coding
     if role is not Role.ORDERED:
         if nominal.crowded:
-            raise not_categories(name, _cause(column, nominal))
+            raise not_categories(name, _cause(nominal))
         values = nominal.tags()
-    elif (levels := nominal.two_levels()) and not _is_number_or_gap(column, nominal):
+    elif (levels := nominal.two_levels()) and not _is_number_or_gap(nominal):
         values, coding = nominal.zero_or_one(levels[1]), coding_of(name, levels)
     else:
         return column, coding
-    note_if_misread(column, nominal, name)
+    note_if_misread(nominal, name)
     return pd.Series(values, column.index, name=column.name), coding

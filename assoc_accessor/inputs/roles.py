@@ -9,12 +9,17 @@ from assoc_accessor.inference.roles import TOO_MANY_LEVELS, Role, unfit_for
 from assoc_accessor.inputs.columns import Table, no_usable_column, read_table
 from assoc_accessor.inputs.nominal import not_categories, tagged_table
 from assoc_accessor.kernels.arrays import Array, Mask
+from assoc_accessor.kernels.levels import are_nominal
 
 _ONLY_MEASUREMENTS = 'For measurements use "mixed", or bin them with pd.qcut.'
 
 
 def _measurements(values: Array) -> Mask:
-    return unfit_for((Role.GROUPS, Role.GROUPS), np.ascontiguousarray(values, np.float64))[0]
+    """Nominal columns were judged when their levels were found."""
+    values = np.ascontiguousarray(values, np.float64)
+    crowded = ~are_nominal(values)
+    crowded[crowded] = unfit_for((Role.GROUPS, Role.GROUPS), values[crowded])[0]
+    return crowded
 
 
 def check_named(values: Array, name: str, role: Role) -> None:

@@ -67,7 +67,9 @@ def _spread(table: Table, share: float) -> float:
     stray = STRAY_ROWS / (n + STRAY_ROWS)
     variance = ((1 - stray) * observed + stray * at_random) / most**2
     seen = variance / (4 * share * (1 - share + 2 * stray * share)) if share > 1e-12 else 0.0
-    return max(seen, (1 - share) / most)  # no less than near independence
+    # No less than near independence. V weighs all levels alike, so the rarest adds its own doubt.
+    doubt = min(STRAY_ROWS / min(rows.min(), columns.min()), 1.0) ** 2
+    return max(seen, (1 - share) / most) * (1 + doubt)
 
 
 @kernel

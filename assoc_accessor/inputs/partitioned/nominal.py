@@ -73,7 +73,7 @@ def can_be_counted(dtype: Any) -> bool:
 
 def _note_misread(part: pd.DataFrame) -> None:
     for place, nominal in nominal_columns(part).items():
-        note_if_misread(part.iloc[:, place], nominal, repr(part.columns[place]))
+        note_if_misread(nominal, repr(part.columns[place]))
 
 
 def misread_notes(part: pd.DataFrame) -> Notes:

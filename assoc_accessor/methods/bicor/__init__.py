@@ -18,22 +18,24 @@ from assoc_accessor.inference.fisher import (
     t_test,
 )
 from assoc_accessor.inference.options import Options
-from assoc_accessor.inference.products import cosines, permuted_products
+from assoc_accessor.inference.products import cosines, inner_products, permuted_products
 from assoc_accessor.inference.resampling.bootstrap import percentile_interval
 from assoc_accessor.inference.resampling.exact import exact_is_quick
 from assoc_accessor.kernels.arrays import Floats, Rows
 from assoc_accessor.methods.bicor.kernels import (
+    FOURTH,
     KURTOSIS,
     OFFSET,
     SKEW,
     biweighted,
-    influence_moments,
 )
 from assoc_accessor.methods.record import RESAMPLING_TESTS, Choice, Measure, Method, always
 from assoc_accessor.methods.score_law import t_law_holds
 
 # Of the null mean, in standard errors: it raises a one-sided size at α = .001 by 15%.
 _MOST_OFFSET = 0.04
+_FREEDOM_PER_ROW = 1 / 3  # Satterthwaite's, for the influences of bounded values
+_LEAST_LEFT = 1e-6  # of 1 − r², below which the sums cancel
 
 
 def _offsets(batch: Batch) -> tuple[Floats, Floats]:
@@ -78,15 +80,22 @@ def _fisher(batch: Batch) -> Floats:
 
 
 def _influence(batch: Batch) -> Floats:
-    x, y, r, n = batch.x.prepared[0], batch.y.prepared[0], batch.statistic, batch.rows
-    second, fourth = batch.in_parts(
-        lambda part: influence_moments(x, y, part.pairs.ix, part.pairs.iy, part.statistic.copy()),
-        1e-8 + 3e-10 * n,
-    )
-    ratio = np.maximum(n * second / np.maximum((1 - r * r) ** 2, 1e-30), 1.0)
-    freedom = 2 * n / np.maximum(n * fourth / np.maximum(second**2, 1e-300) - 1, 2)
-    quantile = -stdtrit(freedom, batch.options.tail)
-    return fisher_limits(r, quantile * np.sqrt(ratio / positive(batch.n_effective - 3)))
+    """A row's influence is ab − r(a² + b²)/2, and its sum of squares a few matrix products."""
+    (x, x_shapes), (y, y_shapes), pairs = batch.x.prepared, batch.y.prepared, batch.pairs
+    r, n, x_squares = batch.statistic, batch.rows, x * x
+    y_squares = x_squares if y is x else y * y
+    even = inner_products(x_squares, y_squares, pairs)
+    if y is x and pairs.is_dense:
+        grid = np.multiply(x_squares, x, out=x_squares) @ x.T
+        odd = pairs.pick(grid + grid.T)
+    else:
+        odd = inner_products(x_squares * x, y, pairs) + inner_products(x, y_squares * y, pairs)
+    alone = x_shapes[FOURTH][pairs.ix] + y_shapes[FOURTH][pairs.iy]
+    squares = even + r * (r * (even / 2 + alone / 4) - odd)
+    left = (1 - r) * (1 + r)
+    ratio = np.where(left > _LEAST_LEFT, n * squares / np.maximum(left, _LEAST_LEFT) ** 2, 1.0)
+    quantile = -stdtrit(_FREEDOM_PER_ROW * n, batch.options.tail)
+    return fisher_limits(r, quantile * np.sqrt(np.maximum(ratio, 1) / (n - 3 if n > 3 else np.nan)))
 
 
 _BICOR = Method(

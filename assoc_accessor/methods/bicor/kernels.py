@@ -1,15 +1,15 @@
-"""Biweighted columns, and the variance of their correlation."""
+"""Biweighted columns."""
 
 import math
 
 import numpy as np
 
-from assoc_accessor.kernels.arrays import Floats, Ints
+from assoc_accessor.kernels.arrays import Floats
 from assoc_accessor.kernels.compiling import kernel, step, summing_kernel
 from assoc_accessor.kernels.standardise import standardise_with_care
 
 _WIDTH = 9.0  # MADs from the median at which a value's weight reaches 0
-_VALUES_AT_ONCE = 2**15  # keeps the copies that are partitioned in cache
+_VALUES_AT_ONCE = 2**16  # keeps the copies that are partitioned in cache
 # The rows of a column's shape: the cosine of its unit vector with the constant, then the skewness
 # and excess kurtosis of its entries, then their sum of fourth powers.
 OFFSET, SKEW, KURTOSIS, FOURTH = range(4)
@@ -23,7 +23,13 @@ def _medians(values: Floats) -> Floats:
     return upper.copy() if values.shape[1] % 2 else values[:, :middle].max(axis=1) / 2 + upper / 2
 
 
-@np.errstate(over="ignore")
+@kernel
+def _make_distances(values: Floats, centres: Floats) -> None:
+    for column in range(len(values)):
+        for row in range(values.shape[1]):
+            values[column, row] = abs(values[column, row] - centres[column])
+
+
 def biweighted(values: Floats) -> tuple[Floats, Floats]:
     """Each gap-free row as a unit vector (zeros if it is flat), and the (4, variables) shapes."""
     units, shapes = np.empty(values.shape), np.empty((len(values), 4))
@@ -33,7 +39,7 @@ def biweighted(values: Floats) -> tuple[Floats, Floats]:
         part, unit = values[run], units[run]
         unit[:] = part
         medians = _medians(unit)
-        np.abs(np.subtract(part, medians[:, None], out=unit), out=unit)
+        _make_distances(unit, medians)
         _weigh(part, medians, _medians(unit), unit, shapes[run])
     return units, shapes.T
 
@@ -67,25 +73,12 @@ def _weigh(values: Floats, medians: Floats, mads: Floats, units: Floats, shapes:
     for column in range(len(values)):
         value, unit, median, mad = values[column], units[column], medians[column], mads[column]
         if mad > 0:
+            scale = 1 / _WIDTH / max(mad, 1e-308)
             for row in range(value.size):
-                u = (value[row] - median) / mad * (1 / _WIDTH)
+                u = (value[row] - median) * scale
                 unit[row] = u * (1 - u * u) ** 2 if abs(u) < 1 else 0.0
         else:
             for row in range(value.size):
                 unit[row] = value[row]
             standardise_with_care(unit, shapes[column])
         _finish(unit, shapes[column])
-
-
-@summing_kernel
-def influence_moments(x: Floats, y: Floats, ix: Ints, iy: Ints, r: Floats) -> Floats:
-    """(2, pairs) sums of the squares and fourth powers of the rows' influences on a cosine."""
-    sums = np.empty((2, ix.size))
-    for pair in range(ix.size):
-        a, b, half = x[ix[pair]], y[iy[pair]], r[pair] / 2
-        second = fourth = 0.0
-        for row in range(a.size):
-            square = (a[row] * b[row] - half * (a[row] * a[row] + b[row] * b[row])) ** 2
-            second, fourth = second + square, fourth + square * square
-        sums[0, pair], sums[1, pair] = second, fourth
-    return sums

@@ -28,6 +28,7 @@ from assoc_accessor.methods.flags import check_flag
 from assoc_accessor.methods.kinds import OnCategories
 from assoc_accessor.methods.record import Measure
 
+_NORMAL_KURTOSIS = 9.0  # of the influences on normal data, which are products
 _MOST_STEPS = 7  # levels of y, as in a rating
 _NEARLY_BINARY = 0.25  # kurtosis less squared skewness is 1 for two values, and more for any other
 
@@ -62,9 +63,9 @@ def _spread(
         return variance, power
     seen = variance / (4 * share * (1 - share) ** power)
     # No less than near independence or, for a y in steps, than when a few rows miss by one.
-    least = 1 - share + np.where(stepped, share / (levels - 1) ** 2, 0.0)
+    least = 1 - share + np.where(stepped, share**4 / (levels - 1) ** 2, 0.0)
     spread = np.fmax(np.where((share > 1e-12) & (share < 1), seen, 1.0), least)
-    freedom = 2 * batch.n / np.maximum(kurtosis - 1, 2)
+    freedom = 2 * batch.n / np.maximum(kurtosis - _NORMAL_KURTOSIS, 1)
     return spread * ((stdtrit(freedom, tail) / ndtri(tail)) ** 2 if tail < 0.5 else 1.0), power
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from assoc_accessor.inference.options import Options
 from assoc_accessor.inference.pairs import Pairs
-from assoc_accessor.kernels.arrays import Floats, Ints
+from assoc_accessor.kernels.arrays import Floats, Ints, Mask
 from assoc_accessor.methods.kinds import Part, made_of
 from assoc_accessor.methods.pearson import Pearson
 from assoc_accessor.methods.polychoric.fits import TABLES, Latent
@@ -21,6 +21,14 @@ _PARTS = (
     Part("pearson", Pearson()),
     Part("tetrachoric", Latent(measured=False)),
 )
+
+
+def _kinds(x: Floats, y: Floats, ix: Ints, iy: Ints, most: int) -> tuple[Mask, Mask]:
+    """Whether x has more than `most` values on each pair's rows, and whether it has two."""
+    each = np.arange(len(x))
+    few = (shared_levels(x, x, each, each, np.full(len(x), most)) <= most)[ix]
+    levels = shared_levels(x, y, ix, iy, np.where(few, 2, most))  # a rating's count stops early
+    return ~few & (levels > most), levels == 2
 
 
 @dataclass(frozen=True)
@@ -52,9 +60,9 @@ class Polychoric(Measure):
 
     def _choose(self, x: Floats, y: Floats, pairs: Pairs) -> Ints:
         most = int(min(self.max_levels, max(x.shape[1], 2)))
-        of_x = shared_levels(x, y, pairs.ix, pairs.iy, most)
-        of_y = shared_levels(y, x, pairs.iy, pairs.ix, most)
-        return np.where((of_x == 2) & (of_y == 2), 4, (of_x > most) + 2 * (of_y > most))
+        x_many, x_two = _kinds(x, y, pairs.ix, pairs.iy, most)
+        y_many, y_two = _kinds(y, x, pairs.iy, pairs.ix, most)
+        return np.where(x_two & y_two, 4, x_many + 2 * y_many)
 
     def _method(self, options: Options) -> Method:
         return made_of(_PARTS, self._choose, like=TABLES, ordinal=False)

@@ -101,9 +101,9 @@ def fit_serial(units: Floats, codes: Rows, ix: Ints, iy: Ints, reach: float) -> 
 
 
 @kernel
-def shared_levels(x: Floats, y: Floats, ix: Ints, iy: Ints, most: int) -> Ints:
+def shared_levels(x: Floats, y: Floats, ix: Ints, iy: Ints, most: Ints) -> Ints:
     """How many values x has on each pair's complete rows, counting no further than `most` + 1."""
-    found, seen = np.zeros(ix.size, np.int64), np.empty(most + 1)
+    found, seen = np.zeros(ix.size, np.int64), np.empty(most.max() + 1)
     for pair in range(ix.size):
         for row in range(x.shape[1]):
             value, place = x[ix[pair], row], 0
@@ -112,7 +112,7 @@ def shared_levels(x: Floats, y: Floats, ix: Ints, iy: Ints, most: int) -> Ints:
             while place < found[pair] and seen[place] != value:
                 place += 1
             seen[place] = value
-            found[pair] = most + 1 if np.isinf(value) else max(found[pair], place + 1)
-            if found[pair] > most:
+            found[pair] = most[pair] + 1 if np.isinf(value) else max(found[pair], place + 1)
+            if found[pair] > most[pair]:
                 break
     return found

@@ -8,6 +8,7 @@ import numpy as np
 from assoc_accessor.kernels.arrays import Floats, Rows
 from assoc_accessor.kernels.compiling import step
 from assoc_accessor.methods.polychoric.normal import (
+    cdf,
     joint_cdf,
     log_between,
     log_density,
@@ -18,6 +19,8 @@ from assoc_accessor.methods.polychoric.normal import (
 
 _SURE_CHANCE = 1e-7  # differences of Φ₂ keep eight digits down to here
 _WIDEST = 12.0  # on Fisher's scale, where ρ is within 1e-10 of ±1
+_NUDGE = 1e-4  # for derivatives, which only scale the interval
+_FEW_ROWS = 5.0  # a Bartlett factor of 1 + 5/n, from simulated coverage at 30 and 100 rows
 _MOST_STEPS = 100
 _PEAK_TOLERANCE, _LIMIT_TOLERANCE = 1e-9, 1e-7
 
@@ -158,6 +161,49 @@ def _limit(seen: Observed, top: float, z: float, start: float, side: int, reach:
 
 
 @step
+def _add_threshold_effects(
+    seen: Observed, z: float, slope: float, cuts: Floats, levels: Rows, effects: Floats
+) -> None:
+    """A row moves the thresholds `cuts`, which are `seen`'s own, and they move the slope."""
+    n, scores = seen.counts.sum(), np.empty(effects.size)
+    for place in range(1, cuts.size - 1):
+        cut = cuts[place]
+        nudge = _NUDGE * min(cuts[place + 1] - cut, 1.0)
+        cuts[place] = cut + nudge
+        change = (_at(seen, z, scores)[1] - slope) / nudge / (n * math.exp(log_density(cut)))
+        cuts[place], below = cut, cdf(cut)
+        for cell in range(effects.size):
+            effects[cell] += change * ((levels[cell] < place) - below)
+
+
+@step
+def _add_scaling_effects(seen: Observed, z: float, slope: float, effects: Floats) -> None:
+    """A row moves the mean and the deviation by which a measured x was standardised."""
+    values, scores = seen.x.copy(), np.empty(effects.size)
+    for power in range(2):
+        for row in range(values.size):
+            seen.x[row] = values[row] - _NUDGE * values[row] ** power
+        change = (_at(seen, z, scores)[1] - slope) / _NUDGE / values.size
+        for row in range(values.size):
+            effects[row] += change * ((values[row] ** 2 - 1) / 2 if power else values[row])
+            seen.x[row] = values[row]
+
+
+@step
+def _slope_variance(seen: Observed, z: float, slope: float, effects: Floats) -> float:
+    """From the rows' own slopes, allowing for the first step's estimates."""
+    _add_threshold_effects(seen, z, slope, seen.y, seen.column, effects)
+    if seen.measured:
+        _add_scaling_effects(seen, z, slope, effects)
+    else:
+        _add_threshold_effects(seen, z, slope, seen.x, seen.row, effects)
+    variance = 0.0
+    for cell in range(effects.size):
+        variance += seen.counts[cell] * effects[cell] ** 2
+    return variance
+
+
+@step
 def limits(seen: Observed, z: float, reach: float) -> tuple[float, float]:
     """The likelihood-ratio interval for z, wider if the rows' slopes vary more than they should."""
     if math.isinf(z):
@@ -165,8 +211,9 @@ def limits(seen: Observed, z: float, reach: float) -> tuple[float, float]:
         other = _limit(seen, _perfect_fit(seen, sign), z, float(sign), -sign, reach)
         return min(z, other), max(z, other)
     scores = np.empty(seen.counts.size)
-    top, slope, squares = _at(seen, z, scores)
-    curvature = max((slope - _at(seen, z + 1e-4, scores)[1]) / 1e-4, 1e-12)
-    reach *= math.sqrt(max(squares / curvature, 1.0))
+    top, slope, _ = _at(seen, z, scores)
+    variance = _slope_variance(seen, z, slope, scores)
+    curvature = max((slope - _at(seen, z + _NUDGE, scores)[1]) / _NUDGE, 1e-12)
+    reach *= math.sqrt(max(variance / curvature, 1.0) * (1 + _FEW_ROWS / seen.counts.sum()))
     width = min(reach / math.sqrt(curvature), 2.0)
     return _limit(seen, top, z, z - width, -1, reach), _limit(seen, top, z, z + width, 1, reach)

@@ -67,7 +67,8 @@ def test_latent_correlations(kind):
             found = pd.DataFrame(case["inputs"]).assoc.pair(x, y, "polychoric")
             assert (found.measure, found.n) == (kind, case["expected"]["n"])
             assert found.statistic == pytest.approx(case["expected"]["rho"], abs=1e-6)
-            width = 2 * 1.96 * case["expected"]["se_fixed_thresholds"]
+            errors = case["expected"]
+            width = 2 * 1.96 * errors.get("se_lavaan", errors["se_fixed_thresholds"])
             assert 0.9 * width < found.ci_high - found.ci_low < 1.3 * width
 
 
