@@ -20,6 +20,10 @@ _METHOD = 'method : str, settings object or function, default "pearson"\n' + tex
     subsequent_indent="    ",
 )
 
+_LAGS = """\
+lags : int or sequence of int, optional
+    At lag k, x(t) meets y(t − k), as in ``other.shift(k)``: a positive lag means that y leads."""
+
 _CHUNKS = """\
 chunks : int or "auto", optional
     Columns per block. The result is then a lazy dask graph of tiles."""
@@ -37,8 +41,9 @@ alternative : {"two-sided", "greater", "less"}
     A one-sided test gets a one-sided interval. Measures with no sign refuse "less".
 confidence_level : float, default 0.95
     The level of the intervals.
-adjust : {None, "bh", "by", "holm", "bonferroni"}
-    Adds ``pvalue_adjusted``, corrected over the distinct tests of the whole result.
+adjust : {None, "bh", "by", "holm", "bonferroni", "max"}
+    Adds ``pvalue_adjusted``, corrected over the distinct tests of the whole result. "max" redraws
+    one series against every cell or column.
 min_periods : int, optional
     The fewest complete rows for which a statistic is given.
 n_resamples : int, optional
@@ -50,12 +55,29 @@ rng : int, Generator or None, default 0
     The seed of all draws. None takes a fresh one.
 weights : label, Series, DataArray or array, optional
     Observation weights, for Pearson and Spearman. Tests and intervals use Kish's effective n.
+    Like covariates, they may be fields with their own values in each cell.
 covariates : label, Series, DataFrame, DataArray, array or a list of them, optional
     Variables to partial out, for Pearson and Spearman.
-autocorrelation : {None, "ar1", "bartlett"}
-    Base tests and intervals on an effective sample size, given as ``n_effective``.
+autocorrelation : {None, "ar1", "bartlett", "spatial"}
+    Base tests and intervals on an effective sample size, given as ``n_effective``. "spatial" is
+    for a pattern correlation over two regular dims.
 block_size : int, optional
-    Permute and resample in blocks of this many consecutive rows.
+    Permute and resample in blocks of this many consecutive rows, or steps.
+step : {None, "hour", "day", "month", "year", "row"}
+    Match dates by this period, and count lags, persistence and blocks in it. None and "row" count
+    rows; None warns if the dates have holes.
+remove : {"trend", "season"} or a list of both, optional
+    Take these out of each series by least squares, before the measure.
+slope : {None, "xy", "yx"}
+    Adds ``slope``, ``slope_low`` and ``slope_high``, of x on y or of y on x: least squares for
+    Pearson, and Theil–Sen for Kendall.
+by : label, Series, DataArray, array or a list of them, optional
+    Give a result for each group of rows. On a field it may be a name such as "time.season".
+window : int or duration, optional
+    Give a result for each run of this many rows, or of a duration such as "90D". `min_periods`
+    defaults to the number of rows.
+center : bool, default False
+    Label each window by its middle row, rather than its last.
 n_jobs : int, optional
     Threads. By default all the cores that this process may use, but one inside a dask task.
 progress : "auto" or bool, default "auto"
@@ -63,10 +85,11 @@ progress : "auto" or bool, default "auto"
 
 
 def with_shared_parameters(call: Call) -> Call:
-    """Fill in {method}, {chunks} and {options}."""
+    """Fill in {method}, {lags}, {chunks} and {options}."""
     if call.__doc__:  # None under python -OO
         text = inspect.cleandoc(call.__doc__)
-        for name, shared in (("method", _METHOD), ("chunks", _CHUNKS), ("options", _OPTIONS)):
+        parts = {"method": _METHOD, "lags": _LAGS, "chunks": _CHUNKS, "options": _OPTIONS}
+        for name, shared in parts.items():
             text = text.replace(f"{{{name}}}", shared)
         call.__doc__ = text
     return call

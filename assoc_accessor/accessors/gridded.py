@@ -12,6 +12,7 @@ from assoc_accessor.calls.fields import (
     variable_maps,
     variable_matrices,
 )
+from assoc_accessor.calls.trends import field_trend
 from assoc_accessor.engine.settings import Keywords
 from assoc_accessor.plots.fields import draw_field
 from assoc_accessor.results.spelling import suggests_keywords
@@ -42,7 +43,8 @@ class DataArrayAccessor:
             It aligns on its coordinates, and its further dims broadcast.
         {method}
         dim : str or list of str, default "time"
-            The dim along which series run. A list gives a pattern correlation.
+            The dim along which series run. A list gives a pattern correlation or, if one of them
+            holds dates, pools the members along the others.
         lags : int or sequence of int, optional
             At lag k, x(t) meets y(t − k), as in ``other.shift(time=k)``. Adds a ``lag`` dim.
 
@@ -61,6 +63,40 @@ class DataArrayAccessor:
         array([ 0.6, -0.6])
         """
         return field_map(self._field, other, method, dim, lags, options)
+
+    @with_shared_parameters
+    def trend(
+        self,
+        method: MethodLike = "pearson",
+        *,
+        dim: Hashable | Sequence[Hashable] = "time",
+        **options: Unpack[Keywords],
+    ) -> xr.Dataset:
+        """Relate each series to time, and give its slope per year or per unit of the coordinate.
+
+        ``autocorrelation=`` takes the persistence from the residuals about the line.
+
+        Parameters
+        ----------
+        {method}
+        dim : str or list of str, default "time"
+            The dim of time, and any dims of members to pool.
+
+        Returns
+        -------
+        Dataset
+            As from `corr`. Pearson adds the least-squares ``slope`` with its limits, and Kendall,
+            which is then the Mann–Kendall test, adds Sen's.
+
+        {options}
+
+        Examples
+        --------
+        >>> rain = xr.DataArray([1, 3, 5, 7, 30], {"time": range(2001, 2006)}, name="rain")
+        >>> rain.assoc.trend("kendall").slope.item()
+        2.0
+        """
+        return field_trend(self._field, method, dim, options)
 
     @with_shared_parameters
     def matrix(
@@ -119,7 +155,8 @@ class DatasetAccessor:
             A Dataset's variables are paired with these by name.
         {method}
         dim : str or list of str, default "time"
-            The dim along which series run. A list gives a pattern correlation.
+            The dim along which series run. A list gives a pattern correlation or, if one of them
+            holds dates, pools the members along the others.
         lags : int or sequence of int, optional
             At lag k, x(t) meets y(t − k). Adds a ``lag`` dim.
 
@@ -137,6 +174,40 @@ class DatasetAccessor:
         array([1. , 0.6])
         """
         return variable_maps(self._dataset, other, method, dim, lags, options)
+
+    @with_shared_parameters
+    def trend(
+        self,
+        method: MethodLike = "pearson",
+        *,
+        dim: Hashable | Sequence[Hashable] = "time",
+        **options: Unpack[Keywords],
+    ) -> xr.Dataset:
+        """Relate each variable to time, and give its slope per year or per unit of the coordinate.
+
+        ``autocorrelation=`` takes the persistence from the residuals about the line.
+
+        Parameters
+        ----------
+        {method}
+        dim : str or list of str, default "time"
+            The dim of time, and any dims of members to pool.
+
+        Returns
+        -------
+        Dataset
+            As from `corr`. Pearson adds the least-squares ``slope`` with its limits, and Kendall,
+            which is then the Mann–Kendall test, adds Sen's.
+
+        {options}
+
+        Examples
+        --------
+        >>> rain = xr.DataArray([1, 3, 5, 7, 30], {"time": range(2001, 2006)}, name="rain")
+        >>> rain.to_dataset().assoc.trend("kendall").slope.item()
+        2.0
+        """
+        return field_trend(self._dataset, method, dim, options)
 
     @with_shared_parameters
     def matrix(

@@ -1,6 +1,6 @@
 """``.assoc`` on pandas and dask tables."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from typing import Any, Unpack
 
 import dask.dataframe as dd
@@ -8,14 +8,13 @@ import pandas as pd
 from dask.dataframe.extensions import register_dataframe_accessor
 
 from assoc_accessor.accessors.docstrings import MethodLike, with_shared_parameters
-from assoc_accessor.accessors.functions import pair
-from assoc_accessor.calls.pairs import compared, frame_pair
+from assoc_accessor.calls.pairs import array_pair, compared, frame_pair
 from assoc_accessor.calls.tables import against_target, table_matrix, top_pairs
+from assoc_accessor.calls.trends import table_trend
 from assoc_accessor.engine.settings import Keywords
 from assoc_accessor.plots import matrices, scatter  # noqa: F401  (they register with `draw`)
 from assoc_accessor.plots.comparison import draw_comparison
 from assoc_accessor.results.matrix import Matrix
-from assoc_accessor.results.pair import Pair
 
 
 class TableAccessor:
@@ -63,7 +62,12 @@ class TableAccessor:
 
     @with_shared_parameters
     def corrwith(
-        self, target: Any, method: MethodLike = "pearson", **options: Unpack[Keywords]
+        self,
+        target: Any,
+        method: MethodLike = "pearson",
+        *,
+        lags: int | Iterable[int] | None = None,
+        **options: Unpack[Keywords],
     ) -> Any:
         """Relate every column (x) to one target (y).
 
@@ -72,12 +76,14 @@ class TableAccessor:
         target : label or Series
             A column, which is then left out of the rows, or a Series aligned on the index.
         {method}
+        {lags}
 
         Returns
         -------
         DataFrame
             A row per column and a column per field; ``attrs["skipped"]`` lists the columns that
-            are not data. On a dask DataFrame it is delayed: call ``.compute()``.
+            are not data. Lags, groups and windows add levels in front. On a dask DataFrame it is
+            delayed: call ``.compute()``.
 
         {options}
 
@@ -87,7 +93,35 @@ class TableAccessor:
         >>> df.assoc.corrwith("a", "spearman")["statistic"].to_dict()
         {'b': 0.6, 'c': -1.0}
         """
-        return against_target(self._frame, target, method, options)
+        return against_target(self._frame, target, method, options, lags)
+
+    @with_shared_parameters
+    def trend(
+        self, method: MethodLike = "pearson", *, dim: Hashable = "time", **options: Unpack[Keywords]
+    ) -> Any:
+        """Relate every column to time, and give its slope per year or per unit of the index.
+
+        Parameters
+        ----------
+        {method}
+        dim : label, default "time"
+            The column that holds the times. By default the index, unless a column has this name.
+
+        Returns
+        -------
+        DataFrame
+            As from `corrwith`. Pearson adds the least-squares ``slope`` with its limits, and
+            Kendall, which is then the Mann–Kendall test, adds Sen's.
+
+        {options}
+
+        Examples
+        --------
+        >>> df = pd.DataFrame({"a": [1, 3, 5, 7, 30]}, index=range(2001, 2006))
+        >>> df.assoc.trend("kendall")["slope"].to_dict()
+        {'a': 2.0}
+        """
+        return table_trend(self._frame, method, dim, options)
 
     @with_shared_parameters
     def top(
@@ -142,7 +176,8 @@ class TableAccessor:
         Returns
         -------
         Pair
-            On a dask DataFrame it is delayed: call ``.compute()``.
+            Or a DataFrame with a row for each group or window. On a dask DataFrame it is delayed:
+            call ``.compute()``.
 
         {options}
 
@@ -224,6 +259,8 @@ class FrameAccessor(TableAccessor):
 
         {options}
         """
+        if any(options.get(name) is not None for name in ("by", "window")):
+            raise ValueError("plot_compare draws one scatter. Select the rows, or use compare.")
         return draw_comparison(*compared(self._frame, x, y, methods, options), ax)
 
 
@@ -235,7 +272,14 @@ class SeriesAccessor:
         self._series = series
 
     @with_shared_parameters
-    def corr(self, other: Any, method: MethodLike = "pearson", **options: Unpack[Keywords]) -> Pair:
+    def corr(
+        self,
+        other: Any,
+        method: MethodLike = "pearson",
+        *,
+        lags: int | Iterable[int] | None = None,
+        **options: Unpack[Keywords],
+    ) -> Any:
         """Relate this Series (x) to another (y).
 
         Parameters
@@ -243,10 +287,12 @@ class SeriesAccessor:
         other : Series or array-like
             A Series aligns on the index.
         {method}
+        {lags}
 
         Returns
         -------
         Pair
+            Or a DataFrame with a row for each lag, group or window.
 
         {options}
 
@@ -255,4 +301,4 @@ class SeriesAccessor:
         >>> pd.Series([1, 2, 3, 4]).assoc.corr(pd.Series([2, 1, 4, 3]), "spearman").statistic
         0.6
         """
-        return pair(self._series, other, method, **options)
+        return array_pair(self._series, other, method, options, lags)

@@ -8,16 +8,19 @@ import numpy as np
 import pandas as pd
 from dask.delayed import Delayed
 
-from assoc_accessor.calls.route import answer
+from assoc_accessor.calls.route import answer, every_pair
 from assoc_accessor.engine.blocks import prepare_block
+from assoc_accessor.engine.jobs import Job
 from assoc_accessor.engine.limits import check_rows
 from assoc_accessor.engine.memory.tiles import evaluate_one
-from assoc_accessor.engine.plan import Plan
+from assoc_accessor.engine.plan import Fields, Plan
+from assoc_accessor.engine.row_jobs import on_row_sets, with_removals
 from assoc_accessor.engine.settings import Resources
 from assoc_accessor.engine.tasks import task
 from assoc_accessor.inference.choices import quoted
 from assoc_accessor.inference.roles import FEW_LEVELS, Role
 from assoc_accessor.inputs.columns import NotOrderedError
+from assoc_accessor.inputs.combinations import check_units
 from assoc_accessor.inputs.labels import places_of
 from assoc_accessor.inputs.nominal import are_numbers
 from assoc_accessor.inputs.notes import notes_of, warns_once
@@ -28,21 +31,57 @@ from assoc_accessor.inputs.request import Request, frame_request
 from assoc_accessor.inputs.variables import Variable
 from assoc_accessor.methods.kinds import roles_of
 from assoc_accessor.methods.registry import FOR_NUMBERS, MEASURES
-from assoc_accessor.results.pair import Pair, as_delayed_pair, as_pair, method_rows
+from assoc_accessor.results.frames import set_rows
+from assoc_accessor.results.pair import (
+    Pair,
+    as_delayed_pair,
+    as_pair,
+    method_rows,
+    stacked_method_rows,
+)
 
 # By `Plan.seconds`, which counts a quarter of the draws: about a minute if all of them run.
 _SLOWEST_BY_DEFAULT = 15.0
 
 
-def _lone_pair(reading: Reading[tuple[Variable, Variable]]) -> Pair:
-    return answer([reading], as_pair, evaluate_one)
+def _on_one_set(reading: Reading[Any]) -> Reading[Any]:
+    """A pair whose schedule gives one result, as a plain pair of the rows that meet."""
+    job, schedule = reading.job, reading.schedule
+    assert isinstance(job, Job)
+    sets = next(schedule.each_set(job.plan))
+    job = on_row_sets(with_removals(job, schedule), sets)
+    variables = []
+    for variable, side, rows in zip(reading.labels, (job.x, job.y), sets[2:], strict=True):
+        assert side is not None
+        values = side.take(range(1))[0]
+        given = values if job.plan.options.remove else variable.given.take(rows[0], axis=0)
+        variables.append(variable._replace(values=values, given=given))
+    return Reading(job, tuple(variables))
 
 
-def array_pair(x: Any, y: Any, method: Any, keywords: Any) -> Pair:
-    return _lone_pair(read_arrays(x, y, method, keywords))
+def _run_pair(reading: Reading[Any]) -> Fields:
+    assert isinstance(reading.job, Job)
+    return evaluate_one(reading.job) if reading.schedule is None else every_pair(reading)
 
 
-def frame_pair(frame: Any, x: Any, y: Any, method: Any, keywords: Any) -> Pair | Delayed:
+def _answer(readings: Sequence[Reading[Any]], one: Any, stacked: Any) -> Any:
+    first = readings[0]
+    if first.stack:
+        return answer(readings, stacked)
+    if first.schedule is not None and first.job.plan.options.adjust != "max":
+        readings = list(map(_on_one_set, readings))
+    return answer(readings, one, _run_pair)
+
+
+def _lone_pair(reading: Reading[Any]) -> Any:
+    return _answer([reading], as_pair, set_rows)
+
+
+def array_pair(x: Any, y: Any, method: Any, keywords: Any, lags: Any = None) -> Any:
+    return _lone_pair(read_arrays(x, y, method, keywords, lags))
+
+
+def frame_pair(frame: Any, x: Any, y: Any, method: Any, keywords: Any) -> Any:
     if isinstance(frame, dd.DataFrame):
         return _partitioned_pair(frame, x, y, method, keywords)
     return _lone_pair(read_columns(frame, x, y, method, keywords))
@@ -59,6 +98,13 @@ def _gathered_pair(
     )
 
 
+def _scheduled_pair(
+    plan: Plan, n_jobs: int, extras: Any, checks: Any, groups: Any, index: pd.Index, *sides: Any
+) -> Any:
+    x, y = (side.set_axis(index) for side in sides)
+    return _lone_pair(warns_once(read_pair)(Request(plan, Resources(n_jobs), extras, groups), x, y))
+
+
 def _partitioned_pair(frame: dd.DataFrame, x: Any, y: Any, method: Any, keywords: Any) -> Delayed:
     request = PartitionedRequest(frame, method, keywords, None)
     sides = [
@@ -67,6 +113,12 @@ def _partitioned_pair(frame: dd.DataFrame, x: Any, y: Any, method: Any, keywords
     ]
     if request.streams(*sides) and all(len(side.places) == 1 for side in sides):
         return answer([request.reading(sides[0], sides[1])], as_delayed_pair)
+    for side in sides:
+        check_units(request.plan, side.source.meta.dtypes.iloc[list(side.places)].items())
+    if request.scheduled:
+        given = request.plan, request.n_jobs, request.extras, request.checks, request.groups
+        run = task(_scheduled_pair, f"{request.plan.method.name}-pair")
+        return run(*given, request.frame.index, *(side.gathered() for side in sides))
     request.watch_totals(sides)
     run = task(_gathered_pair, f"{request.plan.method.name}-pair")
     gathered = (side.gathered() for side in sides)
@@ -134,7 +186,9 @@ def compared(
     frame: pd.DataFrame, x: Any, y: Any, methods: Sequence[Any] | None, keywords: Mapping[str, Any]
 ) -> tuple[pd.DataFrame, list[Pair]]:
     """A row per method, and the pairs behind the rows."""
+    if keywords.get("adjust") == "max":
+        raise ValueError('adjust="max" needs one measure on one scale. Use "holm" for several.')
     readings, skipped = _read_for_each(frame, x, y, methods, keywords)
-    table, pairs = answer(readings, method_rows, evaluate_one)
+    table, pairs = _answer(readings, method_rows, stacked_method_rows)
     table.attrs["skipped"] = skipped
     return table, pairs

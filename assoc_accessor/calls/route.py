@@ -1,63 +1,128 @@
 """The way that every call takes, on tables, fields and dask input: read, run, label.
 
-Options that change which rows meet, such as lags, arrive as a reading's `row_sets` and act here.
-So neither the engine nor any measure knows of them.
+Options that change which rows meet arrive as a reading's schedule. So no measure knows of them.
 """
 
 from collections.abc import Callable, Sequence
-from typing import Any, TypeVar
+from typing import Any
 
-import numpy as np
+from dask.delayed import Delayed
 
-from assoc_accessor.engine.family import adjust_family
+from assoc_accessor.engine.family import adjust_by_maxima, adjust_family
 from assoc_accessor.engine.graph.grids import lazy_grid
+from assoc_accessor.engine.graph.stack_grids import lazy_grid_covers, lazy_grid_stack
+from assoc_accessor.engine.graph.stack_tables import (
+    lazy_strongest_in_sets,
+    lazy_table_covers,
+    lazy_table_stack,
+)
 from assoc_accessor.engine.graph.strongest import lazy_strongest
 from assoc_accessor.engine.graph.tables import lazy_matrix
-from assoc_accessor.engine.jobs import AnyJob, GridJob, Job, LazyJob
+from assoc_accessor.engine.jobs import GridJob, Job, LazyJob
+from assoc_accessor.engine.memory.maxima import null_cover
+from assoc_accessor.engine.memory.stack_leaders import strongest_in_sets
+from assoc_accessor.engine.memory.stacks import evaluate_stack
 from assoc_accessor.engine.memory.strongest import strongest
 from assoc_accessor.engine.memory.sweep import evaluate_grid
 from assoc_accessor.engine.memory.tiles import evaluate
-from assoc_accessor.engine.plan import Fields
+from assoc_accessor.engine.plan import Fields, Plan
+from assoc_accessor.engine.tasks import task
 from assoc_accessor.inputs.reading import Reading
 from assoc_accessor.results.outcome import Outcome
 
-Result = TypeVar("Result")
 
-
-def every_pair(job: AnyJob) -> Fields:
-    """The job's fields: computed now or, for lazy input, as dask arrays."""
-    if isinstance(job, GridJob):
+def _grid_fields(job: GridJob, schedule: Any) -> Fields:
+    if schedule is None:
         return lazy_grid(job) if job.is_lazy else evaluate_grid(job)
+    if job.is_lazy:
+        return lazy_grid_stack(job, schedule)
+    shape = (schedule.size, *job.grid.shape(job.x, job.y))
+    fields = evaluate_stack(job.grid.job(*job[1:]), schedule)
+    return {name: values.reshape(shape) for name, values in fields.items()}
+
+
+def every_pair(reading: Reading[Any]) -> Any:
+    """The fields: computed now or, for lazy input, as dask arrays, or delayed if their shape is."""
+    job, schedule, stack = reading.job, reading.schedule, reading.stack
+    if isinstance(job, GridJob):
+        return _grid_fields(job, schedule)
     if isinstance(job, LazyJob):
-        return lazy_matrix(job)
-    return {name: values[0] for name, values in evaluate(job).items()}
+        if schedule is None:
+            return lazy_matrix(job)
+        fields = lazy_table_stack(job, schedule, 1 if stack == 0 else stack)
+    elif schedule is None:
+        fields = evaluate(job)
+    else:
+        fields = {name: values[:, 0] for name, values in evaluate_stack(job, schedule).items()}
+    return {name: values[0] for name, values in fields.items()} if stack == 0 else fields
 
 
-def strongest_pairs(k: int, job: Job | LazyJob) -> Any:
+def strongest_pairs(k: int, reading: Reading[Any]) -> Any:
     """The fields of the k strongest pairs, already adjusted for the pairs that they beat."""
-    return lazy_strongest(job, k) if isinstance(job, LazyJob) else strongest(job, k)
+    job, schedule = reading.job, reading.schedule
+    if isinstance(job, LazyJob):
+        return (
+            lazy_strongest(job, k) if schedule is None else lazy_strongest_in_sets(job, schedule, k)
+        )
+    assert isinstance(job, Job)
+    return strongest(job, k) if schedule is None else strongest_in_sets(job, schedule, k)
 
 
-def _stacked(run: Callable[[Any], Fields], reading: Reading[Any]) -> Fields:
+def _covers(reading: Reading[Any]) -> list[Any]:
+    job, schedule, side = reading.job, reading.schedule, reading.series
+    if side is None:
+        raise ValueError(
+            'adjust="max" redraws one series against all the cells or columns, and here neither '
+            'side is one series. Use corrwith, or corr with an index; or adjust="holm" or "bh".'
+        )
+    if isinstance(job, LazyJob):
+        return lazy_table_covers(job, schedule, side)
+    if isinstance(job, GridJob) and job.is_lazy:
+        return lazy_grid_covers(job, schedule, side)
+    return [null_cover(job.grid.job(*job[1:]) if isinstance(job, GridJob) else job, schedule, side)]
+
+
+def _with_mirrored_slopes(reading: Reading[Any]) -> Reading[Any]:
     job: Any = reading.job
-    if not reading.row_sets:
-        return run(job)
-    parts = [run(job.on_rows(*rows)) for rows in reading.row_sets]
-    return {name: np.stack([part[name] for part in parts]) for name in parts[0]}
+    if job.y is not None or not job.plan.options.slope:
+        return reading
+    plan = job.plan.having(both_slopes=True)
+    changed = {"grid": job.grid._replace(plan=plan)} if isinstance(job, GridJob) else {"plan": plan}
+    return reading._replace(job=job._replace(**changed))
+
+
+def _adjust(outcomes: Sequence[Outcome[Any]], itself: bool, covers: Sequence[Any]) -> None:
+    plan, family = outcomes[0].plan, [outcome.fields for outcome in outcomes]
+    if covers:
+        adjust_by_maxima(plan, family, covers)
+    else:
+        adjust_family(plan, family, itself)
+
+
+def _late_answer(
+    label: Callable[..., Any], plan: Plan, fields: Fields, labels: Any, itself: bool, *covers: Any
+) -> Any:
+    outcome = Outcome(plan, dict(fields), labels)
+    _adjust([outcome], itself, covers)
+    return label(outcome)
 
 
 def answer(
     readings: Sequence[Reading[Any]],
-    label: Callable[..., Result],
-    run: Callable[[Any], Fields] = every_pair,
+    label: Callable[..., Any],
+    run: Callable[[Reading[Any]], Any] = every_pair,
     adjusted: bool = False,
-) -> Result:
+) -> Any:
     """Run each reading's jobs, correct all their p-values as one family, and label them.
 
     `label` gets an `Outcome` for each reading. `adjusted` says that `run` does the correcting.
     """
-    outcomes = [Outcome(one.job.plan, _stacked(run, one), one.labels) for one in readings]
+    readings, job = list(map(_with_mirrored_slopes, readings)), readings[0].job
+    by_maxima = job.plan.options.adjust == "max"
+    covers = [cover for one in readings if by_maxima for cover in _covers(one)]
+    outcomes = [Outcome(one.job.plan, run(one), one.labels) for one in readings]
+    if not adjusted and isinstance(outcomes[0].fields, Delayed):
+        return task(_late_answer, "result")(label, *outcomes[0], job.y is None, *covers)
     if not adjusted:
-        job = readings[0].job
-        adjust_family(job.plan, [outcome.fields for outcome in outcomes], itself=job.y is None)
+        _adjust(outcomes, job.y is None, covers)
     return label(*outcomes)

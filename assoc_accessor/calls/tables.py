@@ -11,7 +11,7 @@ from assoc_accessor.inputs.partitioned.readings import read_partitioned
 from assoc_accessor.inputs.reading import Reading, TableLabels
 from assoc_accessor.inputs.tables import read_frame
 from assoc_accessor.results.frames import column_rows, strongest_rows
-from assoc_accessor.results.matrix import Matrix, as_matrix
+from assoc_accessor.results.matrix import as_matrix
 
 
 def _read(frame: Any, method: Any, keywords: Any, **sides: Any) -> Reading[TableLabels]:
@@ -19,12 +19,12 @@ def _read(frame: Any, method: Any, keywords: Any, **sides: Any) -> Reading[Table
     return read(frame, method, keywords, **sides)
 
 
-def table_matrix(frame: Any, other: Any, method: Any, chunks: Any, keywords: Any) -> Matrix:
+def table_matrix(frame: Any, other: Any, method: Any, chunks: Any, keywords: Any) -> Any:
     return answer([_read(frame, method, keywords, other=other, chunks=chunks)], as_matrix)
 
 
-def against_target(frame: Any, target: Any, method: Any, keywords: Any) -> Any:
-    return answer([_read(frame, method, keywords, target=target)], column_rows)
+def against_target(frame: Any, target: Any, method: Any, keywords: Any, lags: Any = None) -> Any:
+    return answer([_read(frame, method, keywords, target=target, lags=lags)], column_rows)
 
 
 def top_pairs(frame: Any, k: Any, method: Any, chunks: Any, keywords: Any) -> Any:

@@ -1,8 +1,10 @@
 """Warnings about variables, gathered from the blocks and given once with their names."""
 
+import contextlib
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextvars import ContextVar
 from types import FrameType
 from typing import Any, TypeAlias
 
@@ -14,6 +16,8 @@ from assoc_accessor.inference.choices import quoted
 
 # A label for each variable, or one description for all the series of a field.
 Names: TypeAlias = Sequence[Any] | str
+_Columns: TypeAlias = dict[str, dict[str, None]]  # in order, by the message about them
+_held: ContextVar[_Columns | None] = ContextVar("alerts", default=None)
 
 _INFINITY = (
     "Infinity in {columns} makes the pairs that meet it NaN. Replace it with NaN to leave those "
@@ -62,13 +66,35 @@ class Alerts:
         return block
 
     def give(self) -> None:
-        by_message: dict[str, dict[str, None]] = {}
+        held = _held.get()
+        by_message: _Columns = {} if held is None else held
         for message, names, places in sorted(self._found, key=lambda found: found[2]):
             shown = by_message.setdefault(message, {})
             if isinstance(names, str):
                 shown[f"some series of {names}"] = None
             else:
-                shown.update((quoted(names[place]), None) for place in places)
-        for message, shown in by_message.items():
-            more = f" and {len(shown) - 20:,} more" if len(shown) > 20 else ""
-            warn(message.replace("{columns}", ", ".join(list(shown)[:20]) + more))
+                shown.update((quoted(names[place % len(names)]), None) for place in places)
+        if held is None:
+            _warn_of(by_message)
+
+
+def _warn_of(by_message: _Columns) -> None:
+    for message, shown in by_message.items():
+        more = f" and {len(shown) - 20:,} more" if len(shown) > 20 else ""
+        warn(message.replace("{columns}", ", ".join(list(shown)[:20]) + more))
+
+
+@contextlib.contextmanager
+def alerts_together(silent: bool = False) -> Iterator[None]:
+    """Give the alerts of several jobs as one. `silent` is for columns already warned of."""
+    if _held.get() is not None and not silent:
+        yield
+        return
+    by_message: _Columns = {}
+    token = _held.set(by_message)
+    try:
+        yield
+    finally:
+        _held.reset(token)
+    if not silent:
+        _warn_of(by_message)

@@ -32,9 +32,10 @@ def shipped_extras(extras: Any) -> Delayed | None:
     return None if extras is None else task(np.asarray, "conditions")(extras)
 
 
-def auto_width(plan: Plan, columns: int, n: int) -> int:
+def auto_width(plan: Plan, columns: int, n: int, depth: int = 1) -> int:
+    """`depth` is the number of results for each pair."""
     by_time = math.sqrt(_TASK_SECONDS / plan.seconds(n))
-    width = min(max(by_time, columns / _MOST_BLOCKS_AUTO), _WIDEST_AUTO, columns / 4)
+    width = min(max(by_time, columns / _MOST_BLOCKS_AUTO), _WIDEST_AUTO / depth**0.5, columns / 4)
     return max(1, math.ceil(min(width, _BLOCK_VALUES / max(n, 1), plan.widest(n))))
 
 

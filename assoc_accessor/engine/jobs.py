@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple, TypeAlias
 
 import dask.array as da
+import numpy as np
 from dask.delayed import Delayed
 
 from assoc_accessor.engine.alerts import Names
@@ -21,7 +22,7 @@ class Job(NamedTuple):
     plan: Plan
     x: Side
     y: Side | None = None
-    extras: Floats | None = None  # (n, channels) weights and covariates
+    extras: Floats | None = None  # ([groups, ]n, channels) weights and covariates
     resources: Resources = Resources()
 
     @property
@@ -32,11 +33,17 @@ class Job(NamedTuple):
     def shape(self) -> tuple[int, int, int]:
         return self.x.groups, self.x.width, (self.y or self.x).width
 
+    def extras_for(self, side: Side, variables: range) -> Floats | None:
+        if self.extras is None or self.extras.ndim == 2:
+            return self.extras
+        return self.extras[np.array(variables) // side.width]
+
 
 class Grid(NamedTuple):
     """How x and y meet. Each has `shared` leading axes in common, then its own, then the rows.
 
     Results have the shared axes, then x's own, then y's own (x's again if there is no y).
+    Weights and covariates may have the shared axes too; a side may then have length 1 along some.
     """
 
     plan: Plan
@@ -47,13 +54,21 @@ class Grid(NamedTuple):
     def job(
         self, x: Array, y: Array | None, extras: Any = None, y_block: Block | None = None
     ) -> Job:
-        groups = math.prod(x.shape[: self.shared])
+        shared = self.shape(x, y)[: self.shared]
+        groups = math.prod(shared)
+        if extras is not None and extras.ndim > 2:
+            x = np.broadcast_to(x, shared + x.shape[self.shared :])
+            y = y if y is None else np.broadcast_to(y, shared + y.shape[self.shared :])
+            extras = np.broadcast_to(extras, shared + extras.shape[-2:])
+            extras = extras.reshape(groups, *extras.shape[-2:])
         first = Side(x, self.names[0], x.ndim - 1, groups)
         second = None if y is None else Side(y, self.names[1], y.ndim - 1, groups, y_block)
         return Job(self.plan, first, second, extras, self.resources)
 
     def shape(self, x: Any, y: Any) -> tuple[int, ...]:
-        return x.shape[:-1] + (x if y is None else y).shape[self.shared : -1]
+        y = x if y is None else y
+        shared = np.broadcast_shapes(x.shape[: self.shared], y.shape[: self.shared])
+        return shared + x.shape[self.shared : -1] + y.shape[self.shared : -1]
 
 
 class GridJob(NamedTuple):
@@ -74,8 +89,9 @@ class GridJob(NamedTuple):
 
     def on_rows(self, x_rows: Ints | slice, y_rows: Ints | slice) -> "GridJob":
         """The job in which these rows of x meet those of y. Weights and covariates follow x."""
-        extras = None if self.extras is None else self.extras[x_rows]
-        return GridJob(self.grid, self.x[..., x_rows], self.y[..., y_rows], extras)
+        extras = None if self.extras is None else self.extras[..., x_rows, :]
+        y = None if self.y is None else self.y[..., y_rows]
+        return GridJob(self.grid, self.x[..., x_rows], y, extras)
 
 
 class LazySide(NamedTuple):

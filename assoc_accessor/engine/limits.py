@@ -39,7 +39,9 @@ def check_bytes(needed: int, shape: tuple[int, ...]) -> None:
         raise TooLargeError(
             f"A {size} result needs {needed / 1e9:,.0f} GB, and this machine has "
             f"{_memory() / 1e9:,.0f} GB. Pass chunks= (or chunk the field) and write it with "
-            ".to_xarray().to_zarr(...), or keep only the strongest pairs with df.assoc.top(k)."
+            ".to_xarray().to_zarr(...), or keep only the strongest pairs with df.assoc.top(k). "
+            "With by= or window=, ask for fewer groups or columns; pvalue=None and ci=None save "
+            "more than half."
         )
 
 

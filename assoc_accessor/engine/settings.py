@@ -1,11 +1,12 @@
 """Check the keyword options that every call shares."""
 
 import numbers
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, Literal, NamedTuple, TypedDict
 
 import numpy as np
 
+from assoc_accessor.engine.row_settings import AGAINST_TIME, SECOND_PAIR, row_options
 from assoc_accessor.inference.adjustment import ADJUSTMENTS
 from assoc_accessor.inference.choices import check_choice, listing, suggestion
 from assoc_accessor.inference.effective_n import AUTOCORRELATIONS
@@ -19,15 +20,21 @@ class Keywords(TypedDict, total=False):
     ci: str | None
     alternative: Literal["two-sided", "greater", "less"]
     confidence_level: float
-    adjust: Literal["bh", "by", "holm", "bonferroni"] | None
+    adjust: Literal["bh", "by", "holm", "bonferroni", "max"] | None
     min_periods: int | None
     n_resamples: int | None
     p_tol: float | None
     rng: Any
     weights: Any
     covariates: Any
-    autocorrelation: Literal["ar1", "bartlett"] | None
+    autocorrelation: Literal["ar1", "bartlett", "spatial"] | None
     block_size: int | None
+    step: Literal["hour", "day", "month", "year", "row"] | None
+    remove: str | Sequence[str] | None
+    slope: Literal["xy", "yx"] | None
+    by: Any
+    window: Any
+    center: bool
     n_jobs: int | None
     progress: bool | Literal["auto"]
 
@@ -76,7 +83,7 @@ def _choice(keywords: Mapping[str, Any], name: str, *choices: str | None) -> Any
 def check_names(keywords: Mapping[str, Any]) -> None:
     known = Keywords.__annotations__
     for name in keywords:
-        if name not in known:
+        if name not in known and name not in (AGAINST_TIME, SECOND_PAIR):
             hint = suggestion(name, [*known, "method"])
             raise TypeError(f"Unknown option {name!r}.{hint} The options are {listing(known)}.")
 
@@ -95,15 +102,15 @@ def read_options(keywords: Mapping[str, Any], weighted: bool, n_covariates: int)
         confidence_level=_fraction(
             "confidence_level", keywords.get("confidence_level", 0.95), 0.95
         ),
-        adjust=_choice(keywords, "adjust", None, *ADJUSTMENTS),
-        min_periods=_whole(keywords, "min_periods", 0),
+        adjust=_choice(keywords, "adjust", None, *ADJUSTMENTS, "max"),
         n_resamples=n_resamples,
         p_tol=None if p_tol is None else _fraction("p_tol", p_tol, 0.001, zero=True),
         seed=_seed(keywords["rng"]) if "rng" in keywords else 0,
         weighted=weighted,
         n_covariates=n_covariates,
-        autocorrelation=_choice(keywords, "autocorrelation", None, *AUTOCORRELATIONS),
+        autocorrelation=_choice(keywords, "autocorrelation", None, *AUTOCORRELATIONS, "spatial"),
         block_size=_whole(keywords, "block_size", 1),
+        **row_options(keywords, _whole(keywords, "min_periods", 0)),
     )
 
 

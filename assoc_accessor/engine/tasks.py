@@ -1,6 +1,7 @@
 """dask tasks with names that read well on the dashboard, and deterministic keys."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import dask
@@ -60,3 +61,15 @@ def each_chunk(
     axes, meta = tuple(range(array.ndim)), np.empty((0,) * array.ndim, dtype)
     whole = [part for arg in args for part in (arg, None)]
     return da.blockwise(function, axes, array, axes, *whole, meta=meta, token=key_prefix(name))
+
+
+def shipped(value: Any, name: str) -> Delayed:
+    """A value under one key, so that no task embeds its own copy."""
+    if isinstance(value, Delayed):
+        return value
+    key = f"{key_prefix(name)}-{dask.base.tokenize(value)}"
+    return Delayed(key, {key: (partial(_itself, value),)})
+
+
+def _itself(value: Any) -> Any:
+    return value

@@ -1,6 +1,7 @@
 """The checked options of one call."""
 
 from dataclasses import dataclass
+from typing import Any
 
 from assoc_accessor.inference.spacing import Spacing
 
@@ -25,6 +26,10 @@ class Options:
     step: str | None = None
     remove: tuple[str, ...] = ()
     slope: str | None = None
+    by: bool = False
+    contrast: tuple[Any, Any] | None = None
+    window: Any = None  # a number of rows, or a pandas Timedelta
+    center: bool = False
     # What reading finds out about the rows of one job.
     spacing: Spacing | None = None
     removed: int = 0  # the degrees of freedom that `remove` has used
@@ -41,3 +46,14 @@ class Options:
     def conditioned(self) -> bool:
         """Whether weights or covariates follow each variable as further channels."""
         return self.weighted or self.n_covariates > 0
+
+    @property
+    def serial(self) -> bool:
+        """Whether the order of the rows counts."""
+        return bool(self.autocorrelation or self.block_size or self.pvalue == "phase")
+
+    @property
+    def keeps_spectrum(self) -> bool:
+        """Whether a series is redrawn as phase surrogates."""
+        unblocked = self.adjust == "max" and self.autocorrelation and not self.block_size
+        return self.pvalue == "phase" or bool(unblocked)

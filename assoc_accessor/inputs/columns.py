@@ -1,7 +1,7 @@
 """A DataFrame as a block of variables, with a reason for each column left out."""
 
 from collections.abc import Hashable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -25,8 +25,8 @@ class Table(NamedTuple):
     labels: pd.Index
     skipped: dict[Hashable, str]
 
-    def side(self, rows: Any = slice(None)) -> Side:
-        return Side(self.values[:, rows], self.labels)
+    def side(self) -> Side:
+        return Side(self.values, self.labels)
 
 
 class NotOrderedError(TypeError):

@@ -7,7 +7,6 @@ import pandas as pd
 import xarray as xr
 
 from assoc_accessor.engine.jobs import AnyJob
-from assoc_accessor.inputs.alignment.joins import Selection
 
 Labels = TypeVar("Labels")
 
@@ -15,9 +14,12 @@ Labels = TypeVar("Labels")
 class Reading(NamedTuple, Generic[Labels]):
     job: AnyJob
     labels: Labels
-    # The rows of x and of y that meet, in each job of a stack such as a call's lags. The fields
-    # then have a leading axis. Without them it is one job, in which all the rows meet.
-    row_sets: Sequence[tuple[Selection, Selection]] = ()
+    # Which rows meet, delayed for a dask DataFrame. Without it all of them do, as they come.
+    schedule: Any = None
+    # The length of the fields' first axis, for lags, groups and windows: 0 if they have none, and
+    # None if only the data can tell.
+    stack: int | None = 0
+    series: int | None = None  # 0 if x is one series, and 1 if y is
 
 
 class TableLabels(NamedTuple):
@@ -25,6 +27,7 @@ class TableLabels(NamedTuple):
     y: pd.Index | None  # None for a table against itself
     skipped: dict[Hashable, str]
     coding: Any = ""  # which of a nominal column's two levels is 1; delayed for a dask DataFrame
+    stack: Any = None  # an Index with a label for each lag, group or window, or a Delayed one
 
 
 class GridLabels(NamedTuple):
@@ -35,3 +38,5 @@ class GridLabels(NamedTuple):
     skipped: Mapping[Hashable, str] = {}
     variable: Hashable = None  # which of a Dataset's this is
     coding: str = ""
+    groups: Sequence[Hashable] = ()  # the dims that `by` made
+    order: Mapping[Hashable, Any] = {}  # the places to take along any dim that needs sorting

@@ -10,19 +10,22 @@ import pandas as pd
 
 from assoc_accessor.engine.parts import check_parts
 from assoc_accessor.engine.plan import Plan
+from assoc_accessor.engine.row_settings import SECOND_PAIR
 from assoc_accessor.engine.settings import Resources, check_names, read_options, read_resources
 from assoc_accessor.engine.tasks import each_chunk
 from assoc_accessor.inference.options import Options
-from assoc_accessor.inputs.alignment.joins import shared_places
 from assoc_accessor.inputs.columns import required_numbers
+from assoc_accessor.inputs.combinations import check_combination
 from assoc_accessor.inputs.labels import is_label, places_of
 from assoc_accessor.inputs.misread import check_separator
 from assoc_accessor.inputs.nominal import tagged_covariates
+from assoc_accessor.inputs.rows.groups import Groups, table_groups
+from assoc_accessor.inputs.time.periods import matched_places
 from assoc_accessor.inputs.variables import LABELLED, as_table_or_array, read_values
 from assoc_accessor.kernels.arrays import Array, Floats
 from assoc_accessor.methods.registry import find_measure
 
-CONDITIONS = ("weights", "covariates")
+CONDITIONS = ("weights", "covariates", SECOND_PAIR)
 _EPSILON = float(np.finfo(np.float32).eps)
 
 
@@ -30,6 +33,7 @@ class Request(NamedTuple):
     plan: Plan
     resources: Resources
     extras: Floats | None = None  # (n, channels): the weights, then the covariates
+    groups: Groups | None = None
 
     def on_rows(self, rows: Any) -> Floats | None:
         return None if self.extras is None else self.extras[rows]
@@ -38,16 +42,23 @@ class Request(NamedTuple):
 def _plan(method: Any, options: Options) -> Plan:
     plan = Plan(find_measure(method), options)
     check_parts(plan)
+    check_combination(plan)
     return plan
 
 
 _remembered_plan = lru_cache(maxsize=64)(_plan)  # a loop over small pairs asks again and again
 
 
-def make_plan(method: Any, keywords: Mapping[str, Any], n_covariates: int) -> Plan:
-    options = read_options(keywords, keywords.get("weights") is not None, n_covariates)
+def make_plan(method: Any, keywords: Mapping[str, Any], widths: Mapping[str, int]) -> Plan:
+    """`widths` has the number of columns of each of the `CONDITIONS` that was given."""
+    check_one_weight(widths.get("weights", 1))
+    options = read_options(keywords, "weights" in widths, widths.get("covariates", 0))
     by_names = all(isinstance(name, str | None) for name in (method, options.pvalue, options.ci))
     return (_remembered_plan if by_names else _plan)(method, options)
+
+
+def condition_title(name: str) -> str:
+    return "second" if name == SECOND_PAIR else name
 
 
 def check_one_weight(columns: int) -> None:
@@ -76,10 +87,10 @@ def _rounding(weights: Floats) -> float:
 
 
 def as_extras(channels: Array, plan: Plan) -> Floats:
-    """Check (n, channels) weights and covariates. A row of weight 0 becomes a gap."""
+    """Check (…, n, channels) weights and covariates. A row of weight 0 becomes a gap."""
     extras = np.array(channels, np.float64, order="C")
     if plan.options.weighted:
-        weights = extras[:, 0]
+        weights = extras[..., 0]
         if (refused := (weights < -_rounding(weights)) | np.isinf(weights)).any():
             bad = weights[refused][0]
             raise ValueError(
@@ -92,6 +103,12 @@ def as_extras(channels: Array, plan: Plan) -> Floats:
     return extras
 
 
+def side_by_side(parts: list[Any]) -> Any:
+    """Join (…, n, k) NumPy or dask arrays, whose leading axes broadcast."""
+    cells = np.broadcast_shapes(*(part.shape[:-1] for part in parts))
+    return np.concatenate([np.broadcast_to(part, (*cells, part.shape[-1])) for part in parts], -1)
+
+
 def read_request(
     method: Any, keywords: Mapping[str, Any], read: Callable[[Any, str], Array]
 ) -> Request:
@@ -100,22 +117,20 @@ def read_request(
     given = {
         name: read(keywords[name], name) for name in CONDITIONS if keywords.get(name) is not None
     }
-    check_one_weight(given["weights"].shape[1] if "weights" in given else 1)
-    plan = make_plan(method, keywords, given["covariates"].shape[1] if "covariates" in given else 0)
-    extras: Any = np.hstack(list(given.values())) if given else None
+    plan = make_plan(method, keywords, {name: values.shape[-1] for name, values in given.items()})
+    extras: Any = side_by_side(list(given.values())) if given else None
     if isinstance(extras, da.Array):
-        extras = each_chunk(
-            "conditions", as_extras, extras.rechunk(-1, method="tasks"), float, plan
-        )
-    elif given:
+        whole = extras.rechunk(-1 if extras.ndim == 2 else {extras.ndim - 1: -1}, method="tasks")
+        extras = each_chunk("conditions", as_extras, whole, float, plan)
+    elif extras is not None:
         extras = as_extras(extras, plan)
     return Request(plan, read_resources(keywords), extras)
 
 
-def row_values(rows: Any, value: Any, name: str) -> Array:
+def row_values(rows: Any, step: str | None, value: Any, name: str) -> Array:
     """(n, k) values for the rows of a table or array. Labels that `value` lacks become gaps."""
     if isinstance(value, list) and value and all(hasattr(item, "name") for item in value):
-        return np.hstack([row_values(rows, item, name) for item in value])
+        return np.hstack([row_values(rows, step, item, name) for item in value])
     if isinstance(value, str):
         raise TypeError(f"{name}={value!r} names a column, but there is no frame. Pass the values.")
     value = as_table_or_array(value, name)
@@ -125,7 +140,7 @@ def row_values(rows: Any, value: Any, name: str) -> Array:
         values = read_values(tagged_covariates(value), name, ordinal=False)
     values = values if values.ndim == 2 else values[:, None]
     if isinstance(value, LABELLED) and isinstance(rows, LABELLED):
-        places = shared_places(rows.index, value.index, ("the data", name))
+        places = matched_places(rows.index, value.index, step, ("the data", name))
         return np.where(places[:, None] < 0, np.nan, values[places])
     if len(values) != len(rows):
         raise ValueError(
@@ -148,16 +163,20 @@ def named_columns(columns: pd.Index, value: Any, name: str) -> list[int]:
 def frame_request(
     frame: pd.DataFrame, method: Any, keywords: Mapping[str, Any]
 ) -> tuple[Request, list[int]]:
-    """The request, and the places of the columns that it uses as weights or covariates."""
+    """The request, and the places of the columns that it uses as weights, covariates or groups."""
     check_separator(frame)
     taken: list[int] = []
 
     def read(value: Any, name: str) -> Array:
         places = named_columns(frame.columns, value, name)
         taken.extend(places)
-        return row_values(frame, frame.iloc[:, places] if places else value, name)
+        return row_values(
+            frame, keywords.get("step"), frame.iloc[:, places] if places else value, name
+        )
 
-    return read_request(method, keywords, read), taken
+    request = read_request(method, keywords, read)
+    groups, keys = table_groups(frame, keywords.get("by"), request.plan.options.step)
+    return request._replace(groups=groups), taken + keys
 
 
 def refuse_precomputed(plan: Plan) -> None:

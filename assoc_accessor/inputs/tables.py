@@ -1,6 +1,6 @@
 """From pandas frames to a job for the engine."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Iterator, Mapping
 from typing import Any
 
 import dask
@@ -12,8 +12,8 @@ from assoc_accessor.engine.jobs import Job, LazyJob, LazySide
 from assoc_accessor.engine.limits import check_rows
 from assoc_accessor.engine.sides import Side
 from assoc_accessor.inference.roles import Role
-from assoc_accessor.inputs.alignment.joins import aligned
 from assoc_accessor.inputs.columns import Table, required_numbers
+from assoc_accessor.inputs.combinations import check_units
 from assoc_accessor.inputs.labels import place_of
 from assoc_accessor.inputs.misread import check_separator
 from assoc_accessor.inputs.nominal import named_column
@@ -21,7 +21,8 @@ from assoc_accessor.inputs.notes import warns_once
 from assoc_accessor.inputs.reading import Reading, TableLabels
 from assoc_accessor.inputs.request import frame_request, refuse_precomputed
 from assoc_accessor.inputs.roles import check_named, table_for
-from assoc_accessor.inputs.totals import check_totals, probed
+from assoc_accessor.inputs.rows.arranging import arranged
+from assoc_accessor.inputs.rows.lags import Along
 from assoc_accessor.methods.kinds import roles_of
 
 NO_TARGET: Any = object()  # None can be a label
@@ -46,6 +47,12 @@ def _second_table(other: Any, ordinal: bool, role: Role) -> tuple[Table, str]:
     return table_for(other, ordinal, [role]), ""
 
 
+def _columns(*tables: Any) -> Iterator[tuple[Hashable, Any]]:
+    for table in tables:
+        if table is not None:
+            yield from pd.DataFrame(table).dtypes.items()
+
+
 def _shipped(side: Side, chunks: Any, auto: int) -> LazySide:
     runs = column_runs(side.width, chunks, auto)
     # Copies, so that the graph still gives this answer if the frame changes later.
@@ -57,9 +64,9 @@ def _shipped(side: Side, chunks: Any, auto: int) -> LazySide:
     return LazySide(side.names, runs, shipped)
 
 
-def _as_graph(job: Job, chunks: Any) -> LazyJob:
+def _as_graph(job: Job, chunks: Any, depth: int) -> LazyJob:
     check_rows(job.plan, job.x.variable_shape, job.x.variable_shape)
-    auto = auto_width(job.plan, max(job.shape), job.x.variable_shape[0])
+    auto = auto_width(job.plan, max(job.shape), job.x.variable_shape[0], depth)
     x, y = _shipped(job.x, chunks, auto), _shipped(job.y, chunks, auto) if job.y else None
     extras = shipped_extras(job.extras)
     return LazyJob(job.plan, x, y, extras, job.resources.n_jobs or 1)
@@ -74,6 +81,7 @@ def read_frame(
     other: Any = None,
     target: Any = NO_TARGET,
     chunks: Any = None,
+    lags: Any = None,
 ) -> Reading[TableLabels]:
     """The frame against itself, against `other`, or against `target`: a label or a Series."""
     request, taken = frame_request(frame, method, keywords)
@@ -84,19 +92,17 @@ def read_frame(
         taken.append(place_of(frame.columns, target))
         other = frame.iloc[:, taken[-1]]
     ordinal = request.plan.method.estimator.ordinal
-    roles, coding = roles_of(request.plan.method), ""
+    roles = roles_of(request.plan.method)
     x = table_for(_without(frame, taken), ordinal, roles if other is None else roles[:1])
-    if other is None:
-        job = Job(request.plan, x.side(), None, request.extras, request.resources)
-        y_labels, skipped = None, x.skipped
-        check_totals(probed(x.values), frame.index)
-    else:
-        y, coding = _second_table(other, ordinal, roles[1])
-        rows, y_rows = aligned(frame, other, ("the frame", "the other input"))
-        extras = request.on_rows(rows)
-        job = Job(request.plan, x.side(rows), y.side(y_rows), extras, request.resources)
-        y_labels, skipped = y.labels, x.skipped | y.skipped
-        assert job.y is not None
-        check_totals([*probed(job.x.values), *probed(job.y.values)], frame.index[rows])
-    labels = TableLabels(x.labels, y_labels, skipped, coding)
-    return Reading(job if chunks is None else _as_graph(job, chunks), labels)
+    y, coding = (None, "") if other is None else _second_table(other, ordinal, roles[1])
+    labels = TableLabels(x.labels, y and y.labels, x.skipped | (y.skipped if y else {}), coding)
+    job = Job(request.plan, x.side(), y and y.side(), request.extras, request.resources)
+    check_units(request.plan, _columns(_without(frame, taken), other))
+    of_y = None if other is None else Along(other.index, len(other), "the other input")
+    reading = arranged(
+        job, labels, Along(frame.index, len(frame), "the frame"), of_y, lags, request
+    )
+    if chunks is None:
+        return reading
+    assert isinstance(reading.job, Job)
+    return reading._replace(job=_as_graph(reading.job, chunks, reading.stack or 1))

@@ -11,12 +11,12 @@ from assoc_accessor.engine.plan import Plan
 from assoc_accessor.engine.sides import Side
 from assoc_accessor.inference.roles import Role
 from assoc_accessor.inputs.alignment.axes import labels_along
-from assoc_accessor.inputs.alignment.joins import aligned
 from assoc_accessor.inputs.columns import required_block, required_numbers
 from assoc_accessor.inputs.fields.decoding import decoded
 from assoc_accessor.inputs.nominal import may_be_nominal, named_column
 from assoc_accessor.inputs.numbers import array_numbers
 from assoc_accessor.inputs.roles import check_named
+from assoc_accessor.inputs.rows.lags import Along, shared_rows
 from assoc_accessor.kernels.arrays import Array
 from assoc_accessor.methods.kinds import roles_of
 from assoc_accessor.methods.registry import offering
@@ -129,17 +129,25 @@ def _variable(plan: Plan, data: Any, default: str, role: Role) -> Variable:
     return Variable(values, label, data, coding)
 
 
+def whole_variables(plan: Plan, x: Any, y: Any) -> tuple[Variable, Variable]:
+    roles = roles_of(plan.method)
+    return _variable(plan, x, "x", roles[0]), _variable(plan, y, "y", roles[1])
+
+
+def along(data: Any, name: str) -> Along:
+    return Along(data.index if isinstance(data, LABELLED) else None, len(data), name)
+
+
 def read_variables(plan: Plan, x: Any, y: Any) -> tuple[Variable, Variable, Any]:
     """Both variables, and which of x's rows they use. Two labelled inputs align on their index."""
     rows: Any = slice(None)
     if isinstance(x, LABELLED) and isinstance(y, LABELLED):
-        rows, y_rows = aligned(x, y, ("x", "y"))
+        rows, y_rows = shared_rows(along(x, "x"), along(y, "y"))
         square = plan.method.estimator.precomputed and x.ndim == y.ndim == 2
         if square and x.shape[0] == x.shape[1] and y.shape[0] == y.shape[1]:
             x, y = x.iloc[:, rows], y.iloc[:, y_rows]
         x, y = x.iloc[rows], y.iloc[y_rows]
-    roles = roles_of(plan.method)
-    first, second = _variable(plan, x, "x", roles[0]), _variable(plan, y, "y", roles[1])
+    first, second = whole_variables(plan, x, y)
     if len(x) != len(y):
         raise ValueError(
             f"x has {len(x):,} rows and y has {len(y):,}, but they must have the same length. "

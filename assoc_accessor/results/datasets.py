@@ -20,6 +20,9 @@ _LONG_NAMES = {
     "ci_high": "upper confidence limit",
     "n": "complete pairs used",
     "n_effective": "effective sample size",
+    "slope": "regression slope",
+    "slope_low": "lower confidence limit of the slope",
+    "slope_high": "upper confidence limit of the slope",
     "test": "test that gave the p-value",
     "measure": "measure that gave the statistic",
 }
@@ -81,6 +84,10 @@ def grid_dataset(outcome: Outcome[GridLabels]) -> xr.Dataset:
     attrs = describe(plan, labels.coding) | {"dim": " ".join(map(str, labels.over))}
     attrs |= skipped_attr(labels.skipped)
     coords = {name: _detached(coord) for name, coord in labels.coords.items()}
+    attrs |= {"by": " ".join(map(str, labels.groups))} if labels.groups else {}
+    for dim, places in labels.order.items():
+        fields = {k: np.take(v, places, labels.dims.index(dim)) for k, v in fields.items()}
+        coords = {k: c.isel({dim: places}, missing_dims="ignore") for k, c in coords.items()}
     return make_dataset(fields, labels.dims, coords, attrs)
 
 

@@ -28,6 +28,8 @@ _OPTIONS = (
     "p_tol",
     "autocorrelation",
     "block_size",
+    "step",
+    "slope",
 )
 
 
@@ -52,6 +54,13 @@ def _description(plan: Plan) -> dict[str, Any]:
         name: getattr(options, name) for name in _OPTIONS if getattr(options, name) is not None
     }
     attrs["rng"] = options.seed if options.seed < 2**31 else str(options.seed)  # netCDF-3's limit
+    if options.remove:
+        attrs["remove"] = " ".join(options.remove)
+    if options.trend:
+        attrs["trend"] = 1
+    if options.window:
+        window = options.window if isinstance(options.window, int) else str(options.window)
+        attrs |= {"window": window, "center": int(options.center)}
     if options.conditioned:
         attrs |= {"weighted": int(options.weighted), "covariates": options.n_covariates}
     return attrs

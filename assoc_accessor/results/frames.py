@@ -1,8 +1,9 @@
 """Fields as pandas tables with a row per pair, per column or per method."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Container, Hashable, Mapping
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from dask.base import is_dask_collection
 
@@ -21,13 +22,43 @@ def field_table(fields: Fields, index: pd.Index | None, attrs: Mapping[str, Any]
     return table
 
 
+def level_names(stack: pd.Index, attrs: Mapping[str, Any], taken: Container[Any]) -> list[Hashable]:
+    """A name for each level that is not empty, and none of those `taken`."""
+    names: list[Hashable] = []
+    for place, name in enumerate(stack.names):
+        is_row = "window" in attrs and place == stack.nlevels - 1
+        name = ("window" if is_row else "group") if name is None else name
+        names.append(f"{name}_{place}" if name in taken or name in names else name)
+    return names
+
+
+def stacked_index(stack: pd.Index, labels: pd.Index) -> pd.MultiIndex:
+    """Each of the labels within each set, as `groupby` and `rolling` lay them out."""
+    outer, inner = (
+        index if isinstance(index, pd.MultiIndex) else pd.MultiIndex.from_arrays([index])
+        for index in (stack, labels)
+    )
+    codes = [code.repeat(len(inner)) for code in outer.codes]
+    codes += [np.tile(code, len(outer)) for code in inner.codes]
+    levels, names = [*outer.levels, *inner.levels], [*outer.names, *inner.names]
+    return pd.MultiIndex(levels, codes, names=names, verify_integrity=False)
+
+
 def pair_table(
-    fields: Fields, x_labels: pd.Index, y_labels: pd.Index, attrs: Mapping[str, Any]
+    fields: Fields,
+    x_labels: pd.Index,
+    y_labels: pd.Index,
+    attrs: Mapping[str, Any],
+    stack: Any = None,
 ) -> pd.DataFrame:
-    """A row per pair, from fields that give its column numbers as "x" and "y"."""
-    table = field_table({k: v for k, v in fields.items() if k not in ("x", "y")}, None, attrs)
+    """A row per pair, from fields that give its column numbers as "x" and "y", and any "set"."""
+    table = field_table(
+        {k: v for k, v in fields.items() if k not in ("x", "y", "set")}, None, attrs
+    )
     for place, (side, labels) in enumerate((("x", x_labels), ("y", y_labels))):
         table.insert(place, side, labels.to_flat_index().take(fields[side]))
+    for place, name in enumerate([] if stack is None else level_names(stack, attrs, table.columns)):
+        table.insert(place, name, stack.get_level_values(place).take(fields["set"]))
     return table
 
 
@@ -43,10 +74,19 @@ def _attrs(outcome: Outcome[TableLabels]) -> dict[str, Any]:
 def column_rows(outcome: Outcome[TableLabels]) -> Any:
     """A row per x, for a job with one y."""
     build = task(field_table, "table") if is_dask_collection(outcome.fields["n"]) else field_table
-    return build(outcome.fields, outcome.labels.x, _attrs(outcome))
+    x, stack = outcome.labels.x, outcome.labels.stack
+    return build(outcome.fields, x if stack is None else stacked_index(stack, x), _attrs(outcome))
+
+
+def set_rows(outcome: Outcome[TableLabels]) -> Any:
+    """A row per lag, group or window, for one pair."""
+    build = task(field_table, "table") if is_dask_collection(outcome.fields["n"]) else field_table
+    return build(outcome.fields, outcome.labels.stack, _attrs(outcome))
 
 
 def strongest_rows(outcome: Outcome[TableLabels]) -> Any:
     """A row per pair that `top` kept."""
     build = task(pair_table, "table") if is_dask_collection(outcome.fields) else pair_table
-    return build(outcome.fields, outcome.labels.x, outcome.labels.x, _attrs(outcome))
+    return build(
+        outcome.fields, outcome.labels.x, outcome.labels.x, _attrs(outcome), outcome.labels.stack
+    )

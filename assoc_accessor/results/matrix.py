@@ -1,5 +1,6 @@
 """The result for every pair of columns."""
 
+import math
 from collections.abc import Callable, Hashable
 from typing import Any
 
@@ -16,14 +17,18 @@ from assoc_accessor.engine.tasks import task
 from assoc_accessor.inputs.reading import TableLabels
 from assoc_accessor.results.datasets import make_dataset, skipped_attr
 from assoc_accessor.results.description import CODED, describe, in_order, readable
-from assoc_accessor.results.frames import pair_table, with_skipped
+from assoc_accessor.results.frames import level_names, pair_table, stacked_index, with_skipped
 from assoc_accessor.results.matrix_display import Preview, as_html, as_text
 from assoc_accessor.results.outcome import Outcome
 from assoc_accessor.results.record import Record, draw
 from assoc_accessor.results.spelling import suggests_keywords
 
 
-def _frame(name: str, values: Any, x_labels: pd.Index, y_labels: pd.Index) -> pd.DataFrame:
+def _frame(
+    name: str, values: Any, x_labels: pd.Index, y_labels: pd.Index, stack: Any
+) -> pd.DataFrame:
+    if stack is not None:
+        values, x_labels = values.reshape(-1, len(y_labels)), stacked_index(stack, x_labels)
     dtype = object if name in CODED else None
     return pd.DataFrame(readable(name, values), x_labels, y_labels, dtype, copy=False)
 
@@ -36,18 +41,26 @@ def _storable(labels: pd.Index) -> Any:
 
 
 def _listed_once(fields: Fields, itself: bool, symmetric: bool) -> Fields:
-    shape = fields["n"].shape
+    *sets, a, b = fields["n"].shape
+    shape = a, b
     rows, columns = np.indices(shape, sparse=True)
     listed = (rows < columns if symmetric else rows != columns) if itself else np.ones(shape, bool)
     ix, iy = listed.nonzero()
-    return {name: values[ix, iy] for name, values in fields.items()} | {"x": ix, "y": iy}
+    count = math.prod(sets)
+    places = {
+        "set": np.arange(count).repeat(ix.size),
+        "x": np.tile(ix, count),
+        "y": np.tile(iy, count),
+    }
+    return {name: values[..., ix, iy].ravel() for name, values in fields.items()} | places
 
 
 class Matrix(Record):
     """The association of every row label (x) with every column label (y).
 
     Each field is a DataFrame. On a lazy result, from a dask input or ``chunks=``, nothing is
-    computed until `compute`, and a field is a delayed DataFrame.
+    computed until `compute`, and a field is a delayed DataFrame. With ``by`` or ``window`` a field
+    has a row for each group or window and each column, as in ``df.groupby(by).corr()``.
 
     Attributes
     ----------
@@ -65,6 +78,8 @@ class Matrix(Record):
         For Lancaster correlation.
     measure : DataFrame
         For "mixed" and "polychoric": the measure that each pair got.
+    slope, slope_low, slope_high : DataFrame
+        With ``slope``.
     skipped : dict
         The reason for leaving out each column that is not data, by its label.
     attrs : dict
@@ -78,6 +93,8 @@ class Matrix(Record):
     (0.9022, {'name': 'holds text'})
     """
 
+    _stack: pd.Index | None = None  # the groups or windows; stored results may lack it
+
     def __init__(
         self,
         fields: Fields,
@@ -85,12 +102,13 @@ class Matrix(Record):
         labels: tuple[pd.Index, pd.Index | None],
         skipped: dict[Hashable, str],
         symmetric: bool,
+        stack: pd.Index | None = None,
     ) -> None:
         super().__init__({name: fields[name] for name in in_order(fields)}, attrs)
         self._given_labels, self._itself = labels, labels[1] is None
         self._labels = labels[0], labels[0] if labels[1] is None else labels[1]
         self._symmetric = symmetric and self._itself
-        self.skipped = skipped
+        self.skipped, self._stack = skipped, stack
 
     @property
     def _lazy(self) -> bool:
@@ -98,7 +116,7 @@ class Matrix(Record):
 
     def _present(self, name: str) -> Any:
         build = task(_frame, name) if self._lazy else _frame
-        return build(name, self._fields[name], *self._labels)
+        return build(name, self._fields[name], *self._labels, self._stack)
 
     def compute(self, **scheduler_options: Any) -> "Matrix":
         """Compute every field in one pass. A finished result returns itself.
@@ -114,7 +132,7 @@ class Matrix(Record):
         return dask.compute(self, **scheduler_options)[0]
 
     def to_frame(self) -> Any:
-        """A row per pair: ``x``, ``y`` and the fields.
+        """A row per pair: any group or window, ``x``, ``y`` and the fields.
 
         A column's pair with itself is left out, and a symmetric measure lists each pair once.
 
@@ -127,17 +145,24 @@ class Matrix(Record):
         if self._lazy:
             listed, table = task(listed, "pairs"), task(table, "table")
         fields = listed(self._fields, self._itself, self._symmetric)
-        return table(fields, *self._labels, with_skipped(self.attrs, self.skipped))
+        return table(fields, *self._labels, with_skipped(self.attrs, self.skipped), self._stack)
 
     def to_xarray(self) -> xr.Dataset:
         """The fields over dims ``x`` and ``y``; lazy if this result is, so `to_zarr` streams it.
 
-        Labels other than numbers and dates become text, and ``test`` becomes CF flags.
+        Labels other than numbers and dates become text, and ``test`` becomes CF flags. Groups or
+        windows make a leading dim.
         """
-        coords = dict(zip("xy", map(_storable, self._labels), strict=True))
-        return make_dataset(
-            self._fields, ("x", "y"), coords, self.attrs | skipped_attr(self.skipped)
-        )
+        coords: dict[Any, Any] = dict(zip("xy", map(_storable, self._labels), strict=True))
+        dims, attrs = ["x", "y"], self.attrs | skipped_attr(self.skipped)
+        if (stack := self._stack) is not None:
+            names = [str(name) for name in level_names(stack, attrs, [*dims, *self.fields])]
+            whole = "window" if "window" in attrs else "group"
+            dim = names[0] if len(names) == 1 else whole + "_" * (whole in names)
+            levels = (_storable(stack.get_level_values(at)) for at in range(stack.nlevels))
+            coords |= {name: (dim, level) for name, level in zip(names, levels, strict=True)}
+            dims, attrs = [dim, *dims], attrs | ({} if "window" in attrs else {"by": dim})
+        return make_dataset(self._fields, dims, coords, attrs)
 
     @suggests_keywords
     def plot(
@@ -182,7 +207,9 @@ class Matrix(Record):
         return draw(self, ax, kind=kind, alpha=alpha, top=top, **heatmap)
 
     def _preview(self) -> Preview:
-        return Preview(self._fields, self.attrs, self._labels, self.skipped, self._lazy)
+        return Preview(
+            self._fields, self.attrs, self._labels, self.skipped, self._lazy, self._stack
+        )
 
     def __repr__(self) -> str:
         return as_text(self._preview())
@@ -203,11 +230,11 @@ class Matrix(Record):
         return tuple(values.name for values in self._fields.values())
 
     def __dask_tokenize__(self) -> Any:
-        return dask.base.tokenize(self._fields, self._labels, self.attrs)
+        return dask.base.tokenize(self._fields, self._labels, self.attrs, self._stack)
 
     @property
     def _labelling(self) -> tuple[Any, ...]:
-        return self.attrs, self._given_labels, self.skipped, self._symmetric
+        return self.attrs, self._given_labels, self.skipped, self._symmetric, self._stack
 
     def __dask_postcompute__(self) -> Any:
         return _from_tiles, (self.fields, *self._labelling)
@@ -226,13 +253,17 @@ class Matrix(Record):
     __dask_scheduler__ = staticmethod(da.Array.__dask_scheduler__)
 
 
+def _as_lists(tiles: Any) -> Any:
+    return tiles if isinstance(tiles, np.ndarray) else list(map(_as_lists, tiles))
+
+
 def _from_tiles(tiles: Any, names: tuple[str, ...], *labelling: Any) -> Matrix:
-    joined = (np.block([list(row) for row in field]) for field in tiles)
+    joined = (np.block(_as_lists(field)) for field in tiles)
     return Matrix(dict(zip(names, joined, strict=True)), *labelling)
 
 
 def as_matrix(outcome: Outcome[TableLabels]) -> Matrix:
-    plan, fields, (x, y, skipped, coding) = outcome
+    plan, fields, (x, y, skipped, coding, stack) = outcome
     if not isinstance(coding, str):  # delayed, and attributes cannot wait
         coding = "the later of y's two levels, in category or sorted order, is 1"
-    return Matrix(fields, describe(plan, coding), (x, y), skipped, plan.method.symmetric)
+    return Matrix(fields, describe(plan, coding), (x, y), skipped, plan.method.symmetric, stack)

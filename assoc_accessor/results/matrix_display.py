@@ -29,18 +29,37 @@ class Preview(NamedTuple):
     labels: tuple[pd.Index, pd.Index]
     skipped: dict[Hashable, str]
     lazy: bool
+    stack: pd.Index | None = None
 
     @property
     def title(self) -> str:
         rows, columns = map(len, self.labels)
-        return f"Matrix: {headline(self.attrs)}, {rows:,} × {columns:,}"
+        kind = "windows" if "window" in self.attrs else "groups"
+        sets = "" if self.stack is None else f" in {len(self.stack):,} {kind}"
+        return f"Matrix: {headline(self.attrs)}, {rows:,} × {columns:,}{sets}"
+
+    @property
+    def sets(self) -> slice:
+        """Those shown: the first groups or the last windows, since the first are incomplete."""
+        count = max(_MOST_SHOWN // len(self.labels[0]), 1)
+        return slice(-count, None) if "window" in self.attrs else slice(count)
+
+    def names(self) -> tuple[list[str], list[str]]:
+        """Of the rows and the columns shown."""
+        rows, columns = ([str(label) for label in side[:_MOST_SHOWN]] for side in self.labels)
+        if self.stack is not None:
+            rows = [f"{one} / {row}" for one in self.stack[self.sets].map(_joined) for row in rows]
+        return rows, columns
+
+    def _corner(self, name: str) -> Any:
+        values = self.fields[name][..., :_MOST_SHOWN, :_MOST_SHOWN]
+        return values if self.stack is None else np.concatenate(values[self.sets])
 
     def cells(self) -> list[list[tuple[float, str, str]]]:
         """The value, its text and its stars, for the top left corner."""
-        corner = (slice(_MOST_SHOWN),) * 2
-        values = self.fields["statistic"][corner]
+        values = self._corner("statistic")
         field = pvalue_field(self.fields)
-        pvalues = self.fields[field][corner] if field else values * np.nan
+        pvalues = self._corner(field) if field else values * np.nan
         form = "z.3f" if self.attrs["bounded"] else ".4g"
         return [
             [
@@ -53,12 +72,12 @@ class Preview(NamedTuple):
     def notes(self) -> list[str]:
         notes = []
         if self.lazy:
-            rows, columns = self.fields["n"].chunksize
+            rows, columns = self.fields["n"].chunksize[-2:]
             notes.append(
                 f"Lazy, in tiles of {rows:,} × {columns:,}: call .compute() for the values."
             )
         else:
-            if max(map(len, self.labels)) > _MOST_SHOWN:
+            if max(self.fields["n"].size // len(self.labels[1]), len(self.labels[1])) > _MOST_SHOWN:
                 notes.append(f"At most {_MOST_SHOWN} rows and columns are shown.")
             if field := pvalue_field(self.fields):
                 notes.append(f"{field}: * ≤ .05, ** ≤ .01, *** ≤ .001")
@@ -74,6 +93,10 @@ class Preview(NamedTuple):
         return notes
 
 
+def _joined(label: Any) -> str:
+    return " / ".join(map(str, label)) if isinstance(label, tuple) else str(label)
+
+
 def _stars(pvalue: float) -> str:
     return "*" * sum(pvalue <= level for level in _LEVELS)
 
@@ -82,7 +105,7 @@ def as_text(preview: Preview) -> str:
     lines = [preview.title]
     if not preview.lazy:
         cells = [[f"{text}{stars:<3}" for _, text, stars in row] for row in preview.cells()]
-        rows, columns = ([str(label) for label in side[:_MOST_SHOWN]] for side in preview.labels)
+        rows, columns = preview.names()
         lines.append(pd.DataFrame(cells, rows, columns).to_string(line_width=100))
     return "\n".join(lines + preview.notes())
 
@@ -97,10 +120,7 @@ def _html_cell(value: float, text: str, stars: str, bounded: bool) -> str:
 def as_html(preview: Preview) -> str:
     table = ""
     if not preview.lazy:
-        rows, columns = (
-            [f"<th>{escape(str(label))}</th>" for label in side[:_MOST_SHOWN]]
-            for side in preview.labels
-        )
+        rows, columns = ([f"<th>{escape(name)}</th>" for name in side] for side in preview.names())
         bounded = preview.attrs["bounded"]
         body = "".join(
             f"<tr>{label}{''.join(_html_cell(*cell, bounded) for cell in cells)}</tr>"

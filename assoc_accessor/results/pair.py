@@ -16,6 +16,7 @@ from assoc_accessor.inputs.reading import TableLabels
 from assoc_accessor.inputs.variables import Variable
 from assoc_accessor.kernels.arrays import Array, Floats
 from assoc_accessor.results.description import describe, headline, in_order, readable
+from assoc_accessor.results.frames import set_rows, stacked_index
 from assoc_accessor.results.outcome import Outcome
 from assoc_accessor.results.record import Record, draw
 from assoc_accessor.results.spelling import suggests_keywords
@@ -50,6 +51,8 @@ class Pair(Record):
         For Lancaster correlation: its components, and with an interval their 2 × 2 matrix Σ.
     measure : str
         For "mixed" and "polychoric": the measure that this pair got.
+    slope, slope_low, slope_high : float
+        With ``slope``.
     attrs : dict
         The method and the options. ``"coding"`` says which level of a nominal column is 1.
 
@@ -172,21 +175,33 @@ def as_pair(outcome: Outcome[tuple[Variable, Variable]]) -> Pair:
 
 def as_delayed_pair(outcome: Outcome[TableLabels]) -> Delayed:
     """From a lazy 1 × 1 matrix."""
-    plan, fields, (x, y, _, coding) = outcome
+    plan, fields, (x, y, _, coding, _) = outcome
     assert y is not None
     return task(make_pair, "pair")(plan, fields, (x[0], y[0]), coding)
+
+
+def _method_labels(described: list[dict[str, Any]]) -> pd.Index:
+    names = [attrs["method"] for attrs in described]
+    labels = [
+        f"{name}({attrs.get('settings', '')})" if names.count(name) > 1 else name
+        for name, attrs in zip(names, described, strict=True)
+    ]
+    return pd.Index(labels, name="method")
+
+
+def stacked_method_rows(*outcomes: Outcome[TableLabels]) -> tuple[pd.DataFrame, list[Pair]]:
+    """A row per group or window and method. No lone pairs stand behind those."""
+    tables, stack = list(map(set_rows, outcomes)), outcomes[0].labels.stack
+    index = stacked_index(stack, _method_labels([table.attrs for table in tables]))
+    table = pd.concat([pd.DataFrame(dict(one.reset_index(drop=True).items())) for one in tables])
+    return table.sort_index(kind="stable")[in_order(table.columns)].set_axis(index), []
 
 
 def method_rows(*outcomes: Outcome[tuple[Variable, Variable]]) -> tuple[pd.DataFrame, list[Pair]]:
     """A row per method, and the pairs behind the rows."""
     pairs = list(map(as_pair, outcomes))
-    names = [pair.attrs["method"] for pair in pairs]
-    labels = [
-        f"{name}({pair.attrs.get('settings', '')})" if names.count(name) > 1 else name
-        for name, pair in zip(names, pairs, strict=True)
-    ]
     rows = [{name: pair[name] for name in pair.fields if name != "covariance"} for pair in pairs]
-    table = pd.DataFrame(rows, pd.Index(labels, name="method"))
+    table = pd.DataFrame(rows, _method_labels([pair.attrs for pair in pairs]))
     table = table[in_order(table.columns)]
     if coding := joined_codings(*(pair.attrs.get("coding", "") for pair in pairs)):
         table.attrs["coding"] = coding

@@ -95,7 +95,7 @@ def test_dimension_order_and_extra_dims(sst, nino):
 def test_pattern_correlation_is_area_weighted(sst):
     weights, dims = np.cos(np.deg2rad(sst.latitude.astype(float))), ["latitude", "longitude"]
     pattern = sst.isel(time=35, drop=True)
-    found = sst.assoc.corr(pattern.T, dim=dims, weights=weights)
+    found = sst.assoc.corr(pattern.T, dim=dims, weights=weights, autocorrelation="spatial")
     np.testing.assert_allclose(found.statistic, xr.corr(sst, pattern, dims, weights), atol=1e-12)
     assert (found.n == pattern.count()).all()
 
@@ -206,8 +206,8 @@ def test_results_round_trip_through_files(nino, lazy, tmp_path):
         (lambda f, i: f.assoc.corr(i, dim="tiem"), "Did you mean 'time'"),
         (lambda f, i: f.assoc.corr(i, lags=[0.5]), "whole numbers"),
         (lambda f, i: f.assoc.corr(f, dim=["lat", "lon"], lags=[1]), "one dimension"),
-        (lambda f, i: f.assoc.corr(i, weights=f.lat), "may vary only along dim"),
-        (lambda f, i: f.assoc.corr(i.values[:5]), "length 30 in 'sst' and 5"),
+        (lambda f, i: f.assoc.corr(i, weights=f.lat.rename(lat="depth")), "may vary only along"),
+        (lambda f, i: f.assoc.corr(i.values[:5]), "'sst' has length 30 and 'time' of other has 5"),
         (lambda f, i: f.rename(lat="lag").assoc.corr(i, lags=[1]), "needs the name 'lag'"),
         (lambda f, i: i.assoc.matrix(), "no cells"),
         (lambda f, i: f.assoc.corr(f, dim=["lat", "lon"], block_size=2), "along one dimension"),

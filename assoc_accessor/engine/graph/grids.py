@@ -57,6 +57,22 @@ def _pieces(x: da.Array, y: da.Array | None) -> tuple[da.Array, da.Array | None]
     return x, y
 
 
+def grid_axes(grid: Grid, x: Any, y: Any) -> tuple[Any, Any, Any, dict[int, int]]:
+    """For `blockwise`: the axes of the result, of x and of y, and any that the result adds."""
+    out = tuple(range(len(grid.shape(x, y))))
+    x_axes = (*out[: x.ndim - 1], len(out))
+    y_axes = None if y is None else (*out[: grid.shared], *out[x.ndim - 1 :], len(out))
+    return out, x_axes, y_axes, {out[-1]: x.shape[-2]} if y is None else {}
+
+
+def lazy_extras(grid: Grid, extras: Any, out: tuple[int, ...]) -> tuple[Any, Any]:
+    """For `blockwise`: the weights and covariates, and their axes if each cell has its own."""
+    if extras is None or extras.ndim == 2:
+        return shipped_extras(extras), None
+    whole = whole_rows(da.asarray(extras, chunks=-1).swapaxes(-1, -2), uncut=1).swapaxes(-1, -2)
+    return whole, (*out[: grid.shared], len(out), -1)
+
+
 def lazy_grid(job: GridJob) -> Fields:
     """Every field, as a dask array of the grid's shape."""
     grid, x, y, extras = job
@@ -64,11 +80,8 @@ def lazy_grid(job: GridJob) -> Fields:
     check_rows(plan, x.shape[-1:], x.shape[-1:])
     grid = grid._replace(resources=Resources(grid.resources.n_jobs or 1))
     x, y = da.asarray(x, chunks=-1), y if y is None else da.asarray(y, chunks=-1)
-    out = tuple(range(len(grid.shape(x, y))))
+    out, x_axes, y_axes, again = grid_axes(grid, x, y)
     rows, state = len(out), len(out) + 1
-    x_axes = (*out[: x.ndim - 1], rows)
-    y_axes = None if y is None else (*out[: grid.shared], *out[x.ndim - 1 :], rows)
-    again = {out[-1]: x.shape[-2]} if y is None else {}
     meta = np.empty((0,) * len(out), record_type(plan))
     if plan.streams:
         x, y = _pieces(x, y)
@@ -91,13 +104,13 @@ def lazy_grid(job: GridJob) -> Fields:
         named = {"concatenate": True, "meta": meta, "token": f"{name}-tile"}
         return unpack(plan, da.blockwise(finish, out, merged, (state, *out), **named))
     x, y, y_block = whole_rows(x, uncut=int(y is None)), whole_rows(y), None
-    shipped = shipped_extras(extras)
+    shipped, shipped_axes = lazy_extras(grid, extras, out)
     if y is not None and grid.shared == 0 and y.npartitions == 1:
         values = y.reshape(math.prod(y.shape[:-1]), y.shape[-1])
         prepare = task(prepare_task, f"{plan.method.name}-prepare")
         y_block = prepare(plan, grid.names[1], values, shipped)
     records = da.blockwise(
-        *(partial(_chunk, grid), out, x, x_axes, y, y_axes, shipped, None, y_block, None),
+        *(partial(_chunk, grid), out, x, x_axes, y, y_axes, shipped, shipped_axes, y_block, None),
         new_axes=again,
         concatenate=True,
         meta=meta,

@@ -1,19 +1,20 @@
 """The k strongest pairs as a dask graph: each tile keeps only its best."""
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 from dask.delayed import Delayed
 
-from assoc_accessor.engine.blocks import Block, block_of
+from assoc_accessor.engine.blocks import Block, block_of, prepare_block
 from assoc_accessor.engine.graph.tables import TileGraph
 from assoc_accessor.engine.jobs import LazyJob
 from assoc_accessor.engine.memory.strongest import (
     Leaders,
     finished,
     first_pass,
-    leader_fields,
     merge_leaders,
+    retested,
     tile_leaders,
 )
 from assoc_accessor.engine.plan import Fields, Plan
@@ -26,11 +27,14 @@ def _columns(leaders: Leaders) -> Ints:
 
 
 def _winning_data(run: range, columns: Ints, block: Block) -> Array:
-    return block.data[columns[(columns >= run.start) & (columns < run.stop)] - run.start]
+    data = block.data if block.values is None else block.values
+    return data[columns[(columns >= run.start) & (columns < run.stop)] - run.start]
 
 
 def _conclude(plan: Plan, n_jobs: int, leaders: Leaders, *parts: Array) -> Fields:
-    return leader_fields(plan, leaders, np.concatenate(parts), partial(block_of, plan), n_jobs)
+    from_values = plan.needs_values and plan.method.estimator.ranks
+    prepare: Any = partial(prepare_block if from_values else block_of, plan)
+    return finished(plan, retested(plan, leaders, np.concatenate(parts), prepare, n_jobs))
 
 
 def lazy_strongest(job: LazyJob, k: int) -> Delayed:

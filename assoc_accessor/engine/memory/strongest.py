@@ -75,19 +75,20 @@ def tile_leaders(
     return merge_leaders(k, Leaders(found, known.size, beaten))
 
 
-def finished(plan: Plan, leaders: Leaders) -> Fields:
-    """The winners' fields, adjusted for every pair that was tested."""
-    fields = {name: leaders.fields[name] for name in ("x", "y", *plan.fields)}
+def finished(plan: Plan, *sets: Leaders) -> Fields:
+    """The winners' fields, set after set, adjusted for every pair that was tested."""
+    names = ("x", "y", *plan.fields)
+    fields = {name: np.concatenate([one.fields[name] for one in sets]) for name in names}
     if plan.options.adjust:
-        family = np.concatenate([fields["pvalue"], *(leaders.beaten or ())])
-        adjustment = Adjustment(plan.options.adjust, family, leaders.tested)
+        family = np.concatenate([fields["pvalue"], *(p for one in sets for p in one.beaten or ())])
+        adjustment = Adjustment(plan.options.adjust, family, sum(one.tested for one in sets))
         fields["pvalue_adjusted"] = adjustment(fields["pvalue"])
     return fields
 
 
-def leader_fields(
+def retested(
     plan: Plan, leaders: Leaders, data: Array, prepare: Callable[[Array], Block], n_jobs: int | None
-) -> Fields:
+) -> Leaders:
     """Test the winners alone. `data` holds their `columns`, for `prepare` to make blocks of."""
     listed = leaders.columns.searchsorted([leaders.fields["x"], leaders.fields["y"]])
     found: Fields = {name: np.empty(listed.shape[1], kind) for name, kind in plan.fields.items()}
@@ -98,7 +99,7 @@ def leader_fields(
             part = pair_fields(plan, block, block, Pairs((used.size, used.size), (ix, iy)), crew)
             for name, values in found.items():
                 values[run] = part[name]
-    return finished(plan, leaders._replace(fields=leaders.fields | found))
+    return leaders._replace(fields=leaders.fields | found)
 
 
 def strongest(job: Job, k: int) -> Fields:
@@ -113,4 +114,4 @@ def strongest(job: Job, k: int) -> Fields:
 
     each_tile(job._replace(plan=first_pass(plan, width)), receive)
     data, prepare = job.x.take(so_far[0].columns), partial(prepare_block, plan, extras=job.extras)
-    return leader_fields(plan, so_far[0], data, prepare, job.resources.n_jobs)
+    return finished(plan, retested(plan, so_far[0], data, prepare, job.resources.n_jobs))

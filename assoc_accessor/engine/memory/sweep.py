@@ -17,6 +17,7 @@ from assoc_accessor.kernels.arrays import Array
 
 _VALUES_AT_ONCE = 2**22
 _FEWEST_CELLS = 64
+_STRIP_VALUES = 2**16  # residuals of this many values are swept while still in cache
 
 
 def _time_major(job: Job) -> Array | None:
@@ -41,8 +42,17 @@ def evaluate_map(job: Job) -> Fields:
     check_fits(plan, job.shape)
     out: Fields = {name: np.empty(job.shape, kind) for name, kind in plan.fields.items()}
 
+    def swept(cells: range) -> Array:
+        if job.x.removal is None and job.x.rows is None:
+            return stream_of(plan).sweep(field, cells, series)
+        strips = (
+            cells[run.start : run.stop] for run in cut(len(cells), _STRIP_VALUES / len(field))
+        )
+        taken = (np.ascontiguousarray(job.x.take(strip).T) for strip in strips)
+        return np.hstack([stream_of(plan).sweep(t, range(t.shape[1]), series) for t in taken])
+
     def run(cells: range) -> Array:
-        statistic, n = stream_of(plan).sweep(field, cells, series)
+        statistic, n = swept(cells)
         undecided = np.isinf(statistic)
         statistic[undecided] = np.nan
         for name, values in from_statistic(

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -42,10 +43,10 @@ def cut(length: int, most: float) -> list[range]:
     return [range(length * part // parts, length * (part + 1) // parts) for part in range(parts)]
 
 
-def _tiles(job: Job, threads: int, seconds: float) -> list[Tile]:
+def _tiles(job: Job, threads: int, seconds: float, depth: int) -> list[Tile]:
     (groups, a, b), n = job.shape, max(job.rows, 1)
     pairs = max(_TILE_SECONDS / job.plan.seconds(n), groups * a * b / _MOST_TILES)
-    pairs = min(pairs, _TILE_PAIRS)
+    pairs = max(min(pairs, _TILE_PAIRS / depth), 1)
     if threads > 1 and seconds > _WORTH_SHARING:
         pairs = min(pairs, groups * a * b / (16 * threads))
     widest = job.plan.widest(n)
@@ -80,9 +81,15 @@ def _worth_keeping(job: Job, reused: list[tuple[int, range]]) -> list[tuple[int,
 
 
 def each_tile(
-    job: Job, receive: Callable[[Tile, Any], None], work: Callable[..., Any] = tile_fields
+    job: Job,
+    receive: Callable[[Tile, Any], None],
+    work: Callable[..., Any] = tile_fields,
+    depth: int = 1,
 ) -> None:
-    """Pass what `work` makes of each tile to `receive`, from any thread and in any order."""
+    """Pass what `work` makes of each tile to `receive`, from any thread and in any order.
+
+    `depth` is how many results `work` gives for each pair.
+    """
     plan, sides, alerts = job.plan, (job.x, job.y or job.x), Alerts(job.plan)
     check_rows(plan, sides[0].variable_shape, sides[1].variable_shape)
     if not math.prod(job.shape):
@@ -102,14 +109,14 @@ def each_tile(
         if side.prepared:
             return side.prepared
         return alerts.inspect(
-            prepare_block(plan, side.take(run), job.extras),
+            prepare_block(plan, side.take(run), job.extras_for(side, run)),
             side.names,
             run.start,
             key[0] if job.y else None,
         )
 
     with crew_for(job.resources.n_jobs, seconds) as crew:
-        tiles = _tiles(job, crew.size if seconds > _WORTH_SHARING else 1, seconds)
+        tiles = _tiles(job, crew.size if seconds > _WORTH_SHARING else 1, seconds, depth)
         uses: dict[tuple[int, range], int] = {}
         for tile in tiles:
             for key in set(keys(tile)):
@@ -132,21 +139,20 @@ def each_tile(
     alerts.give()
 
 
+def place_tile(job: Job, out: Fields, tile: Tile, fields: Fields) -> None:
+    """Store a tile, and its mirror image, in the last three axes of the job's fields."""
+    (groups, a, b), plan = tile.slices, job.plan
+    for name, values in out.items():
+        values[..., groups, a, b] = fields[name]
+        if job.y is None and plan.method.symmetric and a != b:
+            values[..., groups, b, a] = fields[plan.mirror[name]].swapaxes(-1, -2)
+
+
 def evaluate(job: Job) -> Fields:
     """Every field, as a (groups, a, b) array."""
-    plan = job.plan
-    check_fits(plan, job.shape)
-    out: Fields = {name: np.empty(job.shape, kind) for name, kind in plan.fields.items()}
-    triangle = job.y is None and plan.method.symmetric
-
-    def store(tile: Tile, fields: Fields) -> None:
-        groups, a, b = tile.slices
-        for name, values in out.items():
-            values[groups, a, b] = fields[name]
-            if triangle and a != b:
-                values[groups, b, a] = fields[plan.mirror[name]].swapaxes(1, 2)
-
-    each_tile(job, store)
+    check_fits(job.plan, job.shape)
+    out: Fields = {name: np.empty(job.shape, kind) for name, kind in job.plan.fields.items()}
+    each_tile(job, partial(place_tile, job, out))
     return out
 
 
@@ -156,7 +162,7 @@ def evaluate_one(job: Job) -> Fields:
     check_rows(plan, sides[0].variable_shape, sides[1].variable_shape)
     with crew_for(job.resources.n_jobs, plan.seconds(job.rows)) as crew:
         x, y = (
-            alerts.inspect(prepare_block(plan, side.values, job.extras), side.names)
+            alerts.inspect(prepare_block(plan, side.take(range(1)), job.extras), side.names)
             for side in sides
         )
         fields = pair_fields(plan, x, y, Pairs((1, 1)), crew)

@@ -40,6 +40,11 @@ def _surrogates(data: Array, rotations: Array) -> Array:
     return np.ascontiguousarray(np.moveaxis(reordered, -1, 2)).reshape(-1, *data.shape[1:])
 
 
+def surrogate_series(series: Floats, seed: int, draws: range) -> Floats:
+    """(draws, n) surrogates of one gap-free series."""
+    return _surrogates(series[None], _rotations(seed, series.size, draws))
+
+
 def phase_estimates(batch: Batch, draws: range) -> Floats:
     """(components, pairs, draws) estimates with y replaced by its surrogates."""
     rotations = _rotations(batch.options.seed, batch.rows, draws)

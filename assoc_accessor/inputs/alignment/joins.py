@@ -1,15 +1,11 @@
 """Match the rows of two labelled inputs."""
 
-from typing import Any, TypeAlias
-
 import numpy as np
 import pandas as pd
 
 from assoc_accessor.inputs.alignment.losses import note_losses, overlap
 from assoc_accessor.inputs.alignment.matching import in_level_order, places_in
 from assoc_accessor.kernels.arrays import Ints
-
-Selection: TypeAlias = Ints | slice
 
 
 def describe_labels(index: pd.Index) -> str:
@@ -25,7 +21,8 @@ def nothing_shared(names: tuple[str, str], labels: tuple[str, str]) -> ValueErro
     return ValueError(
         f"Nothing can be paired: {names[0]} and {names[1]} have no label in common.\n"
         f"  {names[0]}: {labels[0]}\n  {names[1]}: {labels[1]}\n"
-        "Give both the same labels first, for instance with set_axis, assign_coords or resample."
+        "Give both the same labels first, for instance with set_axis, assign_coords or resample. "
+        'To match dates by their period, pass step="month" or the like.'
     )
 
 
@@ -38,16 +35,3 @@ def shared_places(left: pd.Index, right: pd.Index, names: tuple[str, str]) -> In
     if matched < len(left):
         note_losses([overlap(left, right, places)], in_level_order(right, left), names)
     return places
-
-
-def as_selection(places: Ints) -> Selection:
-    """A slice where one will do, so that nothing is copied."""
-    if not places.size:
-        return slice(0, 0)
-    return slice(int(places[0]), int(places[-1]) + 1) if (np.diff(places) == 1).all() else places
-
-
-def aligned(left: Any, right: Any, names: tuple[str, str]) -> tuple[Selection, Selection]:
-    """The rows of two Series or DataFrames that share a label, in the left one's order."""
-    places = shared_places(left.index, right.index, names)
-    return as_selection((places >= 0).nonzero()[0]), as_selection(places[places >= 0])

@@ -88,11 +88,13 @@ def note_losses(pieces: Sequence[Overlap], right: pd.Index, names: tuple[str, st
         matched = sum(len(piece.matched) for piece in pieces)
         counts = sum(piece.lost for piece in losing), len(lost)
         examples = quoted(losing[0].example), quoted(lost[0])
+        dated = hasattr(lost[0], "month")
+        by_period = ' To match dates by their period, pass step="month" or the like.' * dated
         note(
             f"Only {matched:,} labels match between {names[0]} and {names[1]}. Within the range "
             f"that both cover, that leaves out {counts[0]:,} of the first, such as {examples[0]}, "
             f"and {counts[1]:,} of the second, such as {examples[1]}. If they should match, give "
             "both the same labels, with set_axis, assign_coords, interp or resample; if not, "
-            'select the shared ones first, as align(..., join="inner") does.',
+            f'select the shared ones first, as align(..., join="inner") does.{by_period}',
             topic=(tuple(right.names), matched, counts, examples),
         )

@@ -124,7 +124,7 @@ def _same_but_for_rounding(left: pd.Index, right: pd.Index) -> Ints:
     numbers = kinds <= set("iuf") and ("f" in kinds or circular)
     places = np.full(len(left), -1)
     if numbers or (kinds in ({"M"}, {"m"}) and len(zoned) == 1):
-        a, b = left.values, right.values
+        a, b = ((i.tz_convert(None) if any(zoned) else i).values for i in (left, right))
         in_a, in_b = np.isfinite(a).nonzero()[0], np.isfinite(b).nonzero()[0]
         if in_a.size and in_b.size:
             a, b = a[in_a], b[in_b]
@@ -156,7 +156,9 @@ def _level_places(left: pd.MultiIndex, right: pd.MultiIndex) -> Ints:
     return targets.get_indexer(pd.MultiIndex.from_arrays(translated))
 
 
-def _same(left: pd.Index, right: pd.Index) -> bool:
+def same_labels(left: pd.Index, right: pd.Index) -> bool:
+    """Whether the two have equal labels, in the same order."""
+    right = in_level_order(right, left)
     if left.nlevels == right.nlevels == 1 and left.dtype != right.dtype:
         left, right = plain_labels(left), plain_labels(right)
     try:
@@ -168,7 +170,7 @@ def _same(left: pd.Index, right: pd.Index) -> bool:
 def places_in(left: pd.Index, right: pd.Index, names: tuple[str, str]) -> Ints:
     """For each left label, its place on the right, or -1."""
     right = in_level_order(right, left)
-    if _same(left, right):
+    if same_labels(left, right):
         return np.arange(len(left))
     for index, name in zip((left, right), names, strict=True):
         if index.is_unique:

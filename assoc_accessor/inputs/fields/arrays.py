@@ -1,8 +1,7 @@
 """Read xarray objects: decode, check the dimensions, and line up two inputs and their lags."""
 
 import math
-import numbers
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 import dask.array as da
@@ -11,16 +10,15 @@ import pandas as pd
 import xarray as xr
 
 from assoc_accessor.engine.chunking import whole_rows
+from assoc_accessor.engine.sides import as_selection
 from assoc_accessor.engine.tasks import each_chunk
 from assoc_accessor.inference.choices import listing, suggestion
-from assoc_accessor.inference.roles import Role
 from assoc_accessor.inputs.alignment.axes import labels_along
-from assoc_accessor.inputs.alignment.joins import Selection, as_selection, shared_places
 from assoc_accessor.inputs.columns import required_numbers
 from assoc_accessor.inputs.fields.decoding import decoded
-from assoc_accessor.inputs.fields.nominal import nominal_field
 from assoc_accessor.inputs.numbers import NotDataError, array_numbers, column_numbers
 from assoc_accessor.inputs.request import weight_values
+from assoc_accessor.inputs.time.periods import matched_places
 from assoc_accessor.kernels.arrays import Array, Ints
 
 
@@ -39,22 +37,6 @@ def core_dims(dim: Any, present: Sequence[Hashable], name: str) -> list[Hashable
                 f"{listing(present)}, or rename the dimension."
             )
     return dims
-
-
-def read_lags(lags: Any, dims: list[Hashable]) -> list[int]:
-    if lags is None:
-        return [0]
-    if len(dims) > 1:
-        raise ValueError(f"lags shift along one dimension, but dim names {len(dims)}.")
-    steps = list(lags) if np.iterable(lags) and not isinstance(lags, str) else [lags]
-    whole = all(
-        isinstance(s, numbers.Integral) and not isinstance(s, np.timedelta64) for s in steps
-    )
-    if not steps or not whole or len(set(steps)) < len(steps):
-        raise ValueError(
-            f"lags must be distinct whole numbers of steps, such as range(-6, 7), not {lags!r}."
-        )
-    return [int(step) for step in steps]
 
 
 def _column_values(column: pd.Series, name: str, ordinal: bool) -> Array:
@@ -119,11 +101,13 @@ def series_of(field: xr.DataArray, order: Sequence[Hashable], core: int, ordinal
         ) from None
 
 
-def places_along(x: xr.DataArray, y: xr.DataArray, dim: Hashable, names: tuple[str, str]) -> Ints:
+def places_along(
+    x: xr.DataArray, y: xr.DataArray, dim: Hashable, names: tuple[str, str], step: str | None = None
+) -> Ints:
     """For each of x's steps along `dim`, its place in y, or -1."""
     if dim in x.indexes and dim in y.indexes:
         names = (f"{dim!r} of {names[0]}", f"{dim!r} of {names[1]}")
-        return shared_places(labels_along(x, dim), labels_along(y, dim), names)
+        return matched_places(labels_along(x, dim), labels_along(y, dim), step, names)
     if x.sizes[dim] != y.sizes[dim]:
         raise ValueError(
             f"{dim!r} has length {x.sizes[dim]:,} in {names[0]} and {y.sizes[dim]:,} in "
@@ -132,59 +116,14 @@ def places_along(x: xr.DataArray, y: xr.DataArray, dim: Hashable, names: tuple[s
     return np.arange(x.sizes[dim])
 
 
-def lagged(places: Ints, lag: int, length: int) -> tuple[Selection, Selection]:
-    """The steps of x and of y that meet when x(t) is paired with y(t - lag)."""
-    meets = (places >= 0) & (places >= lag) & (places - lag < length)
-    return as_selection(meets.nonzero()[0]), as_selection(places[meets] - lag)
-
-
-def in_time_order(y: xr.DataArray, x: xr.DataArray, dim: Hashable) -> xr.DataArray:
-    """Lags count steps of y, so a file that lists the newest first would swap lead and lag."""
-    if dim not in y.indexes or dim not in x.indexes or y.indexes[dim].is_monotonic_increasing:
-        return y
-    index = y.indexes[dim]
-    is_time = isinstance(index, pd.DatetimeIndex | pd.PeriodIndex | xr.CFTimeIndex)
-    return y.sortby(dim) if is_time or x.indexes[dim].is_monotonic_increasing else y
-
-
 def aligned_fields(
     x: xr.DataArray, y: xr.DataArray, dims: Sequence[Hashable], names: tuple[str, str]
 ) -> tuple[xr.DataArray, xr.DataArray]:
     for dim in dims:
-        of_x, of_y = lagged(places_along(x, y, dim, names), 0, y.sizes[dim])
+        places = places_along(x, y, dim, names)
+        of_x, of_y = as_selection((places >= 0).nonzero()[0]), as_selection(places[places >= 0])
         x, y = x.isel({dim: of_x}), y.isel({dim: of_y})
     return x, y
-
-
-def condition_values(like: xr.DataArray, dims: list[Hashable], value: Any, name: str) -> Array:
-    """(n, k) weights or covariates on the rows of `like`. Labels that they lack become gaps."""
-    if isinstance(value, Mapping | pd.DataFrame):
-        value = [column for _, column in value.items()]
-    if isinstance(value, list) and value and not np.isscalar(value[0]):
-        return np.hstack([condition_values(like, dims, item, name) for item in value])
-    if isinstance(value, str) and value in like.coords:
-        value = like[value]
-    if name == "covariates":
-        value = nominal_field(value, name, Role.EITHER, by_flags=False)[0]
-    field = as_field(value, dims, name)
-    if extra := [dim for dim in field.dims if dim not in dims]:
-        raise ValueError(
-            f"{name} may vary only along dim ({listing(dims)}), but also has {listing(extra)}. "
-            "Select one series, or pass several covariates as a list."
-        )
-    if name == "weights" and field.dtype.kind == "m":
-        data = field.data / np.timedelta64(1, "s")
-    elif name == "weights" and field.dtype.kind in "MO":
-        data = weight_values(pd.Series(field.values.ravel()))
-    elif name == "weights":
-        data = field.data
-    else:
-        data = series_of(field, field.dims, field.ndim, ordinal=False)
-    values = xr.Variable(field.dims, data.reshape(field.shape).astype(np.float64))
-    for dim in field.dims:
-        places = xr.Variable([dim], places_along(like, field, dim, ("the data", name)))
-        values = values.isel({dim: places}).where(places >= 0)
-    return values.set_dims({dim: like.sizes[dim] for dim in dims}).data.reshape(-1, 1)
 
 
 def _why_not_data(field: xr.DataArray) -> str | None:

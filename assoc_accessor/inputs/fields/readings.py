@@ -19,51 +19,88 @@ from assoc_accessor.engine.chunking import (
 )
 from assoc_accessor.engine.jobs import Grid, GridJob, Job, LazyJob, LazySide
 from assoc_accessor.engine.limits import check_rows
+from assoc_accessor.engine.settings import check_names, read_options
 from assoc_accessor.engine.tasks import task
 from assoc_accessor.inference.roles import Role
 from assoc_accessor.inputs.alignment.axes import note_respelled
+from assoc_accessor.inputs.combinations import check_units
 from assoc_accessor.inputs.fields.arrays import (
     aligned_fields,
     as_field,
-    condition_values,
     core_dims,
     data_variables,
-    in_time_order,
-    lagged,
-    places_along,
-    read_lags,
     series_of,
     title,
 )
+from assoc_accessor.inputs.fields.conditions import condition_dims, condition_values
 from assoc_accessor.inputs.fields.nominal import nominal_field, nominal_variables
+from assoc_accessor.inputs.fields.patterns import note_smooth
+from assoc_accessor.inputs.fields.rows import (
+    FieldRows,
+    along,
+    schedule_field,
+    stacked_labels,
+    time_dim,
+    with_members,
+)
 from assoc_accessor.inputs.nominal import joined_codings
 from assoc_accessor.inputs.notes import warns_once
 from assoc_accessor.inputs.reading import GridLabels, Reading
 from assoc_accessor.inputs.request import Request, make_plan, read_request, refuse_precomputed
+from assoc_accessor.inputs.rows.arranging import series_side
+from assoc_accessor.inputs.rows.lags import shared_rows
+from assoc_accessor.inputs.rows.scheduling import (
+    Rows,
+    needs_schedule,
+    with_shared_labels,
+    with_sides,
+)
 from assoc_accessor.kernels.arrays import Array, Floats
 from assoc_accessor.methods.kinds import roles_of
 
 
 def _is_ordinal(method: Any) -> bool:
-    return make_plan(method, {}, 0).method.estimator.ordinal
+    return make_plan(method, {}, {}).method.estimator.ordinal
 
 
 def _roles(method: Any) -> tuple[Role, Role]:
-    return roles_of(make_plan(method, {}, 0).method)
+    return roles_of(make_plan(method, {}, {}).method)
 
 
-def _request(x: xr.DataArray, dims: list[Hashable], method: Any, keywords: Any) -> Request:
-    request = read_request(method, keywords, partial(condition_values, x, dims))
+def _field_rows(
+    fields: Sequence[Any], dims: list[Hashable], keywords: Mapping[str, Any], lags: Any = None
+) -> tuple[Hashable, list[Hashable], bool]:
+    """The dim of time, the order in which to join the dims, and whether a schedule is needed."""
+    check_names(keywords)
+    options = read_options(keywords, False, 0)
+    is_map = options.autocorrelation == "spatial" and len(dims) > 1
+    time = None if is_map else time_dim(dims, fields)
+    index = next((f.indexes[time] for f in fields if time in getattr(f, "indexes", ())), None)
+    dated = isinstance(fields[-1], pd.Series) and index is None
+    index = fields[-1].index if dated else index
+    scheduled = needs_schedule(options, index, lags) or (len(dims) > 1 and options.serial)
+    pooled = scheduled and time is not None
+    return time, [*(d for d in dims if d != time), time] if pooled else dims, scheduled
+
+
+def _request(
+    rows: FieldRows, cells: Mapping[Hashable, xr.DataArray], method: Any, keywords: Any
+) -> Request:
+    varies = condition_dims(keywords, rows.x) - set(rows.dims)
+    request = read_request(
+        method, keywords, partial(condition_values, rows, cells if varies else {})
+    )
     refuse_precomputed(request.plan)
-    options = request.plan.options
-    if len(dims) > 1 and (
-        options.autocorrelation or options.block_size or options.pvalue == "phase"
-    ):
-        raise ValueError(
-            'autocorrelation, block_size and pvalue="phase" correct a series along one dimension, '
-            f"but dim names {len(dims)}. They do not describe the dependence within a map."
-        )
     return request
+
+
+def _with_schedule(
+    reading: Reading[GridLabels], rows: FieldRows, scheduled: Rows | None
+) -> Reading[GridLabels]:
+    if scheduled is None:
+        return reading
+    labels = stacked_labels(reading.labels, scheduled, rows, rows.step)
+    return reading._replace(labels=labels, schedule=scheduled.schedule, stack=scheduled.stack)
 
 
 def _coords(fields: Sequence[xr.DataArray], dims: list[Hashable]) -> dict[Hashable, xr.Variable]:
@@ -84,45 +121,71 @@ def _coords(fields: Sequence[xr.DataArray], dims: list[Hashable]) -> dict[Hashab
     return {name: coord for name, coord in kept.items() if coord.ndim or name not in clashing}
 
 
+def _two_fields(
+    x: xr.DataArray, other: Any, method: Any, series_dims: list[Hashable]
+) -> tuple[xr.DataArray, xr.DataArray, str]:
+    ordinal, roles, name = _is_ordinal(method), _roles(method), title(x, "the array")
+    x, x_coding = nominal_field(x, name, roles[0])
+    other, y_coding = nominal_field(other, "other", roles[1])
+    x, y = as_field(x, series_dims, name, ordinal), as_field(other, series_dims, "other", ordinal)
+    return x, y, joined_codings(x_coding, y_coding)
+
+
 @warns_once
 def read_map(
     x: xr.DataArray, other: Any, method: Any, dim: Any, lags: Any, keywords: Mapping[str, Any]
 ) -> Reading[GridLabels]:
-    dims = core_dims(dim, x.dims, title(x, "The array"))
-    steps, ordinal = read_lags(lags, dims), _is_ordinal(method)
-    x, x_coding = nominal_field(x, title(x, "the array"), _roles(method)[0])
-    other, y_coding = nominal_field(other, "other", _roles(method)[1])
-    coding = joined_codings(x_coding, y_coding)
-    x, y = (
-        as_field(x, dims, title(x, "the array"), ordinal),
-        as_field(other, dims, "other", ordinal),
-    )
+    listed = isinstance(dim, list | tuple) and len(dim) > 1
+    present = [*x.dims, *(d for d in getattr(other, "dims", ()) if listed and d not in x.dims)]
+    over = core_dims(dim, present, title(x, "The array"))
+    time, dims, scheduled = _field_rows([x, other], over, keywords, lags)
+    types = [(getattr(f, "name", None), f.dtype) for f in (x, other) if hasattr(f, "dtype")]
+    x, y, coding = _two_fields(x, other, method, dims if time is None else [time])
     names = title(x, "the array"), title(y, "other")
-    core_dims(dims, y.dims, names[1])
+    for field, name in zip((x, y), names, strict=True):
+        core_dims(dims if time is None else time, field.dims, name)
+    x, y = with_members(x, y, dims), with_members(y, x, dims)
     note_respelled(x.dims, y.dims, names)
-    y = y if lags is None else in_time_order(y, x, dims[0])
-    shared = [d for d in x.dims if d in y.dims and d not in dims]
-    x, y = aligned_fields(x, y, shared + (dims if len(dims) > 1 else []), names)
-    plan, resources, extras = _request(x, dims, method, keywords)
+    both = [d for d in x.dims if d in y.dims and d not in dims]
+    in_time = time if scheduled or len(dims) == 1 else None
+    x, y = aligned_fields(x, y, both + [d for d in dims if d != in_time], names)
+    order = list(dict.fromkeys(d for d in (*x.dims, *y.dims) if d not in dims))
+    # Along a dim in which the weights or covariates vary, each cell needs both sides anew.
+    shared = [d for d in order if d in both or d in condition_dims(keywords, x)]
+    rows = FieldRows(x, dims, time, keywords.get("step"))
+    cells = {d: x if d in x.dims else y for d in shared}
+    plan, resources, extras, _ = _request(rows, cells, method, keywords)
+    check_units(plan, types)
     own = [[d for d in field.dims if d not in shared + dims] for field in (x, y)]
     a, b = (
-        series_of(field, shared + axes + dims, len(dims), ordinal)
+        series_of(_with_dims(field, shared), shared + axes + dims, len(dims), _is_ordinal(method))
         for field, axes in zip((x, y), own, strict=True)
     )
-    if not plan.streams:
-        a, b = whole_rows(a), whole_rows(b)  # once, for all the lags
-    places = places_along(x, y, dims[0], names) if len(dims) == 1 else np.arange(a.shape[-1])
+    note_smooth(plan, (a, b), {d: x.sizes[d] for d in dims}, time)
     job = GridJob(Grid(plan, len(shared), names, resources), a, b, extras)
-    row_sets = [lagged(places, lag, b.shape[-1]) for lag in steps]
     sizes = dict(zip(shared + own[0] + own[1], job.grid.shape(a, b), strict=True))
-    order, coords = [d for d in x.dims if d not in dims] + own[1], _coords((x, y), dims)
-    if lags is None:
-        return Reading(
-            job.on_rows(*row_sets[0]), GridLabels(sizes, order, coords, dims, coding=coding)
-        )
-    coords["lag"] = xr.Variable("lag", steps, {"long_name": "steps by which the other input leads"})
-    labels = GridLabels({"lag": len(steps), **sizes}, ["lag", *order], coords, dims, coding=coding)
-    return Reading(job, labels, row_sets)
+    labels = GridLabels(sizes, order, _coords((x, y), dims), over, coding=coding)
+    if not scheduled:
+        if in_time is not None:
+            sides = with_shared_labels(along(x, time, names[0]), along(y, time, names[1]))
+            job = job.on_rows(*shared_rows(*sides))
+        return Reading(job, labels)
+    found = schedule_field(plan.options, rows, y, names, lags, keywords.get("by"))
+    series = series_side(math.prod(a.shape[:-1]), math.prod(b.shape[:-1]))
+    reading = Reading(job._replace(extras=with_sides(extras, found.sides)), labels, series=series)
+    return _with_schedule(reading, rows, found)
+
+
+def _with_dims(field: xr.DataArray, dims: list[Hashable]) -> xr.DataArray:
+    lacking = [dim for dim in dims if dim not in field.dims]
+    return field.drop_vars(lacking, errors="ignore").expand_dims(lacking) if lacking else field
+
+
+def _with_keys(dataset: xr.Dataset, keywords: Mapping[str, Any]) -> xr.Dataset:
+    """The variables that `by` names leave the data."""
+    by = keywords.get("by")
+    keys = by if isinstance(by, list) else [by]
+    return dataset.set_coords([key for key in keys if isinstance(key, str) and key in dataset])
 
 
 def _counterpart(other: Any, name: Any) -> Any:
@@ -141,7 +204,7 @@ def read_variable_maps(
     dataset: xr.Dataset, other: Any, method: Any, dim: Any, lags: Any, keywords: Mapping[str, Any]
 ) -> list[Reading[GridLabels]]:
     """A map for each variable."""
-    dataset = nominal_variables(dataset, _roles(method)[0])
+    dataset = nominal_variables(_with_keys(dataset, keywords), _roles(method)[0])
     names, skipped = data_variables(dataset, core_dims(dim, list(dataset.dims), "The Dataset"))
     readings = []
     for name in names:
@@ -155,18 +218,22 @@ def _piece(values: Array) -> tuple[Array, Floats]:
     return values, np.zeros(len(values))
 
 
-def _cell_job(grid: Grid, x: Any, extras: Any) -> Job | LazyJob:
+def _cell_job(grid: Grid, x: Any, extras: Any, rows: Rows | None) -> Job | LazyJob:
     """The cells as the columns of a table."""
     plan, cells, n = grid.plan, math.prod(x.shape[:-1]), x.shape[-1]
     if not (cells and GridJob(grid, x, None, extras).is_lazy):
         return grid.job(x, None, extras)
     check_rows(plan, (n,), (n,))
     # Blocks of whole grid lines let the result be folded back into a grid without a shuffle.
-    line, width = x.shape[-2] if x.ndim > 2 else 1, auto_width(plan, cells, n)
+    line, width = (
+        x.shape[-2] if x.ndim > 2 else 1,
+        auto_width(plan, cells, n, rows.schedule.size if rows else 1),
+    )
     width = max(width // line, 1) * line
     runs = column_runs(cells, None, width)
-    flat = (long_rows if plan.streams else whole_rows)(da.asarray(x)).reshape(cells, n)
-    streams = plan.streams and flat.numblocks[-1] > 1
+    streams = plan.streams and rows is None
+    flat = (long_rows if streams else whole_rows)(da.asarray(x)).reshape(cells, n)
+    streams = streams and flat.numblocks[-1] > 1
     flat = flat.rechunk({0: -1} if streams else (width, -1), method="tasks")
     # Optimising would rename tasks that the weights or covariates may share with the field.
     chunks = list(flat.to_delayed(optimize_graph=False).ravel())
@@ -201,25 +268,41 @@ def _second_coords(
     return second
 
 
+def _against_itself(
+    x: xr.DataArray, cells: Mapping[Hashable, Any], dims: list[Hashable], method: Any, keywords: Any
+) -> tuple[FieldRows, Rows | None, Request]:
+    time, dims, scheduled = _field_rows([x], dims, keywords)
+    rows, names = FieldRows(x, dims, time, keywords.get("step")), (title(x, "the array"),) * 2
+    request = _request(rows, cells, method, keywords)
+    if not scheduled:
+        return rows, None, request
+    found = schedule_field(request.plan.options, rows, None, names, None, keywords.get("by"))
+    return rows, found, request._replace(extras=with_sides(request.extras, found.sides))
+
+
 @warns_once
 def read_cell_matrix(
     x: xr.DataArray, method: Any, dim: Any, keywords: Mapping[str, Any]
 ) -> Reading[GridLabels]:
     """Every cell against every cell."""
-    name = title(x, "the array")
+    name, dtype = title(x, "the array"), x.dtype
     dims = core_dims(dim, x.dims, name)
     x, coding = nominal_field(x, name, _roles(method)[0])
     x, cells = as_field(x, dims, name, _is_ordinal(method)), [d for d in x.dims if d not in dims]
     if not cells:
         raise ValueError(f"{name} is one series, with no cells to relate. Use .assoc.corr(other).")
-    plan, resources, extras = _request(x, dims, method, keywords)
-    series = series_of(x, cells + dims, len(dims), plan.method.estimator.ordinal)
-    job = _cell_job(Grid(plan, 0, (name, name), resources), series, extras)
+    rows, found, (plan, resources, extras, _) = _against_itself(x, {}, dims, method, keywords)
+    check_units(plan, [(x.name, dtype)])
+    series = series_of(x, cells + rows.dims, len(dims), plan.method.estimator.ordinal)
+    note_smooth(plan, [series], {d: x.sizes[d] for d in rows.dims}, rows.time)
+    job = _cell_job(Grid(plan, 0, (name, name), resources), series, extras, found)
     coords = _coords([x], dims)
     coords |= _second_coords(x, coords)
     both = cells + list(map(_second, cells))
     sizes = dict(zip(both, series.shape[:-1] * 2, strict=True))
-    return Reading(job, GridLabels(sizes, both, coords, dims, coding=coding))
+    return _with_schedule(
+        Reading(job, GridLabels(sizes, both, coords, dims, coding=coding)), rows, found
+    )
 
 
 @warns_once
@@ -228,7 +311,7 @@ def read_variable_matrix(
 ) -> Reading[GridLabels]:
     """Variables against variables in each cell."""
     dims = core_dims(dim, list(dataset.dims), "The Dataset")
-    dataset = nominal_variables(dataset, _roles(method)[0])
+    dataset = nominal_variables(_with_keys(dataset, keywords), _roles(method)[0])
     names, skipped = data_variables(dataset, dims)
     ordinal = _is_ordinal(method)
     fields = [as_field(dataset[name], dims, repr(name), ordinal) for name in names]
@@ -236,9 +319,14 @@ def read_variable_matrix(
         note_respelled(fields[0].dims, field.dims, (repr(names[0]), repr(name)))
     variables = xr.broadcast(*fields)
     first = variables[0]
-    plan, resources, extras = _request(first, dims, method, keywords)
     cells = [d for d in first.dims if d not in dims]
-    series = [series_of(field, cells + dims, len(dims), ordinal) for field in variables]
+    rows, found, request = _against_itself(
+        first, dict.fromkeys(cells, first), dims, method, keywords
+    )
+    plan, resources, extras, _ = request
+    check_units(plan, ((name, dataset[name].dtype) for name in names))
+    series = [series_of(field, cells + rows.dims, len(dims), ordinal) for field in variables]
+    note_smooth(plan, series, {d: first.sizes[d] for d in rows.dims}, rows.time)
     if any(isinstance(one, da.Array) for one in series):
         stacked = da.stack(series, axis=-2).rechunk({len(cells): -1}, method="tasks")
     else:
@@ -249,4 +337,4 @@ def read_variable_matrix(
     coords |= {axis: xr.Variable(axis, np.array(names, object)) for axis in axes}
     sizes = dict(zip(cells + axes, grid.shape(stacked, None), strict=True))
     labels = GridLabels(sizes, axes + cells, coords, dims, skipped)
-    return Reading(GridJob(grid, stacked, None, extras), labels)
+    return _with_schedule(Reading(GridJob(grid, stacked, None, extras), labels), rows, found)

@@ -13,8 +13,9 @@ from assoc_accessor.engine.tasks import task
 from assoc_accessor.inference.choices import quoted
 from assoc_accessor.inputs.alignment.joins import describe_labels, nothing_shared
 from assoc_accessor.inputs.alignment.losses import Overlap, note_losses, overlap
-from assoc_accessor.inputs.alignment.matching import in_level_order, places_in
+from assoc_accessor.inputs.alignment.matching import in_level_order, places_in, same_labels
 from assoc_accessor.inputs.notes import Notes, notes_of
+from assoc_accessor.inputs.time.periods import PERIODS, SAMPLED, note_resolutions, period_places
 from assoc_accessor.kernels.arrays import Ints
 
 # Frames built from these steps alone give their rows in one order however they are projected.
@@ -72,8 +73,13 @@ def joined(*parts: pd.DataFrame) -> pd.DataFrame:
     return whole
 
 
-def _places(name: str, part: pd.DataFrame, other: pd.DataFrame, alone: bool) -> Ints:
-    places = places_in(part.index, other.index, ("the frame", name))
+def _places(
+    name: str, step: str | None, part: pd.DataFrame, other: pd.DataFrame, alone: bool
+) -> Ints:
+    if step in PERIODS and alone and not same_labels(part.index, other.index):
+        (places,) = period_places(part.index, other.index, step, ("the frame", name), [0])
+    else:
+        places = places_in(part.index, other.index, ("the frame", name))
     if not alone and (len(part) != len(other) or (places < 0).any()):
         raise ValueError(
             f"The partitions of {name} hold other rows than the frame's. Join them first, for "
@@ -94,13 +100,21 @@ def _matched(other: pd.DataFrame, places: Ints) -> pd.DataFrame:
 def _overlap(
     part: pd.DataFrame, other: pd.DataFrame, places: Ints
 ) -> tuple[Overlap, pd.Index, str]:
-    return overlap(part.index, other.index, places), part.index[:0], describe_labels(part.index)
+    return (
+        overlap(part.index, other.index, places),
+        part.index[:SAMPLED],
+        describe_labels(part.index),
+    )
 
 
 def _check_matches(
-    name: str, other: pd.DataFrame, alone: bool, *parts: tuple[Overlap, pd.Index, str]
+    name: str,
+    step: str | None,
+    other: pd.DataFrame,
+    alone: bool,
+    *parts: tuple[Overlap, pd.Index, str],
 ) -> Notes:
-    overlaps, (_, levels, first_labels) = [part[0] for part in parts], parts[0]
+    overlaps, (_, first, first_labels) = [part[0] for part in parts], parts[0]
     matched = np.concatenate([one.matched for one in overlaps]) if alone else None
     if not any(one.matched.size for one in overlaps):
         labels = (f"{first_labels} in its first partition", describe_labels(other.index))
@@ -111,12 +125,22 @@ def _check_matches(
             f"partitions, as dd.read_csv does, so its rows cannot be matched with {name}. Give "
             "the frame a unique index, or make that input one of its columns."
         )
-    right = in_level_order(other.index, levels)
-    return notes_of(note_losses, overlaps, right, ("the frame", name))[1]
+    right, names = in_level_order(other.index, first), ("the frame", name)
+    notes = {} if step else notes_of(note_resolutions, first, right, names)[1]
+    return notes if step in PERIODS else notes | notes_of(note_losses, overlaps, right, names)[1]
 
 
 def _whole(*parts: pd.DataFrame) -> pd.DataFrame:
     return pd.concat(parts)
+
+
+def _index_of(part: pd.DataFrame) -> pd.Index:
+    return part.index
+
+
+def _whole_index(*parts: pd.Index) -> pd.Index:
+    first, *others = [part for part in parts if len(part)] or parts[:1]
+    return first.append(others)
 
 
 class Partitions:
@@ -136,23 +160,33 @@ class Partitions:
         direct = alone and steps <= _ORDERED_STEPS and frame.columns.is_unique
         return cls(_delayed_parts(frame, alone), frame._meta, frame if direct else None)
 
-    def beside(self, other: Any, name: str) -> "Partitions":
-        """A pandas or dask Series or DataFrame, on this frame's rows."""
+    @classmethod
+    def apart(cls, other: Any) -> "Partitions":
+        """A pandas or dask Series or DataFrame, on its own rows."""
         other = other.to_frame() if other.ndim == 1 else other
         if isinstance(other, pd.DataFrame):
-            others, meta = [task(pd.DataFrame, "other")(other.copy())], other.iloc[:0]
-        else:
-            others, meta = _delayed_parts(other, False), other._meta
+            return cls([task(pd.DataFrame, "other")(other.copy())], other.iloc[:0])
+        return cls(_delayed_parts(other, False), other._meta)
+
+    @cached_property
+    def index(self) -> Delayed:
+        labels = map(task(_index_of, "index"), self.pieces([0]))
+        return task(_whole_index, "index")(*labels)
+
+    def beside(self, other: Any, name: str, step: str | None) -> "Partitions":
+        """The same, on this frame's rows."""
+        own = Partitions.apart(other)
+        others, meta = own.parts, own.meta
         alone = len(others) != len(self.parts) or len(others) == 1
         if alone:
             others = [task(_whole, "other")(*others)] * len(self.parts)
         places = [
-            task(_places, "align")(name, part, piece, alone)
+            task(_places, "align")(name, step, part, piece, alone)
             for part, piece in zip(self.parts, others, strict=True)
         ]
         beside = Partitions(list(map(task(_matched, "match"), others, places)), meta)
         overlaps = map(task(_overlap, "overlap"), self.parts, others, places)
-        beside.checks.append(task(_check_matches, "check")(name, others[0], alone, *overlaps))
+        beside.checks.append(task(_check_matches, "check")(name, step, others[0], alone, *overlaps))
         return beside
 
     @cached_property

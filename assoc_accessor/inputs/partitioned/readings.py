@@ -24,6 +24,7 @@ from assoc_accessor.inputs.columns import (
     required_block,
     required_numbers,
 )
+from assoc_accessor.inputs.combinations import check_units
 from assoc_accessor.inputs.labels import place_of
 from assoc_accessor.inputs.misread import check_separator
 from assoc_accessor.inputs.nominal import coding_of, joined_codings, may_be_nominal, with_tags
@@ -38,16 +39,19 @@ from assoc_accessor.inputs.partitioned.nominal import (
     two_levels,
 )
 from assoc_accessor.inputs.partitioned.partitions import Partitions, check_codes, joined
+from assoc_accessor.inputs.partitioned.scheduling import check_index, late_groups, late_rows
 from assoc_accessor.inputs.reading import Reading, TableLabels
 from assoc_accessor.inputs.request import (
     CONDITIONS,
     as_extras,
-    check_one_weight,
     make_plan,
     named_columns,
     refuse_precomputed,
     weight_values,
 )
+from assoc_accessor.inputs.rows.arranging import series_side
+from assoc_accessor.inputs.rows.lags import read_lags
+from assoc_accessor.inputs.rows.scheduling import needs_schedule
 from assoc_accessor.inputs.tables import NO_TARGET
 from assoc_accessor.inputs.totals import Tally, note_totals, probed, tally
 from assoc_accessor.kernels.arrays import Array, Floats
@@ -104,8 +108,8 @@ def _piece(frame: pd.DataFrame, meta: pd.DataFrame, counted: bool) -> tuple[Arra
 
 def _extras(plan: Plan, *frames: pd.DataFrame) -> Floats:
     weights = [weight_values(frames[0].iloc[:, 0])] if plan.options.weighted else []
-    covariates = [_values(frames[-1], False)] if plan.options.n_covariates else []
-    return as_extras(np.vstack(weights + covariates).T, plan)
+    others = [_values(frame, False) for frame in frames[len(weights) :]]
+    return as_extras(np.vstack(weights + others).T, plan)
 
 
 def _advise(frame: pd.DataFrame) -> Notes:
@@ -136,20 +140,33 @@ def codings(sides: Sequence[Selected]) -> Any:
 class PartitionedRequest:
     """A call on a dask DataFrame: its plan, and the columns it reads."""
 
-    def __init__(self, frame: dd.DataFrame, method: Any, keywords: Mapping[str, Any], other: Any):
+    def __init__(
+        self,
+        frame: dd.DataFrame,
+        method: Any,
+        keywords: Mapping[str, Any],
+        other: Any,
+        lags: Any = None,
+    ):
         check_names(keywords)
         check_separator(frame._meta)
         given = {name: keywords[name] for name in CONDITIONS if keywords.get(name) is not None}
         alone = not any(isinstance(value, _TABLES) for value in (other, *given.values()))
-        self.frame = Partitions.of(frame, alone)
+        self.frame, self._step = Partitions.of(frame, alone), keywords.get("step")
         self.taken: list[int] = []
         self.skipped: dict[Hashable, str] = {}
         self._checks: list[Delayed] = []
         conditions = {name: self._condition(value, name) for name, value in given.items()}
         widths = {name: len(selected.places) for name, selected in conditions.items()}
-        check_one_weight(widths.get("weights", 1))
-        self.plan = make_plan(method, keywords, widths.get("covariates", 0))
+        self.plan, self._lags = make_plan(method, keywords, widths), read_lags(lags)
         refuse_precomputed(self.plan)
+        self.scheduled = needs_schedule(self.plan.options, frame._meta.index, lags) or (
+            self.plan.options.serial and frame._meta.index.dtype == object  # perhaps cftime
+        )
+        if self.scheduled:
+            check_index(self.plan.options, frame._meta, self._lags)
+        self.groups, keys = late_groups(self.frame, keywords.get("by"), self.plan.options)
+        self.taken += keys
         self.n_jobs = read_resources(keywords).n_jobs or 1
         frames = [selected.gathered() for selected in conditions.values()]
         self.extras = task(_extras, "conditions")(self.plan, *frames) if frames else None
@@ -161,13 +178,16 @@ class PartitionedRequest:
             return self.required(self.frame, places, role)
         return self.required(self.beside(value, name), None, role)
 
-    def beside(self, other: Any, name: str) -> Partitions:
+    def beside(self, other: Any, name: str, apart: bool = False) -> Partitions:
+        """On the frame's rows, unless it stays `apart` for the schedule to match."""
         if not isinstance(other, _TABLES):
             raise TypeError(
                 f"With a dask DataFrame, {name} must be a Series or a DataFrame, "
                 f"not {type(other).__name__}: rows are matched by their index."
             )
-        partitions = self.frame.beside(other, name)
+        partitions = (
+            Partitions.apart(other) if apart else self.frame.beside(other, name, self._step)
+        )
         self._checks += partitions.checks
         return partitions
 
@@ -228,7 +248,8 @@ class PartitionedRequest:
     def streams(self, *sides: Selected) -> bool:
         dtypes = (dtype for side in sides for dtype in side.source.meta.dtypes.iloc[side.places])
         streams = self.plan.streams or (adds_up(self.plan) and all(map(can_be_counted, dtypes)))
-        return streams and not any(side.source.has_unknown_categories for side in sides)
+        unknown = any(side.source.has_unknown_categories for side in sides)
+        return streams and not (unknown or self.scheduled)
 
     def _side(self, selected: Selected, chunks: Any, pieces: Sequence[Delayed]) -> LazySide:
         source, places = selected.source, selected.places
@@ -261,16 +282,25 @@ class PartitionedRequest:
     def reading(self, x: Selected, y: Selected | None, chunks: Any = None) -> Reading[TableLabels]:
         sides = [x] if y is None else [x, y]
         frames = self._frames(x, y) if self.streams(*sides) else []
-        self.watch_totals(sides, frames)
+        apart = self.scheduled and y is not None and y.source is not x.source
+        self.watch_totals(sides[:1] if apart else sides, frames)
+        for side in sides:
+            check_units(self.plan, side.source.meta.dtypes.iloc[list(side.places)].items())
         pieces: list[list[Delayed]] = [[] for _ in sides]
         for side, parts, read in zip(sides, frames, pieces, strict=False):
             meta = task(pd.DataFrame, "types")(side.source.meta.iloc[:, list(side.places)])
             read += [task(_piece, "piece")(part, meta, adds_up(self.plan)) for part in parts]
         first, *second = (self._side(s, chunks, p) for s, p in zip(sides, pieces, strict=True))
-        job = LazyJob(
-            self.plan, first, next(iter(second), None), self.extras, self.n_jobs, self.checks
-        )
-        return Reading(job, TableLabels(x.labels, y and y.labels, self.skipped, codings(sides)))
+        job = LazyJob(self.plan, first, next(iter(second), None), self.extras, self.n_jobs)
+        labels = TableLabels(x.labels, y and y.labels, self.skipped, codings(sides))
+        if not self.scheduled:
+            return Reading(job._replace(checks=self.checks), labels)
+        sources = [side.source for side in (sides if apart else sides[:1])]
+        rows = late_rows(self.plan.options, sources, self._lags, self.groups, self.extras)
+        self._checks.append(rows.notes)
+        job = job._replace(extras=rows.extras, checks=self.checks)
+        series = series_side(len(x.places), y and len(y.places))
+        return Reading(job, labels._replace(stack=rows.labels), rows.schedule, rows.stack, series)
 
 
 def read_partitioned(
@@ -281,13 +311,14 @@ def read_partitioned(
     other: Any = None,
     target: Any = NO_TARGET,
     chunks: Any = None,
+    lags: Any = None,
 ) -> Reading[TableLabels]:
     """As `read_frame`, for a dask DataFrame."""
     other = target if isinstance(target, _SERIES) else other
-    request, y = PartitionedRequest(frame, method, keywords, other), None
+    request, y = PartitionedRequest(frame, method, keywords, other, lags), None
     x_role, y_role = roles_of(request.plan.method)
     if other is not None:
-        beside = request.beside(other, "the other input")
+        beside = request.beside(other, "the other input", request.scheduled)
         is_one = isinstance(other, _SERIES)
         y = request.required(beside, None, y_role) if is_one else request.usable(beside, y_role)
     elif target is not NO_TARGET:

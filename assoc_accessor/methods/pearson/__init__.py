@@ -14,6 +14,7 @@ from assoc_accessor.kernels.standardise import ANCHOR, COUNT, SHIFT, SPREAD, sta
 from assoc_accessor.methods.conditioned import conditioned
 from assoc_accessor.methods.pearson.kernels import summarise_pairs
 from assoc_accessor.methods.pearson.slopes import LEAST_SQUARES
+from assoc_accessor.methods.pearson.spans import span_correlations
 from assoc_accessor.methods.pearson.sweep import sweep
 from assoc_accessor.methods.record import RESAMPLING_TESTS, Measure, Method, Stream, always
 
@@ -157,7 +158,7 @@ _PEARSON = Method(
     choose_interval=always("fisher"),
     effective_n_intervals=("fisher",),
     conditions=True,
-    stream=Stream(9, _summarise, _add_offsets, _merge, _finish, _sweep),
+    stream=Stream(9, _summarise, _add_offsets, _merge, _finish, _sweep, span_correlations),
     slope=LEAST_SQUARES,
 )
 

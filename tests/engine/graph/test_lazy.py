@@ -118,6 +118,7 @@ def test_options_reach_the_tiles(options):
 def test_lazy_pattern_correlation():
     field = messy_field()[0]
     options = {"dim": ["lat", "lon"], "weights": np.cos(np.deg2rad(field.lat))}
+    options["autocorrelation"] = "spatial"
     lazy = field.chunk(time=9, lon=2).assoc.corr(field[0].chunk(), **options)
     assert_same(lazy.compute(), field.assoc.corr(field[0], **options))
 

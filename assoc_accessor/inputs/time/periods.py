@@ -1,0 +1,97 @@
+"""Match two axes of dates by their periods, and notice when that should have been asked for."""
+
+import numpy as np
+import pandas as pd
+
+from assoc_accessor.inputs.alignment.joins import describe_labels, nothing_shared, shared_places
+from assoc_accessor.inputs.alignment.matching import same_labels
+from assoc_accessor.inputs.notes import note
+from assoc_accessor.inputs.time.dates import (
+    Dates,
+    as_dates,
+    days,
+    periods,
+    required_dates,
+)
+from assoc_accessor.kernels.arrays import Floats, Ints
+
+# For each step: how a period is written, pandas' name for it, and its least and most days.
+PERIODS = {
+    "hour": ("%Y-%m-%d %H:00", "h", (1 / 25, 1 / 23)),
+    "day": ("%Y-%m-%d", "D", (23 / 24, 25 / 24)),
+    "month": ("%Y-%m", "MS", (28, 31)),
+    "year": ("%Y", "YS", (360, 366)),
+}
+SAMPLED = 200  # dates that show an axis's spacing
+_FINER = 0.6  # of a period: a spacing that puts two values in most
+
+
+def dates_for_step(index: pd.Index | None, name: str, step: str) -> Dates:
+    return required_dates(index, name, f"step={step!r}")
+
+
+def check_one_each(dates: Dates, numbers: Ints, step: str, name: str) -> None:
+    """`numbers` tells apart the periods of these dates."""
+    distinct, first, counts = np.unique(numbers, return_index=True, return_counts=True)
+    if distinct.size < numbers.size:
+        at, (written, rule, _) = (counts > 1).argmax(), PERIODS[step]
+        raise ValueError(
+            f"{name} has {counts[at]:,} values in {dates[first[at]].strftime(written)}, so "
+            f"step={step!r} cannot count them one to a {step}. Average them first, for instance "
+            f'with .resample(time="{rule}").mean(), or for a table .resample("{rule}").mean().'
+        )
+
+
+def period_places(
+    x: pd.Index | None, y: pd.Index | None, step: str, names: tuple[str, str], lags: list[int]
+) -> list[Ints]:
+    """At each lag, for each of x's dates, the place in y of the period so much earlier, or -1."""
+    left, right = (dates_for_step(*side, step) for side in zip((x, y), names, strict=True))
+    own = periods(right, step)
+    check_one_each(right, own, step, names[1])
+    lookup, wanted = pd.Index(own), periods(left, step, like=right)
+    return [lookup.get_indexer(wanted - lag) for lag in lags]
+
+
+def matched_places(x: pd.Index, y: pd.Index, step: str | None, names: tuple[str, str]) -> Ints:
+    """As `shared_places`, but by period if there is a step."""
+    if step not in PERIODS or same_labels(x, y):
+        return shared_places(x, y, names)
+    (places,) = period_places(x, y, step, names, [0])
+    if len(x) and places.max() < 0:
+        raise nothing_shared(names, (describe_labels(x), describe_labels(y)))
+    return places
+
+
+def _first_spacings(index: pd.Index) -> Floats:
+    """In days; none if the labels are no dates."""
+    if as_dates(index[:1]) is None:
+        return np.empty(0)
+    known = index.dropna()
+    dates = as_dates((known if known.is_monotonic_increasing else known.sort_values())[:SAMPLED])
+    return np.empty(0) if dates is None else np.diff(np.unique(days(dates)))
+
+
+def note_resolutions(x: pd.Index, y: pd.Index, names: tuple[str, str]) -> None:
+    """Monthly means against daily values match as a subset does, but are not one."""
+    sides = [_first_spacings(index) for index in (x, y)]
+    if not all(side.size for side in sides):
+        return
+    usual = [float(np.median(side)) for side in sides]
+    coarse = int(usual[1] > usual[0])
+    for step, (_, rule, (least, most)) in PERIODS.items():
+        if (
+            usual[1 - coarse]
+            < _FINER * least
+            <= least
+            <= sides[coarse].min()
+            <= usual[coarse]
+            <= most
+        ):
+            note(
+                f"There is one value a {step} in {names[coarse]}, but several in "
+                f"{names[1 - coarse]}, so each {step} meets only the one with the same stamp. "
+                f'Average those first, for instance with .resample(time="{rule}").mean(), and pass '
+                f'step={step!r}; if that one is meant, pass step="row".',
+                topic="resolution",
+            )
