@@ -46,6 +46,13 @@ def test_prints_the_table_and_credit_and_saves_the_heatmap(run, tmp_path):
     assert plt.imread(tmp_path / PICTURE).std() > 0.1
 
 
+def test_shows_the_mixed_matrix_too(run, tmp_path):
+    table = next(part for part in run().split("\n\n") if " measure " in part)
+    shown = pd.read_csv(io.StringIO(table), sep=r"\s+")
+    assert shown.measure.value_counts().to_dict() == {"eta": 12, "spearman": 6, "cramer": 3}
+    assert plt.imread(tmp_path / "penguins_mixed.png").std() > 0.1
+
+
 @pytest.mark.parametrize("encoding", ["ascii", "cp1252"])
 def test_console_without_greek(run, encoding, tmp_path, monkeypatch):
     (tmp_path / "λ").mkdir()

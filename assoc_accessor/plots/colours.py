@@ -15,6 +15,7 @@ BLUE, VERMILION = "#0072B2", "#D55E00"  # Okabe and Ito's
 GREY = "0.55"
 _MISSING = "0.72"
 _DIVERGING, _SEQUENTIAL = "RdBu_r", "YlOrBr"  # ColorBrewer's; both are palest at 0
+_UNSIGNED = "Purples"  # beside a diverging scale, which has neither of its hues
 _LUMINANCE = np.array([0.299, 0.587, 0.114])
 _ROUNDING = 1e-9
 
@@ -41,6 +42,13 @@ def _colour_map(cmap: Any) -> Any:
             f"Unknown cmap {cmap!r}.{suggestion(cmap, known)} matplotlib.colormaps lists them all."
         )
     return known.get_cmap(cmap).with_extremes(bad=_MISSING)
+
+
+def unsigned_scale(beside: Scale, values: Floats, label: str) -> Scale:
+    """For the values with no sign in a result that mixes measures. It ends where `beside` does."""
+    cmap = pyplot().colormaps[_UNSIGNED].with_extremes(bad=(0, 0, 0, 0))
+    extend = "max" if (values > beside.norm.vmax + _ROUNDING).any() else "neither"
+    return Scale(cmap, pyplot().Normalize(0, beside.norm.vmax), extend, label)
 
 
 def colour_scale(attrs: Mapping[str, Any], values: Floats, cmap: Any, vmax: Any) -> Scale:

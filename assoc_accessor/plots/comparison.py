@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from assoc_accessor.kernels.arrays import Array
+from assoc_accessor.methods.kinds import UNSIGNED_PARTS
 from assoc_accessor.plots.canvas import Axes, extent, panels
 from assoc_accessor.plots.colours import BLUE, GREY, VERMILION
 from assoc_accessor.plots.estimates import drawn_limits
@@ -24,6 +25,10 @@ from assoc_accessor.results.pair import Pair
 _NAME_WIDTH = 26  # characters; a name with its settings is wrapped
 
 
+def _is_signed(pair: Pair) -> bool:
+    return bool(pair.attrs["signed"]) and not ("measure" in pair and pair.measure in UNSIGNED_PARTS)
+
+
 def _write_results(ax: Axes, table: pd.DataFrame, pairs: list[Pair]) -> None:
     field = pvalue_field(table)
     beside = {"xycoords": ax.get_yaxis_transform(), "textcoords": "offset points"}
@@ -32,7 +37,7 @@ def _write_results(ax: Axes, table: pd.DataFrame, pairs: list[Pair]) -> None:
         if field and not np.isnan(pvalue := table[field].iloc[place]):
             text += f", {pvalue_text(pvalue)}"
         ax.annotate(text, (1, place), (6, 0), va="center", fontsize=9, **beside)
-    keys = [] if all(pair.attrs["signed"] for pair in pairs) else ["grey: measures with no sign"]
+    keys = [] if all(map(_is_signed, pairs)) else ["grey: measures with no sign"]
     if field == "pvalue_adjusted":
         keys.append(f"p is adjusted ({pairs[0].attrs['adjust']})")
     ax.set_title("; ".join(keys), loc="right", fontsize=9)
@@ -46,7 +51,7 @@ def _draw_bars(ax: Axes, table: pd.DataFrame, pairs: list[Pair]) -> None:
     on_scale = table.select_dtypes("number").mul(np.where(off_scale, np.nan, 1), axis=0)
     lengths, limits = np.nan_to_num(on_scale["statistic"]), drawn_limits(on_scale)
 
-    signed = [bool(pair.attrs["signed"]) for pair in pairs]
+    signed = list(map(_is_signed, pairs))
     colours = np.where(signed, np.where(lengths < 0, BLUE, VERMILION), GREY)
     ax.barh(places, lengths, 0.65, color=colours, alpha=0.7)
     ink = ax.spines["left"].get_edgecolor()
@@ -69,7 +74,9 @@ def draw_comparison(table: pd.DataFrame, pairs: list[Pair], ax: Any) -> Array:
     shown = next((pair for pair in pairs if pair._sample is not None), pairs[0])
     sample = required_sample(shown)
     axes = panels(ax, 2, (10.5, 4.2))
-    draw_scatter(axes[0], sample.x, sample.y, [label_text(label) for label in shown._labels])
+    draw_scatter(
+        axes[0], sample.x, sample.y, [label_text(label) for label in shown._labels], sample.levels
+    )
     axes[0].set_title(f"n = {shown.n:,}", loc="right", fontsize=9)
     _draw_bars(axes[1], table, pairs)
     return axes

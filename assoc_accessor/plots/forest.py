@@ -8,7 +8,7 @@ import numpy as np
 from assoc_accessor.plots.canvas import POINTS_PER_INCH, Axes, extent, panel
 from assoc_accessor.plots.colours import BLUE, GREY
 from assoc_accessor.plots.estimates import draw_points, drawn_limits, value_axis_name
-from assoc_accessor.plots.labels import LITERAL, label_places, label_text, text_width
+from assoc_accessor.plots.labels import LITERAL, label_places, label_text, part_name, text_width
 from assoc_accessor.plots.significance import Significance
 from assoc_accessor.results.matrix import Matrix
 
@@ -31,6 +31,10 @@ def draw_forest(matrix: Matrix, ax: Any, test: Significance, top: Any = 20) -> A
         f"{label_text(x)} {link} {label_text(y)}"
         for x, y in zip(pairs["x"], pairs["y"], strict=True)
     ]
+    if "measure" in pairs:
+        names = [
+            f"{name} ({part_name(m)})" for name, m in zip(names, pairs["measure"], strict=True)
+        ]
     places, limits = np.arange(len(pairs)), drawn_limits(pairs)
 
     height = min(1.2 + _ROW_INCHES * len(pairs), _TALLEST_INCHES)

@@ -4,9 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from assoc_accessor.kernels.arrays import Floats, Mask
+from assoc_accessor.kernels.arrays import Array, Floats, Mask
+from assoc_accessor.methods.kinds import UNSIGNED_PARTS
 from assoc_accessor.plots.canvas import POINTS_PER_INCH, Axes, extent, panel, settle
-from assoc_accessor.plots.colours import Scale, colour_scale
+from assoc_accessor.plots.colours import Scale, colour_scale, unsigned_scale
 from assoc_accessor.plots.labels import label_places, label_text, text_width, value_text
 from assoc_accessor.plots.ordering import clustered
 from assoc_accessor.plots.significance import Significance
@@ -21,11 +22,11 @@ _MOST_ANNOTATED = 2_500  # cells
 _FADED = 0.3
 
 
-def _inches(rows: list[str], columns: list[str]) -> tuple[float, float]:
+def _inches(rows: list[str], columns: list[str], bars: Any) -> tuple[float, float]:
     width, height = np.clip(
         np.multiply(_CELL, (len(columns), len(rows))), _SHORTEST_SIDE, _LONGEST_SIDE
     )
-    width += text_width(rows) + 100
+    width += text_width(rows) + 30 + 70 * bars
     height += 0.8 * text_width(columns) + 55
     return width / POINTS_PER_INCH, height / POINTS_PER_INCH
 
@@ -46,17 +47,38 @@ def _cell_texts(values: Floats, marked: Mask, attrs: dict[str, Any]) -> list[str
     return [value_text(value, attrs) + "*" * int(mark) for value, mark in cells]
 
 
-def _write(ax: Axes, values: Floats, texts: list[str], scale: Scale, font: float) -> None:
+def _write(ax: Axes, inks: Array, texts: list[str], font: float) -> None:
     style = {"ha": "center", "va": "center", "fontsize": font, "in_layout": False}
-    inks = scale.ink(values)
-    for (row, column), text in zip(np.ndindex(values.shape), texts, strict=True):
+    for (row, column), text in zip(np.ndindex(inks.shape), texts, strict=True):
         ax.text(column, row, text, color=inks[row, column], **style)
 
 
-def _dot(ax: Axes, values: Floats, marked: Mask, scale: Scale, cell: float) -> None:
+def _dot(ax: Axes, inks: Array, marked: Mask, cell: float) -> None:
     rows, columns = marked.nonzero()
-    inks = scale.ink(values)[marked].tolist()
-    ax.scatter(columns, rows, s=min(0.3 * cell, 4) ** 2, c=inks, linewidths=0)
+    ax.scatter(columns, rows, s=min(0.3 * cell, 4) ** 2, c=inks[marked].tolist(), linewidths=0)
+
+
+def _paint(ax: Axes, values: Floats, scale: Scale, measures: Array) -> Array:
+    """Colour the cells, and give the ink that shows on each. Those with no sign get a scale."""
+    unsigned, layers = (
+        np.isin(measures, list(UNSIGNED_PARTS)) & ~np.isnan(values),
+        [(values, scale)],
+    )
+    inks = scale.ink(values)
+    if unsigned.any():
+        signed = sorted(set(measures[~unsigned & ~np.isnan(values)]))
+        symbols = [symbol for name, symbol in UNSIGNED_PARTS.items() if (measures == name).any()]
+        own = unsigned_scale(scale, values[unsigned], f"{' and '.join(symbols)}, with no sign")
+        layers = [
+            (np.where(unsigned, 0.0, values), scale._replace(label=", ".join(signed))),
+            (np.where(unsigned, values, np.nan), own),
+        ]
+        inks = np.where(unsigned, own.ink(values), inks)
+    for shown, colours in layers:
+        image = ax.imshow(shown, colours.cmap, colours.norm, aspect="auto", interpolation="nearest")
+        if colours.label:
+            colours.add_bar(image, ax.figure, ax=ax, pad=0.03, aspect=25)
+    return inks
 
 
 def draw_heatmap(
@@ -82,9 +104,11 @@ def draw_heatmap(
     rows = [label_text(label) for label in matrix._labels[0][down]]
     columns = [label_text(label) for label in matrix._labels[1][across]]
 
-    ax = panel(ax, _inches(rows, columns))
-    image = ax.imshow(values, scale.cmap, scale.norm, aspect="auto", interpolation="nearest")
-    scale.add_bar(image, ax.figure, ax=ax, pad=0.03, aspect=25)
+    measures = np.array("")
+    if "measure" in matrix:
+        measures = matrix.measure.to_numpy(str)[np.ix_(down, across)]
+    ax = panel(ax, _inches(rows, columns, bars=1 + np.isin(measures, list(UNSIGNED_PARTS)).any()))
+    earlier, inks = len(ax.images), _paint(ax, values, scale, measures)
     ax.grid(False)
     ax.tick_params(length=2)
     ax.spines[:].set_visible(False)
@@ -98,12 +122,13 @@ def draw_heatmap(
         texts = _cell_texts(values, marked, matrix.attrs)
         font = min(0.95 * width / text_width(texts, 1), 0.7 * height, _FONTS[1])
         if annotate or font >= _FONTS[0]:
-            _write(ax, values, texts, scale, font)
+            _write(ax, inks, texts, font)
             return ax
     if min(width, height) >= _SMALLEST_DOTTED:
-        _dot(ax, values, marked, scale, min(width, height))
+        _dot(ax, inks, marked, min(width, height))
         key.set_text(test.key("dots"))
     else:  # a dot would hide its cell
-        image.set_alpha(np.where(pvalues > test.alpha, _FADED, 1.0))
+        for image in ax.images[earlier:]:
+            image.set_alpha(np.where(pvalues > test.alpha, _FADED, 1.0))
         key.set_text(test.key("faded", ">"))
     return ax

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from assoc_accessor.methods.kinds import UNSIGNED_PARTS
 from assoc_accessor.results.description import headline
 
 # Text properties under which a label such as "$a_b$" is drawn as it is written.
@@ -50,8 +51,15 @@ def label_dates(axis: Any) -> None:
 
 
 def measure_name(attrs: Mapping[str, Any]) -> str:
-    kind = "weighted " * bool(attrs.get("weighted")) + "partial " * bool(attrs.get("covariates"))
+    kind = "weighted " * bool(attrs.get("weighted")) + "partial " * bool(
+        attrs.get("covariates") or attrs.get("partial")
+    )
     return kind + headline(dict(attrs))
+
+
+def part_name(measure: Any) -> str:
+    """What a result that mixes measures gave one pair."""
+    return UNSIGNED_PARTS.get(measure, measure)
 
 
 def value_text(value: float, attrs: Mapping[str, Any]) -> str:

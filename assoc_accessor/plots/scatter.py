@@ -1,18 +1,21 @@
 """``Pair.plot``: the data behind a result."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from assoc_accessor.kernels.arrays import Array
-from assoc_accessor.plots.canvas import Axes, panel, panels
+from assoc_accessor.plots.canvas import Axes, extent, panel, panels
 from assoc_accessor.plots.colours import BLUE
 from assoc_accessor.plots.labels import (
     LITERAL,
     interval_name,
     label_dates,
+    label_places,
     label_text,
     measure_name,
+    part_name,
     pvalue_text,
     value_text,
 )
@@ -20,6 +23,7 @@ from assoc_accessor.results.pair import Pair, Sample
 from assoc_accessor.results.record import draw
 
 _MOST_VECTOR_POINTS = 5_000
+_JITTER = 0.3  # of the step between two levels, either way
 
 
 def required_sample(pair: Pair) -> Sample:
@@ -37,7 +41,12 @@ def required_sample(pair: Pair) -> Sample:
     )
 
 
-def draw_scatter(ax: Axes, x: Array, y: Array, names: list[str]) -> None:
+def draw_scatter(
+    ax: Axes, x: Array, y: Array, names: list[str], levels: Sequence[Any] = (None, None)
+) -> None:
+    """A nominal column has `levels`, and its points are spread out so that they can be counted."""
+    jitter = np.random.default_rng(0).uniform(-_JITTER, _JITTER, (2, len(x)))
+    x, y = (v if own is None else v + by for v, own, by in zip((x, y), levels, jitter, strict=True))
     complete = ~(np.isnan(x) | np.isnan(y))
     n = int(complete.sum())
     ax.scatter(
@@ -53,12 +62,16 @@ def draw_scatter(ax: Axes, x: Array, y: Array, names: list[str]) -> None:
         axis.set_label_text(name, **LITERAL)
         if values.dtype.kind == "M":
             label_dates(axis)
+    for axis, own, length in zip((ax.xaxis, ax.yaxis), levels, extent(ax), strict=True):
+        if own is not None:
+            label_places(axis, [label_text(level) for level in own], length)
 
 
 def _summary(pair: Pair) -> list[str]:
     """The estimate with its interval, then the test."""
     attrs = pair.attrs
-    estimate = f"{measure_name(attrs)} = {value_text(pair.statistic, attrs)}"
+    name = part_name(pair.measure) if "measure" in pair else measure_name(attrs)
+    estimate = f"{name} = {value_text(pair.statistic, attrs)}"
     if "ci_low" in pair and not np.isnan(pair.ci_low):
         low, high = value_text(pair.ci_low, attrs), value_text(pair.ci_high, attrs)
         estimate += f", {interval_name(attrs)} {low} to {high}"
@@ -72,7 +85,7 @@ def draw_pair(pair: Pair, ax: Any) -> Any:
     style = {"fontsize": 10, **LITERAL}
     if sample.scores is None:
         ax = panel(ax, (5.4, 4.4))
-        draw_scatter(ax, sample.x, sample.y, names)
+        draw_scatter(ax, sample.x, sample.y, names, sample.levels)
         ax.set_title("\n".join(_summary(pair)), **style)
         return ax
     axes = panels(ax, 2, (10, 4.4))
