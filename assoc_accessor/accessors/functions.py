@@ -49,7 +49,7 @@ def methods() -> pd.DataFrame:
     Examples
     --------
     >>> aa.methods().loc["pearson", "intervals"]
-    ('fisher', 'bootstrap')
+    ('fisher', 'bootstrap', 'influence')
     """
     records = list(DEFAULT_RECORDS.values())
     columns = {

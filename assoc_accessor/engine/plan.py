@@ -16,7 +16,9 @@ from assoc_accessor.methods.registry import offering
 
 Fields: TypeAlias = dict[str, Any]  # NumPy or dask arrays, by name
 
+CHOSEN = ("auto", "robust")  # pair by pair
 DRAWN_TESTS = ("permutation", "phase")
+EFFECTIVE_N_TESTS = ("asymptotic", "table")
 _DRAWN_INTERVALS = ("bootstrap", "subsample")
 _MOST_INTERVAL_DRAWS = 1_000_000
 _BLOCK_BYTES = 2**28
@@ -25,9 +27,9 @@ SLOPE_FIELDS = ("slope", "slope_low", "slope_high")
 
 
 def _check_offered(method: Method, option: str, value: Any, offered: Mapping[str, Any]) -> None:
-    if value is None or (isinstance(value, str) and (value == "auto" or value in offered)):
+    if value is None or (isinstance(value, str) and value in (*CHOSEN, *offered)):
         return
-    choices = ["auto", *offered, None]
+    choices = [*CHOSEN, *offered, None]
     reason = method.refusals.get(value) if isinstance(value, str) else None
     why = f": {reason.rstrip('.')}." if reason else f".{suggestion(value, choices)}"
     raise ValueError(
@@ -44,11 +46,12 @@ def _check_serial(method: Method, options: Options, test: str | None, ci: str | 
                 'block_size= or pvalue="phase"; autocorrelation= suits '
                 f"{offering(lambda other: other.effective_n_intervals)}."
             )
-        tests, intervals = ["asymptotic", "phase"], list(method.effective_n_intervals)
+        tests = [name for name in (*EFFECTIVE_N_TESTS, "phase") if name in method.tests]
+        intervals = list(method.effective_n_intervals)
         if options.block_size:
             tests, intervals = [*tests, "permutation"], [*intervals, *_DRAWN_INTERVALS]
         for option, value, fit in (("pvalue", test, tests), ("ci", ci, intervals)):
-            if value not in (None, "auto", *fit):
+            if value not in (None, *CHOSEN, *fit):
                 raise ValueError(
                     f"{option}={value!r} treats the rows as independent, so it cannot honour "
                     f"autocorrelation=. Choose from {listing(fit)}, or resample with block_size=."
@@ -63,7 +66,7 @@ def _check_serial(method: Method, options: Options, test: str | None, ci: str | 
 class Plan:
     """What to compute for each pair.
 
-    `test` and `interval` are names, None, or "auto" where the choice is made pair by pair.
+    `test` and `interval` are names or None. "auto" and "robust" choose pair by pair.
     """
 
     def __init__(self, measure: Measure, options: Options, *, formulas_only: bool = False) -> None:
@@ -73,11 +76,13 @@ class Plan:
         self.method = method = measure._method(options)
         self._check()
         self.test, self.interval = options.pvalue, options.ci
-        if self.test == "auto" and options.block_size:
+        if self.test == "robust" and not method.choose_robust_test:
+            self.test = "auto"
+        if self.interval == "robust" and not method.choose_robust_interval:
+            self.interval = "auto"
+        if self.test in CHOSEN and options.block_size:
             self.test = "permutation"
-        elif self.test == "auto" and options.autocorrelation:
-            self.test = "asymptotic"
-        if self.interval == "auto" and options.block_size and not options.autocorrelation:
+        if self.interval in CHOSEN and options.block_size and not options.autocorrelation:
             self.interval = method.block_interval if method.intervals else "auto"
         _check_serial(method, options, self.test, self.interval)
         draws = options.n_resamples or 0
@@ -194,7 +199,8 @@ class Plan:
     def streams(self) -> bool:
         """Whether every field follows from sums over pieces of the rows."""
         by_formula = self.test in (None, "auto", "asymptotic") and self.interval != "bootstrap"
-        needs_rows = self.options.autocorrelation or self.options.slope
+        robust = self.method.choose_robust_interval and self.interval in ("robust", "influence")
+        needs_rows = self.options.autocorrelation or self.options.slope or robust
         return self.method.stream is not None and by_formula and not needs_rows
 
     @property

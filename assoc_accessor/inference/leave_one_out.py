@@ -27,3 +27,12 @@ def jackknife_half_width(r: Floats, second: Floats, fourth: Floats, n: int, tail
     kurtosis = fourth / np.maximum(second**2, 1e-300)
     freedom = 2 * n / np.maximum(kurtosis - 1, 2)
     return -stdtrit(freedom, tail) * np.sqrt(variance_ratio(r, second) / (n - 3))
+
+
+def satterthwaite_quantile(kurtosis: Floats, n: Floats, most: Floats, tail: float) -> Floats:
+    """Student's quantile for a variance from n rows' effects with this kurtosis.
+
+    A variance that rests on a few rows is itself uncertain, so has few degrees of freedom.
+    """
+    freedom = np.minimum(most, 2 + 3 * n / np.maximum(kurtosis - 1, 1))
+    return -stdtrit(freedom, tail)

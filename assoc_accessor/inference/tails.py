@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
+from scipy.special import ndtr, ndtri
 
 from assoc_accessor.inference.batch import Batch
 from assoc_accessor.kernels.arrays import Floats, Ints
@@ -36,3 +37,13 @@ def symmetric_pvalue(score: Floats, alternative: str, cdf: Callable[[Floats], Fl
     if alternative == "two-sided":
         return 2 * cdf(-np.abs(score))
     return cdf(-score if alternative == "greater" else score)
+
+
+def on_fewer_rows(pvalues: Floats, share: Floats, alternative: str) -> Floats:
+    """What these p-values would be if the rows were worth only this share of their number.
+
+    The normal score shrinks with its root, so a skewed tail keeps its shape.
+    """
+    sides = 2 if alternative == "two-sided" else 1
+    scores = ndtri(np.clip(pvalues / sides, 1e-308, 1 - 1e-16))
+    return np.where(share < 1, sides * ndtr(scores * np.sqrt(np.maximum(share, 0))), pvalues)

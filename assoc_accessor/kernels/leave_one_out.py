@@ -7,6 +7,9 @@ import numpy as np
 from assoc_accessor.kernels.arrays import Floats, Ints
 from assoc_accessor.kernels.compiling import kernel, summing_kernel
 
+_NEARLY_ONE = 1 - 1e-15
+_LINEAR = 0.01  # below this, artanh t is t to 4e-5 of itself
+
 
 @kernel
 def fill_row_effects(a: Floats, b: Floats, r: float, effects: Floats) -> None:
@@ -42,3 +45,22 @@ def effect_moments(x: Floats, y: Floats, ix: Ints, iy: Ints, r: Floats) -> Float
         fill_row_effects(x[ix[pair]], y[iy[pair]], r[pair], effects)
         moments[0, pair], moments[1, pair] = central_moments(effects)
     return moments
+
+
+@kernel
+def fisher_jackknife(x: Floats, y: Floats, ix: Ints, iy: Ints, r: Floats) -> Floats:
+    """(2, pairs): the jackknife's variance of artanh r, and the kurtosis of the rows' parts."""
+    n = x.shape[1]
+    found, effects = np.empty((2, ix.size)), np.empty(n)
+    for pair in range(ix.size):
+        fill_row_effects(x[ix[pair]], y[iy[pair]], r[pair], effects)
+        for row in range(n):
+            without = min(max(r[pair] - effects[row] / (n - 1), -_NEARLY_ONE), _NEARLY_ONE)
+            # artanh r − artanh r′, in one step that is small for all but a few rows.
+            apart = min(
+                max((r[pair] - without) / (1 - r[pair] * without), -_NEARLY_ONE), _NEARLY_ONE
+            )
+            effects[row] = apart if abs(apart) < _LINEAR else math.atanh(apart)
+        second, fourth = central_moments(effects)
+        found[0, pair], found[1, pair] = (n - 1) * second, fourth / max(second * second, 1e-300)
+    return found

@@ -7,6 +7,8 @@ import numpy as np
 from scipy.special import betainc
 
 from assoc_accessor.inference.batch import Batch, Estimator
+from assoc_accessor.inference.correlation_law import is_coarse
+from assoc_accessor.inference.counts import product_scores, require_single_columns, table_pvalues
 from assoc_accessor.inference.fisher import fisher_limits, positive, t_pvalue
 from assoc_accessor.inference.leave_one_out import jackknife_half_width, variance_ratio
 from assoc_accessor.inference.null_shape import margin_shape, null_shape
@@ -118,11 +120,18 @@ def _f_holds(batch: Batch) -> Mask | bool:
     return enough_rows & (skewness <= _MOST_SKEWNESS) & (kurtosis <= _MOST_KURTOSIS)
 
 
+def _table_test(batch: Batch) -> Floats:
+    require_single_columns(batch)
+    return table_pvalues(
+        batch, lambda columns, used: product_scores(columns.prepared.basis[used, 0]), "two-sided"
+    )
+
+
 def _choose_test(batch: Batch) -> Choice:
     return [
-        ("asymptotic", _f_holds(batch)),
+        ("asymptotic", _f_holds(batch) & (~is_coarse(batch) if _are_columns(batch) else True)),
         ("exact", exact_is_quick(batch)),
-        ("permutation", True),
+        ("table" if _are_columns(batch) else "permutation", True),
     ]
 
 
@@ -185,7 +194,7 @@ _CCA = Method(
         signed=False,
         permuted=_permuted,
     ),
-    tests={"asymptotic": _rao_test, **RESAMPLING_TESTS},
+    tests={"asymptotic": _rao_test, "table": _table_test, **RESAMPLING_TESTS},
     choose_test=_choose_test,
     intervals={"influence": _influence_interval, "bootstrap": percentile_interval},
     choose_interval=always("influence"),

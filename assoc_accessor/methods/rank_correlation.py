@@ -1,107 +1,131 @@
-"""What Spearman's and Kendall's measures share: when their large-sample laws can be trusted."""
+"""What Spearman's and Kendall's measures share: which test and interval suit a pair's ties."""
 
-import math
+from collections.abc import Callable
 
 import numpy as np
-from scipy.special import stdtrit
+from scipy.special import ndtri, stdtrit
 
 from assoc_accessor.inference.batch import Batch
-from assoc_accessor.inference.fisher import fisher_limits, positive
+from assoc_accessor.inference.correlation_law import (
+    FEWEST_FOR_LAW,
+    SKEWNESS,
+    TIES,
+    law_suits,
+    rank_shapes,
+)
+from assoc_accessor.inference.fisher import positive
+from assoc_accessor.inference.leave_one_out import satterthwaite_quantile
 from assoc_accessor.inference.subsets import by_complete_groups
-from assoc_accessor.kernels.arrays import Floats, Ints, Mask, Ranks
-from assoc_accessor.kernels.compiling import kernel, step, summing_kernel
+from assoc_accessor.kernels.arrays import Floats, Mask, Ranks
+from assoc_accessor.kernels.counts.points import dense_columns
 
-FEWEST_FOR_LAW = 20
-# An Edgeworth expansion puts the error at α = .001 near 25% at each of these.
-_MOST_KURTOSIS = 0.075
-_MOST_SKEW = {"two-sided": 0.2, "greater": 0.06, "less": 0.06}
-# Two columns that are each nearly two-valued put the statistic on a coarse lattice.
-_NEARLY_BINARY = 0.25
-_FINE_LATTICE_ROWS = 2_000
-
-
-def _holds(batch: Batch) -> Mask:
-    n, pairs = batch.rows, batch.pairs
-    if n < FEWEST_FOR_LAW:
-        return np.zeros(pairs.size, bool)
-    return within_shape(
-        *(batch.x.data, batch.y.data, pairs.ix, pairs.iy),
-        _MOST_SKEW[batch.options.alternative] * n**0.5,
-        _MOST_KURTOSIS * n,
-        _NEARLY_BINARY if n < _FINE_LATTICE_ROWS else -1.0,
-    )
+# Ties count once they take this share of the ranks' variance: about 22 equal levels, or one value
+# in an eighth of the rows. Fisher's interval for Kendall's τ then covers 0.94.
+NOTICEABLE_TIES = 0.002
+# Near ±1 the usual laws fail even without ties. On more rows than this, p is below 1e-25 there.
+_SHORT_ROWS = 60
+# With rare values the influences can all be near 0 by chance, so the standard error of a tied pair
+# is kept above this share of its value under independence.
+_LEAST_SHARE = 0.9
+_TIED, _LAW_FAILS, _SKEW = range(3)
 
 
-def has_ties(ranks: Ranks) -> Mask:
+def _has_ties(ranks: Ranks) -> Mask:
     """Per column, gaps allowed: ties pull the sum of squared ranks below its full value."""
     count = (ranks >= 0).sum(axis=1)
     total = np.einsum("ij,ij->i", ranks, ranks, dtype=np.float64) - (ranks.shape[1] - count)
     return total < (2 / 3) * (count - 1.0) * count * (2 * count - 1) * (1 - 1e-14)
 
 
-def law_holds(batch: Batch) -> Mask:
-    """Whether the skewness and kurtosis of the permutation law are close to the usual law's."""
-    if batch.n.min() == batch.rows:
-        return _holds(batch)
-    holds = batch.n >= FEWEST_FOR_LAW
-    tied = has_ties(batch.x.data)[batch.pairs.ix] | has_ties(batch.y.data)[batch.pairs.iy]
+def _judge_complete(batch: Batch, as_correlation: Callable[[Batch], Floats] | None) -> Floats:
+    ix, iy = batch.pairs.ix, batch.pairs.iy
+    x, y = rank_shapes(batch.x.data, ix), rank_shapes(batch.y.data, iy)
+    tied = (x[TIES] > NOTICEABLE_TIES)[ix] | (y[TIES] > NOTICEABLE_TIES)[iy]
+    found = np.zeros((3, batch.pairs.size))
     if tied.any():
-        holds[tied] = by_complete_groups(batch.select(tied), _holds)
-    return holds
+        found[_TIED], found[_SKEW] = tied, x[SKEWNESS, ix] * y[SKEWNESS, iy]
+        if as_correlation:
+            found[_LAW_FAILS] = tied & ~law_suits(batch, x, y, as_correlation(batch))
+    return found
 
 
-def influence_interval(batch: Batch, errors: Floats, variance: Floats, unbiased: Floats) -> Floats:
-    """Limits on Fisher's scale from standard errors, never narrower than `variance` gives.
+def _judge(batch: Batch, as_correlation: Callable[[Batch], Floats] | None = None) -> Floats:
+    """(3, pairs): whether ties count; whether they take the usual law too far off; and the product
+    of the skewnesses that they give the ranks."""
+    if batch.n.min() == batch.rows:
+        return _judge_complete(batch, as_correlation)
+    found = np.zeros((3, batch.pairs.size))
+    some = _has_ties(batch.x.data)[batch.pairs.ix] | _has_ties(batch.y.data)[batch.pairs.iy]
+    if some.any():
+        found[:, some] = by_complete_groups(
+            batch.select(some), lambda group: _judge_complete(group, as_correlation)
+        )
+    return found
 
-    They reach from the statistic to its `unbiased` form. A perfect correlation is first pulled
-    in to `unbiased`, since a finite sample cannot show that the population's is perfect.
+
+def is_tied(batch: Batch) -> Mask:
+    return _judge(batch)[_TIED] > 0
+
+
+def law_or_table(
+    batch: Batch, as_correlation: Callable[[Batch], Floats], strong: float
+) -> tuple[Mask, Mask]:
+    """The pairs that the usual law suits, and those that need their table of counts.
+
+    The rest are short and untied. `as_correlation` gives the r that has the statistic's score, and
+    a statistic beyond `strong` is near ±1.
+    """
+    tied, table = _judge(batch, as_correlation)[:_SKEW] > 0
+    if batch.n.min() <= _SHORT_ROWS:
+        table |= (batch.n <= _SHORT_ROWS) & (np.abs(batch.statistic) > strong) & ~tied
+    return (batch.n >= FEWEST_FOR_LAW) & ~table, table
+
+
+def influence_moments(batch: Batch, kernel: Callable[..., Floats]) -> Floats:
+    """(2, pairs) second and fourth moments of the rows' influence, by a measure's kernel."""
+
+    def work(part: Batch) -> Floats:
+        (x, ix), (y, iy) = (
+            dense_columns(part.x.data, part.pairs.ix),
+            dense_columns(part.y.data, part.pairs.iy),
+        )
+        return kernel(x, y, ix, iy, part.statistic.copy())
+
+    return by_complete_groups(batch, lambda group: group.in_parts(work, 3e-8 * group.rows))
+
+
+def _score_reach(r: Floats, variance: Floats, skewness: Floats, tail: float) -> Floats:
+    """(2, pairs): how far Wilson's limits lie below and above r, from the shape of its null law.
+
+    The variance of a skewed statistic grows as its mean moves towards the longer tail.
+    """
+    quantile, error = -ndtri(tail), np.sqrt(variance)
+    lean = quantile * skewness / 2
+    grown = np.maximum(1 + skewness * r * (1 - np.abs(r)) / error, 0.0)
+    return quantile * error * (np.sqrt(grown + lean * lean) + np.array([-lean, lean]))
+
+
+def influence_interval(
+    batch: Batch, moments: Floats, variance: Floats, null_variance: Floats, unbiased: Floats
+) -> Floats:
+    """Limits on Fisher's scale, from `influence_moments`.
+
+    Without ties they are never narrower than `variance` gives. They reach from the statistic to
+    its `unbiased` form. A perfect correlation is first pulled in to `unbiased`, since a finite
+    sample cannot show that the population's is perfect.
     """
     r = np.where(np.abs(batch.statistic) < 1, batch.statistic, unbiased)
-    errors = errors * np.sqrt(batch.n / positive(batch.n_effective)) / (1 - r * r)
-    quantile = -stdtrit(positive(batch.n_effective - 2), batch.options.tail)
-    half_width = quantile * np.maximum(errors, np.sqrt(variance))
-    limits = np.array([fisher_limits(r, half_width), fisher_limits(unbiased, half_width)])
+    worth, (second, fourth), judged = positive(batch.n_effective), moments, _judge(batch)
+    tail, tied = batch.options.tail, judged[_TIED] > 0
+    errors = np.sqrt(second / (batch.n - 1) * batch.n / worth) / (1 - r * r)
+    kurtosis = np.where(tied, fourth / np.maximum(second**2, 1e-300), 0)
+    reach = satterthwaite_quantile(kurtosis, worth, positive(worth - 2), tail) * errors
+    least = np.where(
+        tied,
+        _LEAST_SHARE * _score_reach(r, null_variance, judged[_SKEW] / np.sqrt(worth), tail),
+        -stdtrit(positive(worth - 2), tail) * np.sqrt(variance),
+    )
+    reach = np.maximum(reach, least) * [[-1], [1]]
+    limits = np.tanh([np.arctanh(r) + reach, np.arctanh(unbiased) + reach])
     low, high = limits[:, 0].min(axis=0), limits[:, 1].max(axis=0)
     return np.array([np.minimum(low, batch.statistic), np.maximum(high, batch.statistic)])
-
-
-@summing_kernel
-def _moments(ranks: Ranks) -> tuple[float, float, float]:
-    """Sums of the 2nd, 3rd and 4th powers of gap-free centred ranks."""
-    second = third = fourth = 0.0
-    for row in range(ranks.size):
-        centred = float(ranks[row]) - (ranks.size - 1)
-        square = centred * centred
-        second += square
-        third += square * centred
-        fourth += square * square
-    return second, third, fourth
-
-
-@step
-def _shapes(ranks: Ranks, index: Ints) -> Floats:
-    """The skewness and excess kurtosis of the columns in `index`."""
-    count, n = ranks.shape
-    shapes, known = np.empty((count, 2)), np.zeros(count, np.bool_)
-    for column in index:
-        if not known[column]:
-            second, third, fourth = _moments(ranks[column])
-            shapes[column, 0] = third / second * math.sqrt(n / second)
-            shapes[column, 1] = n * fourth / second**2 - 3
-            known[column] = True
-    return shapes
-
-
-@kernel
-def within_shape(
-    x: Ranks, y: Ranks, ix: Ints, iy: Ints, skew: float, kurtosis: float, binary: float
-) -> Mask:
-    """Whether each pair's products of skewness and of excess kurtosis are within these limits,
-    and one of its columns is further than `binary` from having two values."""
-    of_x, of_y, within = _shapes(x, ix), _shapes(y, iy), np.empty(ix.size, np.bool_)
-    for pair in range(ix.size):
-        a, b = of_x[ix[pair]], of_y[iy[pair]]
-        # Excess kurtosis reaches its floor, skewness² − 2, only for a two-valued column.
-        spread_out = max(a[1] - a[0] ** 2, b[1] - b[0] ** 2) + 2 > binary
-        within[pair] = abs(a[0] * b[0]) <= skew and a[1] * b[1] <= kurtosis and spread_out
-    return within

@@ -21,7 +21,14 @@ Interval: TypeAlias = Callable[[Batch], Floats]
 Choice: TypeAlias = Sequence[tuple[str, Mask | bool]]
 
 # Results store a test as its code, and files outlive releases, so a code never changes.
-SHARED_TEST_CODES = {"none": 0, "exact": 1, "asymptotic": 2, "permutation": 3, "phase": 4}
+SHARED_TEST_CODES = {
+    "none": 0,
+    "exact": 1,
+    "asymptotic": 2,
+    "permutation": 3,
+    "phase": 4,
+    "table": 10,
+}
 RESAMPLING_TESTS: Mapping[str, Test] = {
     "exact": exact_test,
     "permutation": permutation_test,
@@ -78,6 +85,11 @@ class Method:
     choose_test: Callable[[Batch], Choice]
     intervals: Mapping[str, Interval]
     choose_interval: Callable[[Batch], Choice]
+    # What "robust" means, where "auto" keeps a classic answer that assumes normal data.
+    choose_robust_test: Callable[[Batch], Choice] | None = None
+    choose_robust_interval: Callable[[Batch], Choice] | None = None
+    # The default interval is stretched to hold 0 where the default test finds nothing.
+    interval_follows_test: bool = False
     # The interval that "auto" means when `block_size` is given.
     block_interval: str | None = "bootstrap"
     # Why a test or an interval that users may expect is not offered, by its name.

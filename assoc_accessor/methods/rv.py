@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from assoc_accessor.inference.batch import Batch
+from assoc_accessor.inference.counts import product_scores, require_single_columns, table_pvalues
 from assoc_accessor.inference.options import Options
 from assoc_accessor.inference.products import cosines, permuted_products
 from assoc_accessor.kernels.arrays import Floats, Mask, Rows
@@ -68,6 +69,13 @@ class _LinearCosine(Cosine):
         return permuted_products(x, y, batch.pairs, orders)[None] ** 2
 
 
+def _table_test(batch: Batch) -> Floats:
+    require_single_columns(batch)
+    return table_pvalues(
+        batch, lambda columns, used: product_scores(columns.prepared.units[used]), "two-sided"
+    )
+
+
 _COSINE = _LinearCosine(build=_build, seconds=lambda n: 2e-8 + 1e-10 * n)
 
 
@@ -97,7 +105,7 @@ class Rv(Measure):
             own_tests={},
             test_codes={},
         )
-        return replace(method, tests={**method.tests, **RESAMPLING_TESTS})
+        return replace(method, tests={**method.tests, **RESAMPLING_TESTS, "table": _table_test})
 
 
 BY_NAME = {"rv": Rv()}

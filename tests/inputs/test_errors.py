@@ -25,7 +25,10 @@ from tests.samples import METHODS, messy_table
         ({"adjust": "bonferoni"}, "Did you mean 'bonferroni'"),
         ({"pvalue": "permutations"}, "Did you mean 'permutation'"),
         ({"pvalue": False}, "Choose from 'auto'"),
-        ({"ci": "plugin"}, "Choose from 'auto', 'fisher', 'bootstrap', None"),
+        (
+            {"ci": "plugin"},
+            "Choose from 'auto', 'robust', 'fisher', 'bootstrap', 'influence', None",
+        ),
         ({"alternative": "two_sided"}, "Did you mean 'two-sided'"),
         ({"confidence_level": 95}, "such as 0.95"),
         ({"n_resamples": 0}, "at least 1"),

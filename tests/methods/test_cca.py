@@ -88,7 +88,7 @@ def test_null_shape_equals_enumeration():
 def test_auto_permutes_when_both_sides_are_skewed(width):
     x, y = blocks(100, width, width, rho=0)
     assert aa.pair(x, y, "cca").test == "asymptotic"
-    assert aa.pair(np.exp(x), np.exp(y), "cca").test == "permutation"
+    assert aa.pair(np.exp(x), np.exp(y), "cca").test == ("table" if width == 1 else "permutation")
 
 
 def test_interval_equals_a_jackknife_by_hand():

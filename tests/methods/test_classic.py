@@ -103,13 +103,13 @@ def test_kendall_exact_on_longer_columns_matches_scipy():
 
 
 @pytest.mark.parametrize("method", ["spearman", "kendall"])
-def test_auto_permutes_only_where_the_law_fails(method):
+def test_auto_leaves_the_law_only_where_it_fails(method):
     rng = np.random.default_rng(2)
     frame = pd.DataFrame(rng.normal(size=(60, 2)), columns=["a", "b"])
     frame = frame.assign(rare=np.arange(60) < 4, scarce=np.arange(60) % 12 == 0)
     tests = frame.assoc.matrix(method).test
     assert tests.loc["a", "b"] == tests.loc["a", "rare"] == "asymptotic"
-    assert tests.loc["rare", "scarce"] == "permutation"
+    assert tests.loc["rare", "scarce"] == "table"
     assert frame[:9].assoc.pair("a", "b", method).test == "exact"
 
 

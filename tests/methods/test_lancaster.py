@@ -138,7 +138,7 @@ def test_pearson3_follows_the_permutation_law_where_the_normal_law_does_not():
         (20, RANK, "permutation"),
         (100, RANK, "pearson3"),
         (3_000, RANK, "asymptotic"),
-        (100, LINEAR, "permutation"),
+        (100, LINEAR, "table"),
     ],
 )
 def test_auto_on_skewed_data(n, measure, test):

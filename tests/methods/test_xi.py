@@ -110,11 +110,11 @@ def test_exact_test_equals_enumeration(step):
     assert found.pvalue == pytest.approx(np.mean(null >= naive_xi(x, y) - 1e-12))
 
 
-def test_auto_permutes_where_the_normal_law_fails():
+def test_auto_counts_runs_where_the_normal_law_fails():
     x, y = noisy_parabola(100)
     assert aa.pair(x, y, "xi", ci=None).test == "asymptotic"
-    assert aa.pair(x, y > 3, "xi", ci=None).test == "permutation"
-    assert aa.pair(x, y.round(1), aa.Xi(continuous=True), ci=None).test == "permutation"
+    assert aa.pair(x, y > 3, "xi", ci=None).test == "runs"
+    assert aa.pair(x, y.round(1), aa.Xi(continuous=True), ci=None).test == "runs"
 
 
 def test_bootstrap_is_refused_with_the_reason():

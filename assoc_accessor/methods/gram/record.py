@@ -54,7 +54,9 @@ def cosine_method(
     floats_per_row: Callable[[int], int] = lambda n: 4,
 ) -> Method:
     # Under `block_size`, "auto" permutes.
-    if options.pvalue in EXACT_ROWS and not (options.pvalue == "auto" and options.block_size):
+    if options.pvalue in EXACT_ROWS and not (
+        options.pvalue in ("auto", "robust") and options.block_size
+    ):
         cosine = replace(cosine, exact_rows=EXACT_ROWS[options.pvalue])
     return Method(
         name=name + "_unbiased" * cosine.unbiased,

@@ -7,14 +7,17 @@ import numpy as np
 from scipy.special import chdtrc, gammaincc, stdtr
 
 from assoc_accessor.inference.batch import Batch, Columns
+from assoc_accessor.inference.correlation_law import is_coarse
+from assoc_accessor.inference.counts import are_single_columns
 from assoc_accessor.inference.resampling.exact import exact_is_quick, exact_test
 from assoc_accessor.inference.resampling.permutation import permutation_test, phase_test
 from assoc_accessor.kernels.arrays import Floats, Mask
 from assoc_accessor.methods.gram.estimator import Cosine
 from assoc_accessor.methods.gram.pearson3 import FEWEST_ROWS, Terms, upper_tail
+from assoc_accessor.methods.gram.table import table_test
 
 # By `pvalue`, the most rows on which tr(Ã³) of a full matrix, which costs n³, is found exactly.
-EXACT_ROWS = {"auto": 2_000, "asymptotic": np.inf, "pearson3": np.inf}
+EXACT_ROWS = {"auto": 2_000, "robust": 2_000, "asymptotic": np.inf, "pearson3": np.inf}
 
 # Where simulation shows that the Pearson III law holds its level. The product of the two
 # concentrations, over n, grows with the chance that a few dominant rows meet and decide the result.
@@ -80,6 +83,7 @@ def shared_tests(cosine: Cosine) -> dict[str, Callable[[Batch], Floats]]:
         "permutation": partial(cosine.with_matrices, permutation_test),
         "phase": phase_test,
         "pearson3": pearson3,
+        "table": partial(table_test, cosine),
     }
 
 
@@ -87,6 +91,12 @@ def _two_valued(columns: Columns) -> Mask:
     values = columns.data.reshape(len(columns.data), -1)
     low, high = values.min(axis=1, keepdims=True), values.max(axis=1, keepdims=True)
     return ((values == low) | (values == high)).all(axis=1)
+
+
+def _both_two_valued(batch: Batch) -> Mask | bool:
+    if batch.rows >= _FEWEST_SMOOTH_BINARY_ROWS:
+        return False
+    return _two_valued(batch.x)[batch.pairs.ix] & _two_valued(batch.y)[batch.pairs.iy]
 
 
 def choose_test(cosine: Cosine, batch: Batch) -> list[tuple[str, Mask | bool]]:
@@ -97,6 +107,6 @@ def choose_test(cosine: Cosine, batch: Batch) -> list[tuple[str, Mask | bool]]:
     x, y = _terms(batch)
     most = _MOST_CONCENTRATION_UNBIASED if cosine.unbiased else _MOST_CONCENTRATION
     lumpy = x.concentration * y.concentration > most * n
-    if n < _FEWEST_SMOOTH_BINARY_ROWS:
-        lumpy |= _two_valued(batch.x)[batch.pairs.ix] & _two_valued(batch.y)[batch.pairs.iy]
-    return [("permutation", lumpy), ("pearson3", True)]
+    if not are_single_columns(batch):
+        return [("permutation", lumpy | _both_two_valued(batch)), ("pearson3", True)]
+    return [("table", lumpy | is_coarse(batch)), ("pearson3", True)]

@@ -7,17 +7,25 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr
 
-from assoc_accessor.inference.batch import Batch, Estimator
+from assoc_accessor.inference.batch import Batch, Columns, Estimator
+from assoc_accessor.inference.counts import levels_of, table_pvalues
 from assoc_accessor.inference.fisher import fisher_interval, positive
 from assoc_accessor.inference.options import Options
 from assoc_accessor.inference.resampling.bootstrap import percentile_interval
 from assoc_accessor.inference.resampling.exact import exact_is_quick, exact_test
 from assoc_accessor.inference.tails import symmetric_pvalue
-from assoc_accessor.kernels.arrays import Floats, Mask, Ranks, Rows
+from assoc_accessor.kernels.arrays import Floats, Ints, Mask, Ranks, Rows
+from assoc_accessor.kernels.counts.levels import MOST_LEVELS
+from assoc_accessor.kernels.counts.table import Scored
 from assoc_accessor.kernels.ranks import sort_order, tie_summary
-from assoc_accessor.methods.kendall.kernels import discordant_rows, first_places, kendall_pairs
+from assoc_accessor.methods.kendall.kernels import first_places, kendall_influence, kendall_pairs
 from assoc_accessor.methods.kendall.slopes import THEIL_SEN
-from assoc_accessor.methods.rank_correlation import FEWEST_FOR_LAW, influence_interval, law_holds
+from assoc_accessor.methods.rank_correlation import (
+    influence_interval,
+    influence_moments,
+    is_tied,
+    law_or_table,
+)
 from assoc_accessor.methods.record import RESAMPLING_TESTS, Choice, Measure, Method
 
 _FISHER_RANGE = 0.8  # Fieller, Hartley & Pearson (1957)
@@ -45,17 +53,37 @@ def _compute(batch: Batch) -> Floats:
     return batch.in_parts(lambda part: kendall_pairs(x, y, part.pairs.ix, part.pairs.iy))
 
 
-def _normal_test(batch: Batch) -> Floats:
+def _untied_pairs(batch: Batch) -> Floats:
+    """The product of the two columns' counts of pairs of rows that differ."""
+    x, y, every = batch.x.prepared, batch.y.prepared, batch.rows * (batch.rows - 1) / 2
+    return (every - x.tied_pairs[batch.pairs.ix]) * (every - y.tied_pairs[batch.pairs.iy])
+
+
+def _score_variance(batch: Batch) -> Floats:
+    """The usual tie-corrected variance, factored so that heavy ties do not cancel."""
     x, y, ix, iy = batch.x.prepared, batch.y.prepared, batch.pairs.ix, batch.pairs.iy
     n = float(batch.rows)
-    pairs, triples = n * (n - 1) / 2, n * (n - 1) * (n - 2)
-    # The usual tie-corrected variance, factored so that heavy ties do not cancel.
-    variance = (pairs - x.tied_pairs[ix]) * (pairs - y.tied_pairs[iy]) / pairs
+    variance, triples = _untied_pairs(batch) / (n * (n - 1) / 2), n * (n - 1) * (n - 2)
     if n > 2:
         variance += (triples - x.tied_triples[ix]) * (triples - y.tied_triples[iy]) / (9 * triples)
+    return variance
+
+
+def _normal_test(batch: Batch) -> Floats:
+    n = float(batch.rows)
     worth = np.where(batch.n_effective < n, positive(batch.n_effective - 2) + 2, n)
-    score = batch.estimates[1] * np.sqrt(worth / n / variance)
+    score = batch.estimates[1] * np.sqrt(worth / n / _score_variance(batch))
     return symmetric_pvalue(score, batch.options.alternative, ndtr)
+
+
+def _scored(columns: Columns, used: Ints) -> Scored:
+    levels = np.arange(MOST_LEVELS, dtype=np.float64)
+    signs = np.sign(levels[:, None] - levels)
+    return levels_of(columns.data[used])._replace(between=np.tile(signs, (used.size, 1, 1)))
+
+
+def _table_test(batch: Batch) -> Floats:
+    return table_pvalues(batch, _scored, batch.options.alternative)
 
 
 @lru_cache(maxsize=32)
@@ -110,34 +138,25 @@ def _fisher(batch: Batch) -> Floats:
     return fisher_interval(batch.statistic, _variance(batch), batch.options.tail)
 
 
-def _errors(batch: Batch) -> Floats:
-    """Standard errors from each row's share of the concordance and of the untied pairs."""
-    x, y, n = batch.x.prepared, batch.y.prepared, batch.rows
-    errors = np.empty(batch.pairs.size)
-    for pair, (a, b) in enumerate(zip(batch.pairs.ix, batch.pairs.iy, strict=True)):
-        rows, discordant = discordant_rows(x.first[a], y.first[b], y.order[b])
-        u, v = x.first[a, rows], y.first[b, rows]
-        point = np.append(0, (np.diff(u) | np.diff(v)) != 0).cumsum()
-        in_x, in_y, in_both = (n - np.bincount(level)[level] for level in (u, v, point))
-        score = in_x + in_y - in_both - 2 * discordant
-        alone = (in_x / in_x.mean() + in_y / in_y.mean()) * batch.statistic[pair]
-        influence = 2 * score / np.sqrt(in_x.mean() * in_y.mean()) - alone
-        errors[pair] = np.sqrt(influence @ influence / (n * (n - 1)))
-    return errors
-
-
 def _influence(batch: Batch) -> Floats:
     n = batch.rows
     one_swap = 1 - 4 / (n * (n - 1) + 4)
-    errors = batch.in_parts(_errors, 1e-4 + 1e-7 * n)
+    moments = influence_moments(batch, kendall_influence)
     unbiased = np.clip(batch.statistic, -one_swap, one_swap)
-    return influence_interval(batch, errors, _variance(batch), unbiased)
+    null_variance = _score_variance(batch) / _untied_pairs(batch) * n / positive(batch.n_effective)
+    return influence_interval(batch, moments, _variance(batch), null_variance, unbiased)
+
+
+def _as_correlation(batch: Batch) -> Floats:
+    return batch.estimates[1] / np.sqrt(_score_variance(batch) * batch.rows)
 
 
 def _choose_test(batch: Batch) -> Choice:
-    if batch.rows >= FEWEST_FOR_LAW:
-        return [("asymptotic", law_holds(batch)), ("permutation", True)]
-    return [("exact", _is_tie_free(batch) | exact_is_quick(batch)), ("permutation", True)]
+    law, table = law_or_table(batch, _as_correlation, _FISHER_RANGE)
+    if law.all():
+        return [("asymptotic", True)]
+    exact = (_is_tie_free(batch) & ~law) | exact_is_quick(batch)
+    return [("exact", exact), ("asymptotic", law), ("table", table | ~exact)]
 
 
 _KENDALL = Method(
@@ -155,11 +174,11 @@ _KENDALL = Method(
         ranks=True,
         null_key="kendall",
     ),
-    tests={"asymptotic": _normal_test, **RESAMPLING_TESTS, "exact": _exact},
+    tests={"asymptotic": _normal_test, **RESAMPLING_TESTS, "exact": _exact, "table": _table_test},
     choose_test=_choose_test,
     intervals={"fisher": _fisher, "influence": _influence, "bootstrap": percentile_interval},
     choose_interval=lambda batch: [
-        ("fisher", np.abs(batch.statistic) < _FISHER_RANGE),
+        ("fisher", (np.abs(batch.statistic) < _FISHER_RANGE) & ~is_tied(batch)),
         ("influence", True),
     ],
     components=("_score",),

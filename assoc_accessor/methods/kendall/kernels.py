@@ -7,9 +7,11 @@ import numpy as np
 from assoc_accessor.kernels.arrays import Array, Floats, Ints, Ranks, Rows
 from assoc_accessor.kernels.bits import popcount
 from assoc_accessor.kernels.compiling import kernel, step
+from assoc_accessor.kernels.counts.points import WEIGHT, X, Y, fill_points
+from assoc_accessor.kernels.inlining import inner_step
 
 # Rows of the work array.
-_SLOT, _BY_X, _PLACE, _GREATER, _TREE = range(5)
+_SLOT, _BY_X, _PLACE, _TREE = range(4)
 
 
 @kernel
@@ -61,7 +63,7 @@ def _inversions(work: Rows, seen: Array) -> int:
     Places in the same word of `seen` take one popcount. Above the words, each node of a binary
     tree counts the places in its upper half, which needs no branch.
     """
-    place, greater, tree = work[_PLACE], work[_GREATER], work[_TREE]
+    place, tree = work[_PLACE], work[_TREE]
     words = np.uint64(seen.size)
     for word in range(seen.size):
         seen[word] = tree[word] = 0
@@ -77,7 +79,6 @@ def _inversions(work: Rows, seen: Array) -> int:
             node >>= one
             count += tree[node] & (upper - 1)
             tree[node] += upper
-        greater[index] = count
         total += count
     return total
 
@@ -96,7 +97,7 @@ def kendall_pairs(
 ) -> Floats:
     """(2, pairs): τ-b and concordant minus discordant pairs, from (order, first, tied pairs)."""
     n = x[0].shape[1]
-    out, work, seen = np.empty((2, ix.size)), np.empty((5, n), np.int32), _bitset(n)
+    out, work, seen = np.empty((2, ix.size)), np.empty((4, n), np.int32), _bitset(n)
     every = n * (n - 1) / 2
     for pair in range(ix.size):
         a, b = ix[pair], iy[pair]
@@ -112,13 +113,68 @@ def kendall_pairs(
     return out
 
 
+@inner_step
+def _weight_below(tree: Floats, level: int) -> float:
+    total = 0.0
+    while level > 0:
+        total += tree[np.uint32(level)]
+        level &= level - 1
+    return total
+
+
+@step
+def _fill_scores(points: Rows, count: int, y_sizes: Floats, n: int, scores: Floats) -> None:
+    """For each point, the rows concordant with it less those discordant, by a Fenwick tree."""
+    tree, earlier = np.zeros(y_sizes.size + 1), np.zeros(y_sizes.size)
+    lead, below = np.empty(y_sizes.size), 0.0  # rows below each level of y, less those above
+    for level in range(y_sizes.size):
+        lead[level], below = 2 * below + y_sizes[level] - n, below + y_sizes[level]
+    start, passed = 0, 0.0
+    while start < count:
+        stop, tied = start, 0.0
+        while stop < count and points[X, stop] == points[X, start]:
+            stop, tied = stop + 1, tied + points[WEIGHT, stop]
+        under = 0.0
+        for point in range(start, stop):
+            level, weight = points[Y, point], points[WEIGHT, point]
+            before = 2 * _weight_below(tree, level + 0) + earlier[level] - passed
+            scores[point] = 2 * before + (2 * under + weight - tied) - lead[level]
+            under += weight
+        for point in range(start, stop):
+            earlier[points[Y, point]] += points[WEIGHT, point]
+            node = points[Y, point] + 1
+            while node < tree.size:
+                tree[np.uint32(node)] += points[WEIGHT, point]
+                node += node & -node
+        start, passed = stop, passed + tied
+
+
 @kernel
-def discordant_rows(x_first: Rows, y_first: Rows, y_order: Rows) -> tuple[Rows, Ints]:
-    """The rows by x then y, and for each the number of rows discordant with it."""
-    n = x_first.size
-    work, discordant = np.empty((5, n), np.int32), np.empty(n, np.int64)
-    _arrange_tied(x_first, y_first, y_order, work)
-    _inversions(work, _bitset(n))
-    for index in range(n):
-        discordant[index] = 2 * work[_GREATER, index] + work[_PLACE, index] - index
-    return work[_BY_X], discordant
+def kendall_influence(
+    x: tuple[Rows, Ints], y: tuple[Rows, Ints], ix: Ints, iy: Ints, tau: Floats
+) -> Floats:
+    """(2, pairs) second and fourth moments of the rows' influence, from `dense_ranks`.
+
+    A row acts through its share of the concordance, and of the untied pairs.
+    """
+    n = x[0].shape[1]
+    moments, scores = np.zeros((2, ix.size)), np.empty(n)
+    points = np.empty((5, n + 1), np.int32)
+    for pair in range(ix.size):
+        x_sizes, y_sizes = np.zeros(x[1][ix[pair]]), np.zeros(y[1][iy[pair]])
+        count = fill_points(x[0][ix[pair]], y[0][iy[pair]], x_sizes.size, y_sizes.size, points)
+        for point in range(count):
+            x_sizes[points[X, point]] += points[WEIGHT, point]
+            y_sizes[points[Y, point]] += points[WEIGHT, point]
+        x_untied = y_untied = 0.0
+        for point in range(count):
+            x_untied += points[WEIGHT, point] * (n - x_sizes[points[X, point]]) / n
+            y_untied += points[WEIGHT, point] * (n - y_sizes[points[Y, point]]) / n
+        _fill_scores(points, count, y_sizes, n, scores)
+        scale = 2 / math.sqrt(x_untied * y_untied)
+        for point in range(count):
+            in_x, in_y = n - x_sizes[points[X, point]], n - y_sizes[points[Y, point]]
+            square = (scores[point] * scale - (in_x / x_untied + in_y / y_untied) * tau[pair]) ** 2
+            moments[0, pair] += points[WEIGHT, point] * square
+            moments[1, pair] += points[WEIGHT, point] * square * square
+    return moments / n

@@ -20,6 +20,7 @@ from assoc_accessor.methods.lambda_corr.slopes import (
     median_seconds,
     writable,
 )
+from assoc_accessor.methods.lambda_corr.tied_test import tied_test
 from assoc_accessor.methods.record import (
     RESAMPLING_TESTS,
     Caution,
@@ -50,7 +51,8 @@ _FEW_LEVELS_CAUTION = Caution(
     _has_few_levels,
     "Λ is unreliable on columns with few distinct values or one dominant value: {columns}. Its "
     "median slopes stick at 0 or jump, so it may be far from 0 under independence, or near 0 "
-    'without it. Its p-values stay valid; for the size of the association use method="kendall".',
+    "without it. Its p-values can be trusted, but not its sign or size, and its interval only "
+    'bounds that same value. For the direction and strength, use method="kendall".',
 )
 
 
@@ -91,10 +93,16 @@ def _build(outer: str, inner: str) -> Method:
         return variant
     return replace(
         variant,
-        tests={"asymptotic": law_test, **RESAMPLING_TESTS, "permutation": shuffle_test},
+        tests={
+            "asymptotic": law_test,
+            **RESAMPLING_TESTS,
+            "permutation": shuffle_test,
+            "table": tied_test,
+        },
         choose_test=choose_test,
         intervals={"influence": influence_interval, **variant.intervals},
         choose_interval=always("influence"),
+        interval_follows_test=True,
         refusals={"fisher": "a fixed variance covers too rarely when Λ is strong."},
         effective_n_intervals=("influence",),
     )

@@ -1,5 +1,7 @@
 """Λ's confidence intervals: a standard error, used on Fisher's scale."""
 
+from functools import partial
+
 import numpy as np
 from scipy.special import ndtri
 
@@ -9,6 +11,7 @@ from assoc_accessor.inference.pairs import Pairs
 from assoc_accessor.inference.resampling.bootstrap import subsample_estimates
 from assoc_accessor.inference.resampling.recompute import in_small_groups
 from assoc_accessor.kernels.arrays import Floats, Ints, Ranks
+from assoc_accessor.kernels.counts.points import dense_columns, evenly_spaced_rows
 from assoc_accessor.kernels.ranks import rerank
 from assoc_accessor.methods.lambda_corr.kernels.influence import (
     anchor_keys,
@@ -17,10 +20,16 @@ from assoc_accessor.methods.lambda_corr.kernels.influence import (
 )
 from assoc_accessor.methods.lambda_corr.kernels.margins import TIED, VARIANCE
 from assoc_accessor.methods.lambda_corr.significance import largest_jump
-from assoc_accessor.methods.lambda_corr.slopes import median_seconds, medians_by_row, writable
+from assoc_accessor.methods.lambda_corr.slopes import (
+    median_seconds,
+    medians_by_row,
+    most_points,
+    writable,
+)
 
 _ANCHORS = 64
-_MOST_ROWS = 8192  # longer pairs are thinned to this for their variance
+# Long pairs are thinned for their variance: a few rows for each distinct point show it as well.
+_ROWS_PER_POINT, _FEWEST_ROWS, _MOST_ROWS = 1, 64, 8192
 _KEYS_AT_ONCE = 2**18
 # Between tied columns a median can jump, which no derivative shows: the share of the bound to add.
 _TYPICAL_JUMP = 0.125
@@ -72,30 +81,37 @@ def _influence_errors(batch: Batch) -> Floats:
     return standard_errors(x, influence, variances, writable(batch.estimates))
 
 
-def _thinned_errors(batch: Batch) -> Floats:
+def _thinned_errors(size: int, batch: Batch) -> Floats:
     """Errors from rows evenly spaced along one column, rescaled; the same if x and y swap."""
-    places, thinned = _evenly_spaced(batch.rows, _MOST_ROWS), []
-    for ix, iy in zip(batch.pairs.ix, batch.pairs.iy, strict=True):
-        x, y = batch.x.data[ix].astype(np.int64), batch.y.data[iy].astype(np.int64)
-        both = np.sort(x << 32 | y)[places], np.sort(y << 32 | x)[places]
-        thinned.append(np.divmod(min(both, key=np.ndarray.tobytes), 2**32))
-    sides = np.ascontiguousarray(np.swapaxes(thinned, 0, 1), np.int32)
-    a, b = (batch.estimator.columns(rerank(side, batch.rows)) for side in sides)
+    x, ix = dense_columns(batch.x.data, batch.pairs.ix)
+    y, iy = dense_columns(batch.y.data, batch.pairs.iy)
+    along_x, along_y = (
+        evenly_spaced_rows(x, y, ix, iy, size),
+        evenly_spaced_rows(y, x, iy, ix, size),
+    )
+    both = zip(along_x.swapaxes(0, 1), along_y.swapaxes(0, 1), strict=True)
+    thinned = [min(ways, key=np.ndarray.tobytes) for ways in both]
+    sides = 2 * np.ascontiguousarray(np.swapaxes(thinned, 0, 1))
+    a, b = (batch.estimator.columns(rerank(side, int(side.max()) // 2 + 1)) for side in sides)
     sample = batch.between(a, b, Pairs.one_to_one(len(thinned)))
     sample = sample.having(estimates=batch.estimator.compute(sample))
     # Thinning can lose a rare value and leave a column constant; the floor of `_limits` then holds.
     errors, varies = np.zeros(len(thinned)), ~np.isnan(sample.statistic)
     if varies.any():
         errors[varies] = _influence_errors(sample.select(varies))
-    return errors * np.sqrt(_MOST_ROWS / batch.rows)
+    return errors * np.sqrt(size / batch.rows)
 
 
 def influence_interval(batch: Batch) -> Floats:
     """From the variance of the rows' influence on Λs, with a sample of anchors and rows if long."""
-    n = batch.rows
-    seconds = float(median_seconds(n)) + 2e-8 * n * min(n, _ANCHORS)
-    errors = _thinned_errors if n > _MOST_ROWS else _influence_errors
-    return _limits(batch, batch.in_parts(errors, seconds))
+    n, errors = batch.rows, np.empty(batch.pairs.size)
+    wanted = 2 ** np.ceil(np.log2(_ROWS_PER_POINT * most_points(batch))).astype(np.int64)
+    sizes = np.minimum(np.clip(wanted, _FEWEST_ROWS, _MOST_ROWS), n)
+    for size in np.unique(sizes).tolist():
+        seconds = float(median_seconds(size)) + 3e-9 * n + 2e-8 * size * min(size, _ANCHORS)
+        work = partial(_thinned_errors, size) if size < n else _influence_errors
+        errors[sizes == size] = batch.select(sizes == size).in_parts(work, seconds)
+    return _limits(batch, errors)
 
 
 def _subsample_errors(batch: Batch) -> Floats:

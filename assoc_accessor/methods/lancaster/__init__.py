@@ -28,6 +28,7 @@ from assoc_accessor.methods.lancaster.significance import (
     choose_test,
     correlated_test,
     pearson3_test,
+    table_test,
     uncorrelated_test,
 )
 from assoc_accessor.methods.record import RESAMPLING_TESTS, Measure, Method, always
@@ -104,6 +105,7 @@ class Lancaster(Measure):
                 "asymptotic": uncorrelated_test if ranked else correlated_test,
                 "symmetric": uncorrelated_test,
                 "pearson3": pearson3_test,
+                "table": table_test,
                 **RESAMPLING_TESTS,
             },
             test_codes={"symmetric": 5, "pearson3": 9},

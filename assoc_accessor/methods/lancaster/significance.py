@@ -1,12 +1,17 @@
 """Large-sample tests of the Lancaster correlation, and where each holds its level."""
 
+from functools import partial
+
 import numpy as np
 from scipy.special import gammainc, gammaincc, ndtr, ndtri, owens_t
 
-from assoc_accessor.inference.batch import Batch
+from assoc_accessor.inference.batch import Batch, Columns
+from assoc_accessor.inference.correlation_law import is_coarse
+from assoc_accessor.inference.counts import level_means, levels_of, table_pvalues
 from assoc_accessor.inference.null_shape import margin_shape, null_shape
 from assoc_accessor.inference.resampling.exact import exact_is_quick
-from assoc_accessor.kernels.arrays import Floats
+from assoc_accessor.kernels.arrays import Floats, Ints
+from assoc_accessor.kernels.counts.table import Scored
 from assoc_accessor.methods.record import Choice
 
 # Limits on the two components' permutation laws, within which simulation shows each test holding
@@ -64,6 +69,27 @@ def pearson3_test(batch: Batch) -> Floats:
     return _leaves_square(-ndtri(tails.mean(axis=0) / 2), _null_correlation(batch))
 
 
+def _scored(component: int, columns: Columns, used: Ints) -> Scored:
+    levels = levels_of(columns.prepared.first[used])
+    return levels._replace(scores=level_means(levels, columns.prepared[component][used]))
+
+
+def table_test(batch: Batch) -> Floats:
+    """The law of the maximum, with each component's tails from the table of counts."""
+    tails = np.zeros((2, batch.pairs.size))
+    for component, rho in enumerate(batch.estimates[1:]):
+        known = ~np.isnan(rho)
+        if known.any():
+            short = (batch.statistic - np.abs(rho))[known]
+            scoring = partial(_scored, component)
+            tails[component, known] = table_pvalues(
+                batch.select(known), scoring, "two-sided", beyond=short
+            )
+    # The rarer event adds the share of itself that normal components would.
+    rarer = np.maximum(tails.min(axis=0), 1e-300)
+    return tails.max(axis=0) + _leaves_square(-ndtri(rarer / 2), _null_correlation(batch)) - rarer
+
+
 def choose_test(batch: Batch) -> Choice:
     n = batch.rows
     if n < _FEWEST_ROWS:
@@ -74,7 +100,8 @@ def choose_test(batch: Batch) -> Choice:
     normal = (skewness <= _NORMAL_SKEWNESS) & (kurtosis <= _NORMAL_KURTOSIS)
     mild = kurtosis <= _PEARSON3_KURTOSIS
     return [
+        ("table", is_coarse(batch)),
         ("asymptotic", normal & smooth),
         ("pearson3", np.where(smooth, mild, normal & (n >= _FEWEST_BINARY_ROWS))),
-        ("permutation", True),
+        ("table", True),
     ]

@@ -17,6 +17,7 @@ from assoc_accessor.methods.pearson.slopes import LEAST_SQUARES
 from assoc_accessor.methods.pearson.spans import span_correlations
 from assoc_accessor.methods.pearson.sweep import sweep
 from assoc_accessor.methods.record import RESAMPLING_TESTS, Measure, Method, Stream, always
+from assoc_accessor.methods.robust import with_robust
 
 # Masked sums cancel when the shared rows hold less than this share of a column's variance.
 _LEAST_SHARE = 1e-3
@@ -161,12 +162,13 @@ _PEARSON = Method(
     stream=Stream(9, _summarise, _add_offsets, _merge, _finish, _sweep, span_correlations),
     slope=LEAST_SQUARES,
 )
+_PLAIN = with_robust(_PEARSON)
 
 
 @dataclass(frozen=True)
 class Pearson(Measure):
     def _method(self, options: Options) -> Method:
-        return conditioned(_PEARSON, options) if options.conditioned else _PEARSON
+        return with_robust(conditioned(_PEARSON, options)) if options.conditioned else _PLAIN
 
 
 BY_NAME = {"pearson": Pearson()}

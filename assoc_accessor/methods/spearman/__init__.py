@@ -4,19 +4,28 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from assoc_accessor.inference.batch import Batch, Estimator
+from assoc_accessor.inference.batch import Batch, Columns, Estimator
+from assoc_accessor.inference.counts import product_scores, table_pvalues
 from assoc_accessor.inference.fisher import fisher_interval, positive, rows_left, t_test
 from assoc_accessor.inference.options import Options
 from assoc_accessor.inference.resampling.bootstrap import percentile_interval
 from assoc_accessor.inference.resampling.exact import exact_is_quick
 from assoc_accessor.inference.subsets import by_complete_groups
-from assoc_accessor.kernels.arrays import Floats
+from assoc_accessor.kernels.arrays import Floats, Ints
+from assoc_accessor.kernels.counts.table import Scored
 from assoc_accessor.methods.conditioned import conditioned
-from assoc_accessor.methods.rank_correlation import influence_interval, law_holds
+from assoc_accessor.methods.rank_correlation import (
+    influence_interval,
+    influence_moments,
+    is_tied,
+    law_or_table,
+)
 from assoc_accessor.methods.record import RESAMPLING_TESTS, Choice, Measure, Method
-from assoc_accessor.methods.spearman.kernels import spearman_errors, spearman_pairs
+from assoc_accessor.methods.robust import with_robust
+from assoc_accessor.methods.spearman.kernels import spearman_influence, spearman_pairs
 
 _FISHER_RANGE = 0.95  # Bonett & Wright (2000)
+_BEYOND_SHUFFLES = 1e-3  # below this, 9,999 shuffles have too few hits
 _NARROWEST_PRODUCT = 4
 _STRIP_VALUES = 2**17
 _SHORTEST_STRIP = 2_048
@@ -62,24 +71,33 @@ def _fisher(batch: Batch) -> Floats:
     return fisher_interval(batch.statistic, _variance(batch), batch.options.tail)
 
 
-def _errors(batch: Batch) -> Floats:
-    pairs = batch.pairs
-    return spearman_errors(batch.x.data, batch.y.data, pairs.ix, pairs.iy, batch.statistic.copy())
-
-
 def _influence(batch: Batch) -> Floats:
     r, n = batch.statistic, batch.n.astype(np.float64)
-    errors = by_complete_groups(batch, lambda group: group.in_parts(_errors, 3e-8 * group.rows))
+    moments = influence_moments(batch, spearman_influence)
     # E[r] = ((n - 2)ρ + 3τ)/(n + 1), with τ as it would be on normal data.
     tau = 2 / np.pi * np.arcsin(np.clip(2 * np.sin(np.pi * r / 6), -1, 1))
     one_swap = 1 - 12 / (n**3 - n + 12)
     unbiased = np.clip(((n + 1) * r - 3 * tau) / positive(n - 2), -one_swap, one_swap)
-    return influence_interval(batch, errors, _variance(batch), unbiased)
+    return influence_interval(
+        batch, moments, _variance(batch), 1 / positive(batch.n_effective - 3), unbiased
+    )
+
+
+def _scored(columns: Columns, used: Ints) -> Scored:
+    return product_scores(columns.data[used])
+
+
+def _table_test(batch: Batch) -> Floats:
+    alternative = batch.options.alternative
+    return by_complete_groups(batch, lambda group: table_pvalues(group, _scored, alternative))
 
 
 def _choose_test(batch: Batch) -> Choice:
+    law, table = law_or_table(batch, lambda group: group.statistic, _FISHER_RANGE)
+    if not (law | table).all():
+        table |= ~law & (t_test(batch) < _BEYOND_SHUFFLES)
     quick = exact_is_quick(batch)
-    return [("exact", quick), ("asymptotic", law_holds(batch)), ("permutation", True)]
+    return [("exact", quick), ("asymptotic", law), ("table", table), ("permutation", True)]
 
 
 _SPEARMAN = Method(
@@ -97,11 +115,11 @@ _SPEARMAN = Method(
         skips_gaps=True,
         null_key="spearman",
     ),
-    tests={"asymptotic": t_test, **RESAMPLING_TESTS},
+    tests={"asymptotic": t_test, "table": _table_test, **RESAMPLING_TESTS},
     choose_test=_choose_test,
     intervals={"fisher": _fisher, "influence": _influence, "bootstrap": percentile_interval},
     choose_interval=lambda batch: [
-        ("fisher", np.abs(batch.statistic) < _FISHER_RANGE),
+        ("fisher", (np.abs(batch.statistic) < _FISHER_RANGE) & ~is_tied(batch)),
         ("influence", True),
     ],
     effective_n_intervals=("fisher", "influence"),
@@ -112,7 +130,9 @@ _SPEARMAN = Method(
 @dataclass(frozen=True)
 class Spearman(Measure):
     def _method(self, options: Options) -> Method:
-        return conditioned(_SPEARMAN, options) if options.conditioned else _SPEARMAN
+        if options.conditioned:
+            return with_robust(conditioned(_SPEARMAN, options), on_ties=True)
+        return _SPEARMAN
 
 
 BY_NAME = {"spearman": Spearman()}

@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
-from assoc_accessor.kernels.arrays import Floats, Ints, Ranks
+from assoc_accessor.kernels.arrays import Floats, Ints, Ranks, Rows
 from assoc_accessor.kernels.compiling import kernel, step, summing_kernel
+from assoc_accessor.kernels.counts.points import WEIGHT, X, Y, fill_points
 
 
 @summing_kernel
@@ -55,42 +56,63 @@ def spearman_pairs(x: Ranks, y: Ranks, ix: Ints, iy: Ints, shared: Ints) -> Floa
 
 
 @step
-def _pull(ranks: Ranks, weights: Floats, sums: Floats, out: Floats) -> None:
-    """For each row i, the mean over j of sign(rank j - rank i) × weight j."""
-    for level in range(sums.size):
-        sums[level] = 0.0
-    for row in range(ranks.size):
-        sums[ranks[row] >> 1] += weights[row] / ranks.size
+def _centred_ranks(levels: Rows, weights: Rows, n: int, out: Floats) -> float:
+    """Fill `out` with each level's rank, on a scale from −1 to 1, and return their variance."""
+    for level in range(out.size):
+        out[level] = 0.0
+    for point in range(levels.size):
+        out[np.uint32(levels[point])] += weights[point]
+    below = variance = 0.0
+    for level in range(out.size):
+        tied = out[level]
+        out[level] = (2 * below + tied - n) / n
+        below, variance = below + tied, variance + tied * out[level] ** 2 / n
+    return variance
+
+
+@step
+def _pull(levels: Rows, weights: Rows, others: Rows, scores: Floats, n: int, out: Floats) -> None:
+    """For each level, the mean over rows of sign(their level − it) × their score in `others`."""
+    for level in range(out.size):
+        out[level] = 0.0
+    for point in range(levels.size):
+        out[np.uint32(levels[point])] += weights[point] * scores[np.uint32(others[point])]
     below = 0.0
-    for level in range(sums.size):
-        tied = sums[level]
-        sums[level] = -2 * below - tied  # the weights are centred, so above = -(below + tied)
+    for level in range(out.size):
+        tied = out[level] / n
+        out[level] = -2 * below - tied  # the scores are centred, so above = -(below + tied)
         below += tied
-    for row in range(ranks.size):
-        out[row] = sums[ranks[row] >> 1]
 
 
 @kernel
-def spearman_errors(x: Ranks, y: Ranks, ix: Ints, iy: Ints, r: Floats) -> Floats:
-    """Standard errors from the influence function, which allows for the ranks being estimated."""
-    n = x.shape[1]
-    errors, work = np.empty(ix.size), np.empty((7, n))
-    u, v, sums, uv, vu, uu, vv = work[0], work[1], work[2], work[3], work[4], work[5], work[6]
+def spearman_influence(
+    x: tuple[Rows, Ints], y: tuple[Rows, Ints], ix: Ints, iy: Ints, r: Floats
+) -> Floats:
+    """(2, pairs) second and fourth moments of the rows' influence, from `dense_ranks`.
+
+    The influence allows for the ranks being estimated.
+    """
+    n = x[0].shape[1]
+    moments, work = np.zeros((2, ix.size)), np.empty((6, n))
+    points = np.empty((5, n + 1), np.int32)
     for pair in range(ix.size):
-        a, b = x[ix[pair]], y[iy[pair]]
-        u_var = v_var = 0.0
-        for row in range(n):
-            u[row], v[row] = (a[row] - (n - 1)) / n, (b[row] - (n - 1)) / n
-            u_var += u[row] ** 2 / n
-            v_var += v[row] ** 2 / n
-        _pull(a, v, sums, uv)
-        _pull(b, u, sums, vu)
-        _pull(a, u, sums, uu)
-        _pull(b, v, sums, vv)
-        squares = 0.0
-        for row in range(n):
-            together = (u[row] * v[row] + uv[row] + vu[row]) / math.sqrt(u_var * v_var)
-            alone = (u[row] ** 2 + 2 * uu[row]) / u_var + (v[row] ** 2 + 2 * vv[row]) / v_var
-            squares += (together - r[pair] * alone / 2) ** 2
-        errors[pair] = math.sqrt(squares / (n * (n - 1)))
-    return errors
+        lines, columns = x[1][ix[pair]], y[1][iy[pair]]
+        count = fill_points(x[0][ix[pair]], y[0][iy[pair]], lines, columns, points)
+        a, b, weights = points[X, :count], points[Y, :count], points[WEIGHT, :count]
+        u, uv, uu = work[0, :lines], work[1, :lines], work[2, :lines]
+        v, vu, vv = work[3, :columns], work[4, :columns], work[5, :columns]
+        u_var, v_var = _centred_ranks(a, weights, n, u), _centred_ranks(b, weights, n, v)
+        _pull(a, weights, b, v, n, uv)
+        _pull(b, weights, a, u, n, vu)
+        _pull(a, weights, a, u, n, uu)
+        _pull(b, weights, b, v, n, vv)
+        scale = 1 / math.sqrt(u_var * v_var)
+        u_share, v_share = r[pair] / (2 * u_var), r[pair] / (2 * v_var)
+        for point in range(count):
+            i, j = np.uint32(a[point]), np.uint32(b[point])
+            together = (u[i] * v[j] + uv[i] + vu[j]) * scale
+            alone = (u[i] ** 2 + 2 * uu[i]) * u_share + (v[j] ** 2 + 2 * vv[j]) * v_share
+            square = (together - alone) ** 2
+            moments[0, pair] += weights[point] * square
+            moments[1, pair] += weights[point] * square * square
+    return moments / n

@@ -1,5 +1,6 @@
 """Chatterjee's ξ: how far y is a function of x."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
@@ -8,26 +9,34 @@ import numpy as np
 from scipy.special import ndtr, stdtrit
 
 from assoc_accessor.inference.batch import PART_SECONDS, Batch, Estimator
+from assoc_accessor.inference.counts import log_factorials
 from assoc_accessor.inference.options import Options
 from assoc_accessor.inference.pairs import Pairs
 from assoc_accessor.inference.resampling.bootstrap import draw_moments, subsample_estimates
-from assoc_accessor.inference.resampling.draws import random_order
+from assoc_accessor.inference.resampling.draws import random_order, stream_key
 from assoc_accessor.inference.resampling.exact import LONGEST_AUTO, exact_is_quick
 from assoc_accessor.inference.resampling.recompute import in_small_groups
-from assoc_accessor.kernels.arrays import Array, Floats, Mask, Ranks, Rows
+from assoc_accessor.kernels.arrays import Array, Floats, Ints, Mask, Ranks, Rows
 from assoc_accessor.kernels.ranks import rank_columns, sort_order
 from assoc_accessor.methods.flags import check_flag
-from assoc_accessor.methods.record import RESAMPLING_TESTS, Choice, Measure, Method, always
+from assoc_accessor.methods.record import RESAMPLING_TESTS, Choice, Measure, Method
 from assoc_accessor.methods.xi.kernels import (
     MOST_GRID_ROWS,
     column_heights,
+    divisor_effects,
     grid_jumps,
+    jump_variances,
     listed_jumps,
     permuted_jumps,
 )
+from assoc_accessor.methods.xi.runs import runs_tails
 
 _SUBSAMPLES = 200  # they only estimate a standard deviation, which comes out good to 5%
 _CONTINUOUS_VARIANCE = 2 / 5
+_FEWEST_FOR_INTERVAL = 6
+# With rare values the influences can all be near 0 by chance, so the variance is kept above this
+# share of its value under independence. That fades as ξ grows.
+_LEAST_SHARE = 0.9
 _NO_BOOTSTRAP = (
     "The bootstrap is inconsistent for ξ: a row drawn twice is its own neighbour in x, which "
     'inflates every draw. Use ci="subsample".'
@@ -110,7 +119,50 @@ def _is_near_normal(continuous: bool, batch: Batch) -> Mask:
     return (3 * largest <= n) | ((n - largest) ** 2 >= 50 * n)
 
 
-def _directed_limits(batch: Batch, levels: Floats) -> Floats:
+def _normal_pvalues(continuous: bool, batch: Batch, xi: Floats) -> Floats:
+    estimated = batch.y.prepared.null_variance[batch.pairs.iy]
+    return ndtr(
+        -np.sqrt(batch.rows) * xi / np.sqrt(_CONTINUOUS_VARIANCE if continuous else estimated)
+    )
+
+
+def _runs_pvalues(batch: Batch, xi: Floats) -> Floats:
+    """The chance of so large a ξ for each pair's y. Pairs with the same y share their draws."""
+    y, iy = batch.y.prepared, batch.pairs.iy
+    jumps, pvalues = (1 - xi) * y.mean_jumps[iy], np.empty(iy.size)
+    key, log_factorial = stream_key(batch.options.seed, "runs"), log_factorials(batch.rows)
+    order = iy.argsort(kind="stable")
+
+    def fill(group: Ints) -> None:
+        pvalues[group] = runs_tails(y.heights[iy[group[0]]], jumps[group], key, log_factorial)
+
+    list(batch.spread(fill, np.split(order, np.diff(iy[order]).nonzero()[0] + 1)))
+    return pvalues
+
+
+def _influence_limits(batch: Batch, levels: Floats) -> Floats:
+    """Limits about ξ′, which is free of most of ξ's bias, from one pass over the rows."""
+    n = batch.rows
+    if n < _FEWEST_FOR_INTERVAL:
+        return np.full((2, batch.pairs.size), np.nan)
+
+    def variances(part: Batch) -> Floats:
+        used, iy = np.unique(part.pairs.iy, return_inverse=True)
+        heights = part.y.prepared.heights[used]
+        return jump_variances(
+            part.x.prepared.order, heights, divisor_effects(heights), part.pairs.ix, iy
+        )
+
+    centre, y, iy = _forward(True, batch)[0], batch.y.prepared, batch.pairs.iy
+    least = _LEAST_SHARE * y.null_variance[iy] * (1 - np.abs(centre)) ** 2
+    error = np.sqrt(np.maximum(batch.in_parts(variances, 8 * _seconds(n)), least) / n)
+    low, high = centre + stdtrit(n / 3, levels)[:, None] * error
+    # Near 1, ξ counts a few rows that are out of place, and a sample may by chance have none.
+    unseen = -np.log(levels[0]) / 2 * np.maximum(centre, 0) ** 2 / (n + 1 - y.largest_tie[iy])
+    return np.array([low - unseen, high])
+
+
+def _subsample_limits(batch: Batch, levels: Floats) -> Floats:
     """m-out-of-n limits (Dette & Kroll 2025) about ξ′, which is free of most of ξ's bias."""
     n, seed = batch.rows, batch.options.seed
     size = round(2 * np.sqrt(n))
@@ -131,6 +183,11 @@ def _directed_limits(batch: Batch, levels: Floats) -> Floats:
     ceiling = (size - 2) / (size + 1)
     error = in_small_groups(batch, spread_of_draws) / ceiling * np.sqrt(size / n)
     return _forward(True, batch)[0] + stdtrit(size - 1, levels)[:, None] * error
+
+
+def _choose_interval(batch: Batch) -> Choice:
+    x, y = batch.x.prepared.largest_tie, batch.y.prepared.largest_tie
+    return [("subsample", x[batch.pairs.ix] * y[batch.pairs.iy] == 1), ("influence", True)]
 
 
 @dataclass(frozen=True)
@@ -185,10 +242,14 @@ class Xi(Measure):
             cost="n log n",
             bounds=(-1.0, 1.0),
             estimator=estimator,
-            tests={"asymptotic": self._asymptotic, **RESAMPLING_TESTS},
+            tests={"asymptotic": self._asymptotic, "runs": self._runs, **RESAMPLING_TESTS},
+            test_codes={"runs": 11},
             choose_test=self._choose_test,
-            intervals={"subsample": self._subsample},
-            choose_interval=always("subsample"),
+            intervals={
+                "influence": partial(self._limits, _influence_limits),
+                "subsample": partial(self._limits, _subsample_limits),
+            },
+            choose_interval=_choose_interval,
             block_interval="subsample",
             refusals={"bootstrap": _NO_BOOTSTRAP},
             symmetric=self.symmetric,
@@ -201,12 +262,21 @@ class Xi(Measure):
 
     def _asymptotic(self, batch: Batch) -> Floats:
         """The two directions are independent in the limit (Zhang 2023)."""
-        score = np.sqrt(batch.rows) * batch.estimates[-1]
         pvalue = np.zeros(batch.pairs.size)
         for way in self._directions(batch):
-            estimated = way.y.prepared.null_variance[way.pairs.iy]
-            variance = _CONTINUOUS_VARIANCE if self.continuous else estimated
-            pvalue += (1 - pvalue) * ndtr(-score / np.sqrt(variance))
+            pvalue += (1 - pvalue) * _normal_pvalues(self.continuous, way, batch.estimates[-1])
+        return pvalue
+
+    def _runs(self, batch: Batch) -> Floats:
+        pvalue = np.zeros(batch.pairs.size)
+        for way in self._directions(batch):
+            own, lumpy = (
+                _normal_pvalues(False, way, batch.estimates[-1]),
+                ~_is_near_normal(False, way),
+            )
+            if lumpy.any():
+                own[lumpy] = _runs_pvalues(way.select(lumpy), batch.estimates[-1, lumpy])
+            pvalue += (1 - pvalue) * own
         return pvalue
 
     def _choose_test(self, batch: Batch) -> Choice:
@@ -214,14 +284,14 @@ class Xi(Measure):
         return [
             ("exact", exact_is_quick(batch)),
             ("asymptotic", np.all(normal, axis=0) & (batch.rows > LONGEST_AUTO)),
-            ("permutation", True),
+            ("runs" if batch.rows > LONGEST_AUTO else "permutation", True),
         ]
 
-    def _subsample(self, batch: Batch) -> Floats:
+    def _limits(self, directed: Callable[[Batch, Floats], Floats], batch: Batch) -> Floats:
         ways, tail = self._directions(batch), batch.options.tail
         # Either direction can lift the lower limit too high; halving its tail overcorrects.
         levels = np.array([tail / np.sqrt(len(ways)), 1 - tail])
-        low, high = np.max([_directed_limits(way, levels) for way in ways], axis=0)
+        low, high = np.max([directed(way, levels) for way in ways], axis=0)
         return np.array([np.minimum(low, batch.statistic), np.maximum(high, batch.statistic)])
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from assoc_accessor.kernels.arrays import Floats, Ints, Ranks, Rows
-from assoc_accessor.kernels.compiling import kernel
+from assoc_accessor.kernels.compiling import kernel, summing_kernel
 
 # Up to here a total of jumps, which is below n², fits in 32 bits.
 MOST_GRID_ROWS = 46_340
@@ -91,3 +91,79 @@ def permuted_jumps(order: Rows, heights: Rows, ix: Ints, iy: Ints, shuffles: Row
                 last = current
             totals[pair, draw] = total
     return totals
+
+
+@summing_kernel
+def _long_run_variance(terms: Floats) -> float:
+    n, mean, alone, beside, apart = terms.size, 0.0, 0.0, 0.0, 0.0
+    for place in range(n):
+        mean += terms[place]
+    mean /= n
+    for place in range(2, n):
+        term = terms[place] - mean
+        alone += term * term
+        beside += term * (terms[place - 1] - mean)
+        apart += term * (terms[place - 2] - mean)
+    # The difference of the two covariances is noisy on few rows, and seldom truly below 0.
+    return (alone + 2 * max(beside - apart, 0.0)) / (n - 2)
+
+
+@kernel
+def jump_variances(order: Rows, heights: Rows, own_effects: Floats, ix: Ints, iy: Ints) -> Floats:
+    """n times the variance of each pair's ξ, from the rows' influence on it.
+
+    A row acts through its jump to the next, through the jumps whose ends it ranks between, and by
+    `own_effects` on the divisor. Terms two rows apart share only their place in x, so their
+    covariance is the part of their neighbours' that must not count twice.
+    """
+    n = order.shape[1]
+    variances, along, spans, terms = (
+        np.empty(ix.size),
+        np.empty(n, np.int32),
+        np.empty(n + 2),
+        np.empty(n),
+    )
+    for pair in range(ix.size):
+        rows, height, own = order[ix[pair]], heights[iy[pair]], own_effects[iy[pair]]
+        for place in range(n):
+            along[place] = height[np.uint32(rows[place])]
+            spans[place] = 0.0
+        spans[n] = spans[n + 1] = total = 0.0
+        for place in range(1, n):
+            low, high = min(along[place - 1], along[place]), max(along[place - 1], along[place])
+            spans[np.uint32(low + 1)] += 1
+            spans[np.uint32(high + 1)] -= 1
+            terms[place] = high - low
+            total += high - low
+        terms[0] = total / (n - 1)
+        divisor, spanning = own[0], 0.0
+        for level in range(1, n + 1):
+            spanning += spans[level]
+            spans[level] = spanning - total / divisor * own[level]
+        for place in range(n):
+            last = along[place - 1] if place else along[0]
+            terms[place] += (spans[np.uint32(last)] + spans[np.uint32(along[place])]) / 2
+        variances[pair] = _long_run_variance(terms) * (n / divisor) ** 2
+    return variances
+
+
+@kernel
+def divisor_effects(heights: Rows) -> Floats:
+    """(variables, n + 1): the mean total of jumps, then what a row of each height adds to it."""
+    count, n = heights.shape
+    effects, sizes = np.empty((count, n + 1)), np.empty(n + 1)
+    for column in range(count):
+        for level in range(n + 1):
+            sizes[level] = 0.0
+        for row in range(n):
+            sizes[heights[column, row]] += 1
+        # The total is 2/n times the sum over rows of (rows below)·(rows at or above).
+        total = passed = 0.0
+        for level in range(1, n + 1):
+            under = level - sizes[level]
+            own = under * (n - under)
+            total += sizes[level] * own
+            passed += sizes[level] * (2 * under - n)
+            effects[column, level] = 2 * (own + passed) / n
+        effects[column, 0] = 2 * total / n
+    return effects

@@ -11,7 +11,7 @@ from scipy.signal import lfilter
 from scipy.stats import chisquare, random_table, rankdata
 
 import assoc_accessor as aa
-from assoc_accessor.methods.lambda_corr.significance import table_sampler
+from assoc_accessor.methods.lambda_corr.null_draws import level_sizes, table_sampler
 from tests.methods.lambda_corr.naive import correlated, naive_lambda
 
 pytestmark = pytest.mark.filterwarnings("ignore:Λ is unreliable")
@@ -92,11 +92,11 @@ def test_law_counts_the_atom_at_zero_in_both_tails():
     assert pvalues == [1, pytest.approx(0.525, abs=0.005), pytest.approx(0.525, abs=0.005)]
 
 
-def test_auto_permutes_only_where_ties_would_cost_the_law_its_power():
+def test_auto_draws_only_where_ties_would_cost_the_law_its_power():
     x, y = correlated(np.random.default_rng(4), 0.1, 100)
     pairs = [(x, y), (x.round(1), y.round(1)), (x > 0, y), (x > 0, y > 0), (x[:9], y[:9])]
     tests = [aa.pair(a, b, "lambda", ci=None).test for a, b in pairs]
-    assert tests == ["asymptotic", "asymptotic", "permutation", "permutation", "exact"]
+    assert tests == ["asymptotic", "asymptotic", "table", "table", "exact"]
     assert aa.pair(x, y, aa.Lambda(outer="median"), ci=None).test == "permutation"
     with pytest.raises(ValueError, match="derived for"):
         aa.pair(x, y, aa.Lambda(inner="mean"), pvalue="asymptotic")
@@ -118,7 +118,9 @@ def test_random_tables_follow_the_permutation_law(x_sizes, y_sizes):
 
     draws = 20_000
     ranks = ((2 * rankdata(a) - 2).astype(np.int32) for a in (x, y))
-    seen = Counter(map(tuple, table_sampler(*ranks, seed=0)(range(draws))[1:3].T.round(9)))
+    seen = Counter(
+        map(tuple, table_sampler(*map(level_sizes, ranks), seed=0)(range(draws))[1:3].T.round(9))
+    )
     assert set(seen) <= set(chances)
     common = [value for value, chance in chances.items() if chance * draws > 10]
     expected = np.array([chances[value] for value in common])

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from assoc_accessor.kernels.arrays import Floats, Ranks
+from assoc_accessor.kernels.arrays import Floats, Ints, Ranks
 from assoc_accessor.kernels.compiling import kernel
 
 # The rows of `margins`: the distinct values; the ranks' variance over n²/12; the chance that two
@@ -36,4 +36,17 @@ def margins(ranks: Ranks) -> Floats:
         summary[LEVELS, column], summary[VARIANCE, column] = levels, spread / (n * n * n)
         summary[TIED, column] = pairs / (n * (n - 1))
         summary[MOST_TIED, column] = (largest - 1) / (n - 1)
+    return summary
+
+
+@kernel
+def margin_of_levels(sizes: Ints) -> Floats:
+    """What `combine` needs of `margins`, for one column with levels of these sizes."""
+    n = spread = 0.0
+    for size in sizes:
+        n += size
+    for size in sizes:
+        spread += size * (n - size) * (n + size)
+    summary = np.zeros((4, 1))
+    summary[LEVELS, 0], summary[VARIANCE, 0] = sizes.size, spread / (n * n * n)
     return summary

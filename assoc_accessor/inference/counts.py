@@ -1,0 +1,94 @@
+"""Permutation tests with no floor, on the table of counts of two columns.
+
+A column with many values is first cut into levels. The test is then that of the levels' statistic,
+which is as valid and all but the same.
+"""
+
+from collections.abc import Callable
+from functools import lru_cache
+from typing import TypeAlias
+
+import numpy as np
+from scipy.special import gammaln
+
+from assoc_accessor.inference.batch import Batch, Columns
+from assoc_accessor.inference.pairs import Pairs
+from assoc_accessor.inference.resampling.draws import stream_key
+from assoc_accessor.kernels.arrays import Array, Floats, Ints
+from assoc_accessor.kernels.counts.levels import cut_into_levels, level_sums
+from assoc_accessor.kernels.counts.table import Scored
+from assoc_accessor.kernels.counts.tail import BOTH, GREATER, LESS, UNSIGNED, table_tails
+
+# From a block and the positions of some of its variables, to those variables' levels and scores.
+Scoring: TypeAlias = Callable[[Columns, Ints], Scored]
+
+_SIDES = {"two-sided": BOTH, "greater": GREATER, "less": LESS, "unsigned": UNSIGNED}
+_SECONDS_PER_TABLE = 3e-4
+
+
+@lru_cache(maxsize=4)
+def log_factorials(n: int) -> Floats:
+    return gammaln(np.arange(1.0, n + 2))
+
+
+def levels_of(values: Array) -> Scored:
+    """(variables, n) finite values as levels, with nothing scored yet."""
+    values = np.array(values, np.float64, order="C")
+    codes, sizes = cut_into_levels(values, values.argsort(axis=1))
+    return Scored(codes, sizes, np.zeros(sizes.shape), np.empty((len(sizes), 0, 0)))
+
+
+def level_means(levels: Scored, values: Array) -> Floats:
+    sums = level_sums(levels.codes, np.array(values, np.float64, order="C"))
+    return sums / np.maximum(levels.sizes, 1)
+
+
+def product_scores(values: Array) -> Scored:
+    """For the correlation of these (variables, n) values."""
+    levels = levels_of(values)
+    centred = values - values.mean(axis=1, keepdims=True)
+    length = np.linalg.norm(centred, axis=1, keepdims=True)
+    return levels._replace(scores=level_means(levels, centred) / np.where(length > 0, length, 1))
+
+
+def table_pvalues(
+    batch: Batch,
+    scoring: Scoring,
+    alternative: str,
+    *,
+    y_scoring: Scoring | None = None,
+    beyond: Floats | None = None,
+) -> Floats:
+    """The p-values of a gap-free batch. `alternative` may also be "unsigned".
+
+    With `beyond`, a shuffle must pass the observed statistic by so much.
+    """
+    sides = []
+    for columns, index, score in (
+        (batch.x, batch.pairs.ix, scoring),
+        (batch.y, batch.pairs.iy, y_scoring or scoring),
+    ):
+        used, index = np.unique(index, return_inverse=True)
+        sides.append((score(columns, used), index))
+    (x, ix), (y, iy) = sides
+    margins = np.zeros(ix.size) if beyond is None else beyond
+    law = _SIDES[alternative], stream_key(batch.options.seed, "counts"), log_factorials(batch.rows)
+
+    def work(part: Batch) -> Floats:
+        chosen = part.pairs.ix
+        return table_tails(x, y, ix[chosen], iy[chosen], margins[chosen], *law)
+
+    numbered = batch.having(pairs=Pairs.one_to_one(ix.size))
+    return numbered.in_parts(work, _SECONDS_PER_TABLE + 2e-9 * batch.rows)
+
+
+def are_single_columns(batch: Batch) -> bool:
+    return bool(batch.x.data[0].size == batch.y.data[0].size == batch.rows)
+
+
+def require_single_columns(batch: Batch) -> None:
+    if not are_single_columns(batch):
+        raise ValueError(
+            'pvalue="table" counts the values of one column against another, but x or y has '
+            'several columns. Use pvalue="auto" or pvalue="permutation".'
+        )
