@@ -5,11 +5,12 @@ import argparse
 import numba
 from threadpoolctl import threadpool_limits
 
-from benchmarks import budgets, peers, scaling
+from benchmarks import budgets, categories, peers, scaling
 from benchmarks.timing import hardware
 
 STUDIES = {
     "peers": peers.run,
+    "categories": categories.run,
     "inference": budgets.inference,
     "tied": budgets.tied_data,
     "threads": budgets.threads,

@@ -35,8 +35,8 @@ pvalue : str or None, default "auto"
     "auto" picks, pair by pair, the cheapest test that holds its level. Otherwise "exact",
     "asymptotic", "permutation", "phase" or one of the method's named tests. None skips it.
 ci : str or None, default "auto"
-    "fisher", "influence", "bootstrap", "subsample", "plugin" or "pretest", as the method
-    offers. None skips it.
+    "fisher", "influence", "bootstrap", "subsample", "plugin", "pretest", "noncentral" or
+    "profile", as the method offers. None skips it.
 alternative : {"two-sided", "greater", "less"}
     A one-sided test gets a one-sided interval. Measures with no sign refuse "less".
 confidence_level : float, default 0.95
@@ -57,7 +57,11 @@ weights : label, Series, DataArray or array, optional
     Observation weights, for Pearson and Spearman. Tests and intervals use Kish's effective n.
     Like covariates, they may be fields with their own values in each cell.
 covariates : label, Series, DataFrame, DataArray, array or a list of them, optional
-    Variables to partial out, for Pearson and Spearman.
+    Variables to partial out, for Pearson and Spearman. Text and unordered categoricals count as
+    their dummies.
+partial : bool, default False
+    In `matrix` and `top`, for Pearson and Spearman: take each pair given all the other columns,
+    on the rows that are complete in all.
 autocorrelation : {None, "ar1", "bartlett", "spatial"}
     Base tests and intervals on an effective sample size, given as ``n_effective``. "spatial" is
     for a pattern correlation over two regular dims.

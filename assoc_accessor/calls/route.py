@@ -8,6 +8,7 @@ from typing import Any
 
 from dask.delayed import Delayed
 
+from assoc_accessor.calls.partial import in_one_block, lazy_partial, strongest_of
 from assoc_accessor.engine.family import adjust_by_maxima, adjust_family
 from assoc_accessor.engine.graph.grids import lazy_grid
 from assoc_accessor.engine.graph.stack_grids import lazy_grid_covers, lazy_grid_stack
@@ -48,7 +49,7 @@ def every_pair(reading: Reading[Any]) -> Any:
         return _grid_fields(job, schedule)
     if isinstance(job, LazyJob):
         if schedule is None:
-            return lazy_matrix(job)
+            return lazy_partial(job) if job.plan.options.partial else lazy_matrix(job)
         fields = lazy_table_stack(job, schedule, 1 if stack == 0 else stack)
     elif schedule is None:
         fields = evaluate(job)
@@ -60,6 +61,8 @@ def every_pair(reading: Reading[Any]) -> Any:
 def strongest_pairs(k: int, reading: Reading[Any]) -> Any:
     """The fields of the k strongest pairs, already adjusted for the pairs that they beat."""
     job, schedule = reading.job, reading.schedule
+    if job.plan.options.partial:
+        return strongest_of(job.plan, k, every_pair(reading))
     if isinstance(job, LazyJob):
         return (
             lazy_strongest(job, k) if schedule is None else lazy_strongest_in_sets(job, schedule, k)
@@ -117,7 +120,8 @@ def answer(
 
     `label` gets an `Outcome` for each reading. `adjusted` says that `run` does the correcting.
     """
-    readings, job = list(map(_with_mirrored_slopes, readings)), readings[0].job
+    readings = [_with_mirrored_slopes(in_one_block(one)) for one in readings]
+    job = readings[0].job
     by_maxima = job.plan.options.adjust == "max"
     covers = [cover for one in readings if by_maxima for cover in _covers(one)]
     outcomes = [Outcome(one.job.plan, run(one), one.labels) for one in readings]

@@ -65,6 +65,10 @@ class Alerts:
                 self._found.append((message, names, (flagged.nonzero()[0] + start).tolist()))
         return block
 
+    def add(self, message: str) -> None:
+        """An alert that names no columns."""
+        self._found.append((message, (), []))
+
     def give(self) -> None:
         held = _held.get()
         by_message: _Columns = {} if held is None else held

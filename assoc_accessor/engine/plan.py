@@ -165,7 +165,7 @@ class Plan:
         names = tuple(name for name in names if not name.startswith("_"))
         slopes = SLOPE_FIELDS[: 3 if self.interval else 1] if options.slope else ()
         slopes += tuple(f"_{name}" for name in slopes if options.both_slopes)
-        return fields | dict.fromkeys(names + slopes, np.float64)
+        return fields | {n: np.int8 if n == "measure" else np.float64 for n in names + slopes}
 
     @cached_property
     def mirror(self) -> dict[str, str]:

@@ -11,6 +11,7 @@ from assoc_accessor.inference.adjustment import ADJUSTMENTS
 from assoc_accessor.inference.choices import check_choice, listing, suggestion
 from assoc_accessor.inference.effective_n import AUTOCORRELATIONS
 from assoc_accessor.inference.options import Options
+from assoc_accessor.methods.flags import check_flag
 
 MOST_RESAMPLES = 100_000_000
 
@@ -27,6 +28,7 @@ class Keywords(TypedDict, total=False):
     rng: Any
     weights: Any
     covariates: Any
+    partial: bool
     autocorrelation: Literal["ar1", "bartlett", "spatial"] | None
     block_size: int | None
     step: Literal["hour", "day", "month", "year", "row"] | None
@@ -95,6 +97,7 @@ def read_options(keywords: Mapping[str, Any], weighted: bool, n_covariates: int)
             f"n_resamples={n_resamples:,} is above the limit of {MOST_RESAMPLES:,}. "
             'For p-values that small, use pvalue="asymptotic".'
         )
+    check_flag("partial", partial := keywords.get("partial", False))
     return Options(
         pvalue=keywords.get("pvalue", "auto"),
         ci=keywords.get("ci", "auto"),
@@ -108,6 +111,7 @@ def read_options(keywords: Mapping[str, Any], weighted: bool, n_covariates: int)
         seed=_seed(keywords["rng"]) if "rng" in keywords else 0,
         weighted=weighted,
         n_covariates=n_covariates,
+        partial=bool(partial),
         autocorrelation=_choice(keywords, "autocorrelation", None, *AUTOCORRELATIONS, "spatial"),
         block_size=_whole(keywords, "block_size", 1),
         **row_options(keywords, _whole(keywords, "min_periods", 0)),

@@ -59,7 +59,7 @@ def _clean_batch(
 
 def blank_fields(plan: Plan, n: Ints) -> Fields:
     blank: Fields = {
-        name: np.full(n.size, np.nan if kind is np.float64 else 0, kind)
+        name: np.full(n.shape, np.nan if kind is np.float64 else 0, kind)
         for name, kind in plan.fields.items()
     }
     return blank | {"n": n}

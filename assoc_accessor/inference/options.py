@@ -21,6 +21,7 @@ class Options:
     seed: int = 0
     weighted: bool = False
     n_covariates: int = 0
+    partial: bool = False  # each pair is taken given all the other columns
     autocorrelation: str | None = None
     block_size: int | None = None
     step: str | None = None

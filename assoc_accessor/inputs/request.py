@@ -8,6 +8,7 @@ import dask.array as da
 import numpy as np
 import pandas as pd
 
+from assoc_accessor.engine.partial_plan import PartialPlan
 from assoc_accessor.engine.parts import check_parts
 from assoc_accessor.engine.plan import Plan
 from assoc_accessor.engine.row_settings import SECOND_PAIR
@@ -40,7 +41,7 @@ class Request(NamedTuple):
 
 
 def _plan(method: Any, options: Options) -> Plan:
-    plan = Plan(find_measure(method), options)
+    plan = (PartialPlan if options.partial else Plan)(find_measure(method), options)
     check_parts(plan)
     check_combination(plan)
     return plan

@@ -48,7 +48,7 @@ class Span(NamedTuple):
         return vectors
 
 
-class _Residuals(NamedTuple):
+class Residuals(NamedTuple):
     unit: Floats  # (variables, n); zeros where nothing is left
     spans: list[Span]  # each variable's
 
@@ -85,7 +85,7 @@ def _scaled(values: Floats, root: Floats, ranked: bool) -> Floats:
     return unit
 
 
-def span_of(channels: Floats, weighted: bool, ranked: bool) -> Span:
+def _span_of(channels: Floats, weighted: bool, ranked: bool) -> Span:
     """From gap-free (n, channels) weights and covariates."""
     rows = np.array(channels.T, order="C")
     weights = rows[0] / rows[0].max() if weighted else np.ones(len(channels))
@@ -105,14 +105,22 @@ def span_of(channels: Floats, weighted: bool, ranked: bool) -> Span:
     return span
 
 
-def _prepare(data: Floats, weighted: bool, ranked: bool) -> _Residuals:
+def residuals(
+    values: Floats, channels: Floats, weighted: bool, ranked: bool
+) -> tuple[Floats, Span]:
+    """The unit residuals of (variables, n) values that share their channels."""
+    span = _span_of(channels, weighted, ranked)
+    return span.unit_residuals(_scaled(values, span.root, ranked)), span
+
+
+def _prepare(data: Floats, weighted: bool, ranked: bool) -> Residuals:
     starts = new_conditions(data)
     unit, spans = np.empty(data.shape[:2]), []
     for start, stop in pairwise([*starts.nonzero()[0], len(data)]):
-        span = span_of(data[start, :, 1:], weighted, ranked)
-        unit[start:stop] = span.unit_residuals(_scaled(data[start:stop, :, 0], span.root, ranked))
+        values, channels = data[start:stop, :, 0], data[start, :, 1:]
+        unit[start:stop], span = residuals(values, channels, weighted, ranked)
         spans += [span] * (stop - start)
-    return _Residuals(unit, spans)
+    return Residuals(unit, spans)
 
 
 def _compute(batch: Batch) -> Floats:

@@ -61,6 +61,8 @@ def _description(plan: Plan) -> dict[str, Any]:
     if options.window:
         window = options.window if isinstance(options.window, int) else str(options.window)
         attrs |= {"window": window, "center": int(options.center)}
+    if options.partial:
+        attrs["partial"] = 1
     if options.conditioned:
         attrs |= {"weighted": int(options.weighted), "covariates": options.n_covariates}
     return attrs
@@ -74,7 +76,7 @@ def in_order(names: Iterable[str]) -> list[str]:
 
 def readable(name: str, values: Array) -> Any:
     """A field's values as users see them: codes by name, and None where there was none."""
-    return _NAMES[name][np.nan_to_num(values).astype(np.int8)] if name in CODED else values
+    return _NAMES[name][values] if name in CODED else values
 
 
 def headline(attrs: dict[str, Any]) -> str:

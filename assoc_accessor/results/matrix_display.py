@@ -8,6 +8,8 @@ import numpy as np
 import pandas as pd
 
 from assoc_accessor.engine.plan import Fields
+from assoc_accessor.kernels.arrays import Mask
+from assoc_accessor.methods.kinds import PART_NAMES, UNSIGNED_PARTS
 from assoc_accessor.results.description import headline
 
 _MOST_SHOWN = 12
@@ -15,7 +17,8 @@ _MOST_SKIPPED = 8
 _NOMINAL = {"holds text", "holds categories with no order"}
 _LEVELS = (0.05, 0.01, 0.001)
 # Translucent, so that the page's own text colour stays readable in light and dark themes.
-_POSITIVE, _NEGATIVE = "213,94,0", "0,114,178"
+_POSITIVE, _NEGATIVE, _UNSIGNED = "213,94,0", "0,114,178", "117,87,177"
+_UNSIGNED_CODES = [PART_NAMES.index(name) for name in UNSIGNED_PARTS]
 
 
 def pvalue_field(result: Container[str]) -> str | None:
@@ -36,7 +39,8 @@ class Preview(NamedTuple):
         rows, columns = map(len, self.labels)
         kind = "windows" if "window" in self.attrs else "groups"
         sets = "" if self.stack is None else f" in {len(self.stack):,} {kind}"
-        return f"Matrix: {headline(self.attrs)}, {rows:,} × {columns:,}{sets}"
+        measure = "partial " * ("partial" in self.attrs) + headline(self.attrs)
+        return f"Matrix: {measure}, {rows:,} × {columns:,}{sets}"
 
     @property
     def sets(self) -> slice:
@@ -69,6 +73,12 @@ class Preview(NamedTuple):
             for row in zip(values, pvalues, strict=True)
         ]
 
+    def unsigned(self) -> Mask:
+        """Which cells of the top left corner have no sign, in a result that mixes measures."""
+        if "measure" not in self.fields:
+            return np.zeros(self._corner("n").shape, bool)
+        return np.isin(self._corner("measure"), _UNSIGNED_CODES)
+
     def notes(self) -> list[str]:
         notes = []
         if self.lazy:
@@ -81,6 +91,8 @@ class Preview(NamedTuple):
                 notes.append(f"At most {_MOST_SHOWN} rows and columns are shown.")
             if field := pvalue_field(self.fields):
                 notes.append(f"{field}: * ≤ .05, ** ≤ .01, *** ≤ .001")
+            if self.unsigned().any():
+                notes.append("V and η have no sign; .measure says which pairs they are.")
         notes.append(f"Fields: {', '.join(self.fields)}")
         if "coding" in self.attrs:
             notes.append(f"Coding: {self.attrs['coding']}")
@@ -110,9 +122,9 @@ def as_text(preview: Preview) -> str:
     return "\n".join(lines + preview.notes())
 
 
-def _html_cell(value: float, text: str, stars: str, bounded: bool) -> str:
+def _html_cell(value: float, text: str, stars: str, bounded: bool, unsigned: bool) -> str:
     shade = 0.55 * abs(value) if bounded and not np.isnan(value) else 0.0
-    colour = f"rgba({_NEGATIVE if value < 0 else _POSITIVE},{shade:.2f})"
+    colour = f"rgba({_UNSIGNED if unsigned else _NEGATIVE if value < 0 else _POSITIVE},{shade:.2f})"
     mark = f'<span style="display:inline-block;width:1.7em;text-align:left">{stars}</span>'
     return f'<td style="text-align:right;white-space:nowrap;background:{colour}">{text}{mark}</td>'
 
@@ -122,10 +134,11 @@ def as_html(preview: Preview) -> str:
     if not preview.lazy:
         rows, columns = ([f"<th>{escape(name)}</th>" for name in side] for side in preview.names())
         bounded = preview.attrs["bounded"]
-        body = "".join(
-            f"<tr>{label}{''.join(_html_cell(*cell, bounded) for cell in cells)}</tr>"
-            for label, cells in zip(rows, preview.cells(), strict=True)
+        lines = (
+            "".join(_html_cell(*cell, bounded, plain) for cell, plain in zip(*row, strict=True))
+            for row in zip(preview.cells(), preview.unsigned(), strict=True)
         )
+        body = "".join(f"<tr>{label}{line}</tr>" for label, line in zip(rows, lines, strict=True))
         head = f"<tr><th></th>{''.join(columns)}</tr>"
         table = f"<table><thead>{head}</thead><tbody>{body}</tbody></table>"
     notes = "<br>".join(map(escape, preview.notes()))

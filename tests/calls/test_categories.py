@@ -208,6 +208,13 @@ def test_the_correlations_go_on_skipping_text_and_point_to_mixed():
             table.assoc.pair("rating", "kind").compute()
 
 
+@pytest.mark.parametrize("by", [None, "sex"])
+def test_a_printed_mixed_matrix_sets_apart_what_has_no_sign(penguins, by):
+    found = penguins[["species", "sex", "year", "body_mass_g"]].assoc.matrix("mixed", by=by)
+    assert "V and η have no sign" in repr(found)
+    assert found._repr_html_().count("117,87,177") == (10 if by else 12)
+
+
 def test_compare_offers_what_suits_the_columns(penguins):
     def offered(x, y):
         return list(penguins.assoc.compare(x, y, pvalue=None, ci=None).index)

@@ -11,6 +11,7 @@ from assoc_accessor.engine.alerts import Alerts
 from assoc_accessor.engine.blocks import Block, prepare_block
 from assoc_accessor.engine.jobs import Job
 from assoc_accessor.engine.limits import check_fits, check_rows
+from assoc_accessor.engine.memory.partial import partial_fields
 from assoc_accessor.engine.memory.progress import progress_bar
 from assoc_accessor.engine.memory.threads import crew_for
 from assoc_accessor.engine.plan import Fields
@@ -150,6 +151,8 @@ def place_tile(job: Job, out: Fields, tile: Tile, fields: Fields) -> None:
 
 def evaluate(job: Job) -> Fields:
     """Every field, as a (groups, a, b) array."""
+    if job.plan.options.partial:
+        return partial_fields(job)
     check_fits(job.plan, job.shape)
     out: Fields = {name: np.empty(job.shape, kind) for name, kind in job.plan.fields.items()}
     each_tile(job, partial(place_tile, job, out))

@@ -1,6 +1,7 @@
 """Against R's DescTools, effectsize, polycor, WGCNA, ppcor and psych."""
 
 import json
+from itertools import combinations
 from pathlib import Path
 
 import pandas as pd
@@ -78,10 +79,21 @@ def test_bicor(frame, expected):
     assert_matches(found, expected["n"], expected["bicor"], expected["pvalue"])
 
 
+@cases("partial_all")
+@pytest.mark.parametrize("method", ["pearson", "spearman"])
+def test_each_pair_given_the_others(frame, expected, method):
+    found = frame.assoc.matrix(method, partial=True, **CLASSIC).to_frame().set_index(["x", "y"])
+    for x, y in combinations(frame.columns, 2):
+        r, pvalue = (expected[f"{method}_{field}_{x}_{y}"] for field in ("r", "pvalue"))
+        assert_matches(found.loc[x, y], expected["n"], r, pvalue)
+
+
 @cases("partial_categorical")
 @pytest.mark.parametrize("method", ["pearson", "spearman"])
 def test_nominal_covariates(frame, expected, method):
-    found = frame.assoc.pair("x", "y", method, covariates=list(frame.columns.drop(["x", "y"])))
+    found = frame.assoc.pair(
+        "x", "y", method, covariates=list(frame.columns.drop(["x", "y"])), **CLASSIC
+    )
     assert_matches(found, expected["n"], expected[f"{method}_r"], expected[f"{method}_pvalue"])
 
 
