@@ -32,6 +32,20 @@ class Cells(NamedTuple):
     counts: Floats
 
 
+class Counted(NamedTuple):
+    """Stands for a batch's prepared x where the rows are gone, and their tables are left."""
+
+    cells: Cells
+    place: Ints  # (x variables, y variables): which of the tables is each pair's
+
+    def of_pairs(self, ix: Ints, iy: Ints) -> Cells:
+        starts, tables = self.cells.starts, self.place[ix, iy]
+        sizes = starts[tables + 1] - starts[tables]
+        own = np.append(0, sizes.cumsum())
+        kept = np.arange(own[-1]) + (starts[tables] - own[:-1]).repeat(sizes)
+        return Cells(own, self.cells.row[kept], self.cells.column[kept], self.cells.counts[kept])
+
+
 def prepare_levels(ranks: Ranks) -> Levels:
     codes, count = rank_codes(ranks)
     masked = np.where(count <= _MOST_MASKED_LEVELS, count, 0)
@@ -148,6 +162,8 @@ def count_cells(x: Levels, y: Levels, ix: Ints, iy: Ints) -> Cells:
 def on_tables(batch: Batch, work: Callable[[Cells, Batch], Floats], seconds: float = 0.0) -> Floats:
     """Run `work`, which takes these further seconds a pair, on a few tables at a time."""
     x, y = batch.x.prepared, batch.y.prepared
+    if isinstance(x, Counted):
+        return work(x.of_pairs(batch.pairs.ix, batch.pairs.iy), batch)
     largest = min(int(x.number.max()) * int(y.number.max()), batch.rows)
     return batch.in_parts(
         lambda part: work(count_cells(x, y, part.pairs.ix, part.pairs.iy), part),

@@ -13,7 +13,8 @@ from assoc_accessor.kernels.compiling import kernel, step
 from assoc_accessor.methods.categories.contingency import STRAY_ROWS, margins_of, table_estimator
 from assoc_accessor.methods.categories.record import share_method
 from assoc_accessor.methods.categories.shares import Share
-from assoc_accessor.methods.categories.significance import choose_test, pearson3_test
+from assoc_accessor.methods.categories.shuffles import CHI2
+from assoc_accessor.methods.categories.significance import choose_test, pearson3_test, table_test
 from assoc_accessor.methods.flags import check_flag
 from assoc_accessor.methods.record import Measure, Method
 
@@ -72,13 +73,24 @@ def _spread(table: Table, share: float) -> float:
     return max(seen, (1 - share) / most) * (1 + doubt)
 
 
+@step
+def _excess(table: Table) -> float:
+    """Each row meets itself in its cell's square, which adds more to φ² the rarer its levels."""
+    rows, columns, added = table.row_totals, table.column_totals, 0.0
+    for cell in range(table.counts.size):
+        added += table.counts[cell] / (rows[table.row[cell]] * columns[table.column[cell]])
+    return (added - rows.size * columns.size / table.n) / (min(rows.size, columns.size) - 1)
+
+
 @kernel
-def _spreads(cells: Cells, shares: Floats) -> Floats:
-    spreads = np.full(shares.size, np.nan)
+def _details(cells: Cells, shares: Floats) -> Floats:
+    """(2, tables): the spread and the excess."""
+    details = np.full((2, shares.size), np.nan)
     for place in range(shares.size):
         if not np.isnan(shares[place]):
-            spreads[place] = _spread(table_at(cells, place), shares[place])
-    return spreads
+            table = table_at(cells, place)
+            details[0, place], details[1, place] = _spread(table, shares[place]), _excess(table)
+    return details
 
 
 @np.errstate(invalid="ignore", divide="ignore")
@@ -86,7 +98,7 @@ def _describe(cells: Cells, corrected: bool) -> Share:
     share, margins = _shares(cells), margins_of(cells)
     n, most = margins.n, np.minimum(margins.rows, margins.columns) - 1
     mean, variance, third, _ = margins.law
-    square = share
+    square, (spread, excess) = share, _details(cells, share)
     if corrected:  # Bergsma (2013)
         room = most - most**2 / (n - 1)
         square = np.clip((share * most - mean) / np.where(room > 0, room, np.nan), 0.0, 1.0)
@@ -98,8 +110,7 @@ def _describe(cells: Cells, corrected: bool) -> Share:
         *(mean / most, variance / most**2, third / most**3),
         margins.jump,
         np.ones(n.size),
-        _spreads(cells, share),
-        np.ones(n.size),
+        *(spread, np.ones(n.size), excess),
         *margins.fourfold,
     )
 
@@ -133,7 +144,7 @@ class Cramer(Measure):
             symbol="V",
             detects="any dependence between categories",
             estimator=table_estimator("cramer", describe, _shares),
-            tests={"pearson3": pearson3_test},
+            tests={"pearson3": pearson3_test, "table": partial(table_test, CHI2)},
             test_codes={"pearson3": 9},
             choose_test=choose_test,
             rooted=True,

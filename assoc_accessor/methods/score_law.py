@@ -1,24 +1,40 @@
-"""When Student's law holds for a correlation of scores that a measure gives to two columns."""
+"""Which test suits a correlation of the scores that a measure gives to two columns."""
 
 import numpy as np
 
 from assoc_accessor.inference.batch import Batch
+from assoc_accessor.inference.correlation_law import (
+    FEWEST_FOR_LAW,
+    KURTOSIS,
+    SKEWNESS,
+    TIES,
+    law_suits,
+)
+from assoc_accessor.inference.resampling.exact import exact_is_quick
 from assoc_accessor.kernels.arrays import Floats, Mask
+from assoc_accessor.methods.rank_correlation import NOTICEABLE_TIES
+from assoc_accessor.methods.record import Choice
 
-_FEWEST_ROWS = 20
-# An Edgeworth expansion puts the error at α = .001 near 25% at each of these.
-_MOST_KURTOSIS = 0.075
-_MOST_SKEW = {"two-sided": 0.2, "greater": 0.06, "less": 0.06}
-# Two columns that are each nearly two-valued put the correlation on a coarse lattice.
-_NEARLY_BINARY = 0.25
-_FINE_LATTICE_ROWS = 2_000
+# Scores within these of a normal law's skewness and kurtosis keep Student's law however large r is.
+_MILD_SKEWNESS, _MILD_KURTOSIS = 1.0, 2.0
+# From so many rows, such scores meet the limits of `law_suits` at α = .001.
+_MILD_ROWS, _ONE_SIDED_ROWS = 50, 300
 
 
-def t_law_holds(batch: Batch, x: Floats, y: Floats) -> Mask:
-    """From (2, pairs) skewness and excess kurtosis of each pair's scores of x, and of y."""
-    n = batch.n
-    holds = np.abs(x[0] * y[0]) <= _MOST_SKEW[batch.options.alternative] * np.sqrt(n)
-    holds &= (np.abs(x[1] * y[1]) <= _MOST_KURTOSIS * n) & (n >= _FEWEST_ROWS)
-    # Excess kurtosis reaches its floor, skewness² − 2, only for a two-valued column.
-    spread_out = np.maximum(x[1] - x[0] ** 2, y[1] - y[0] ** 2) + 2 > _NEARLY_BINARY
-    return holds & (spread_out | (n >= _FINE_LATTICE_ROWS))
+def _is_mild(shapes: Floats) -> Mask:
+    mild = (np.abs(shapes[SKEWNESS]) <= _MILD_SKEWNESS) & (shapes[KURTOSIS] <= _MILD_KURTOSIS)
+    return mild & (shapes[TIES] <= NOTICEABLE_TIES)
+
+
+def t_law_holds(batch: Batch, x: Floats, y: Floats, r: Floats) -> Mask:
+    """From the `column_shapes` of the scores that the batch's pairs point to."""
+    fewest = _MILD_ROWS if batch.options.alternative == "two-sided" else _ONE_SIDED_ROWS
+    holds = _is_mild(x)[batch.pairs.ix] & _is_mild(y)[batch.pairs.iy] & (batch.n >= fewest)
+    if not holds.all():
+        rest = ~holds & (batch.n >= FEWEST_FOR_LAW)
+        holds[rest] = law_suits(batch.select(rest), x, y, r[rest])
+    return holds
+
+
+def beyond_the_t_law(batch: Batch, holds: Mask) -> Choice:
+    return [("exact", not holds.all() and exact_is_quick(batch)), ("table", True)]

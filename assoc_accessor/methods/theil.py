@@ -14,10 +14,12 @@ from assoc_accessor.kernels.compiling import kernel, step
 from assoc_accessor.methods.categories.contingency import STRAY_ROWS, margins_of, table_estimator
 from assoc_accessor.methods.categories.record import share_method
 from assoc_accessor.methods.categories.shares import Share
+from assoc_accessor.methods.categories.shuffles import G
 from assoc_accessor.methods.categories.significance import (
     choose_test,
     hypergeometric_or_exact,
     pearson3_test,
+    table_test,
 )
 from assoc_accessor.methods.record import Measure, Method
 
@@ -55,17 +57,15 @@ def _shares(cells: Cells) -> Floats:
 
 
 @step
-def _cell_moments(row: float, column: float, n: float) -> tuple[float, float]:
-    """A cell's part of G's mean, which is exact, and of its variance, over all orders of the rows.
-
-    The margins cancel the part of a cell's term that is linear in its count.
-    """
+def _cell_moments(row: float, column: float, n: float) -> tuple[float, float, float]:
+    """Of a cell's term in G, over all orders of the rows: its mean, which is exact, its slope on
+    the count, and the variance that this slope leaves."""
     expected, free = row * column / n, (1 - row / n) * (1 - column / n)
     variance = expected * free * n / (n - 1)
     if expected > _FULL_CELL:
         third = variance * (n - 2 * row) * (n - 2 * column) / (n * (n - 2))
         mean = variance / expected - third / (3 * expected**2) + variance**2 / (2 * expected**3)
-        return mean, 2 * mean**2 / free
+        return mean, 0.0, 2 * mean**2 / free
     least = max(0.0, row + column - n)
     weight, total, first, second, cross = 1.0, 0.0, 0.0, 0.0, 0.0
     for count in range(int(least), int(min(row, column)) + 1):
@@ -77,8 +77,8 @@ def _cell_moments(row: float, column: float, n: float) -> tuple[float, float]:
         weight *= (row - count) * (column - count) / ((count + 1) * (n - row - column + count + 1))
         if count > expected and weight < _NEGLIGIBLE * total:
             break
-    mean = first / total
-    return mean, max(second / total - mean**2 - (cross / total) ** 2 / variance, 0.0) / free
+    mean, slope = first / total, cross / total / variance
+    return mean, slope, max(second / total - mean**2 - slope**2 * variance, 0.0) / free
 
 
 @step
@@ -95,16 +95,36 @@ def _distinct(totals: Floats) -> tuple[Floats, Floats]:
 
 
 @step
-def _null_moments(table: Table) -> tuple[float, float]:
+def _bias_per_row(expected: float) -> float:
+    """About what chance adds to G for each row, in a cell with this expected count."""
+    return 2 * math.log1p(0.5 / expected)
+
+
+@step
+def _moments(table: Table) -> tuple[float, float, float]:
+    """G's null mean and variance, and its excess. The margins cancel the part of the slopes that
+    goes by row or by column."""
     rows, row_times = _distinct(table.row_totals)
     columns, column_times = _distinct(table.column_totals)
-    mean = variance = 0.0
+    n, by_column = table.n, np.zeros(columns.size)
+    mean = variance = excess = slopes = overall = 0.0
     for i in range(rows.size):
+        by_row, row_share = 0.0, row_times[i] * rows[i] / n
         for j in range(columns.size):
-            own_mean, own_variance = _cell_moments(rows[i], columns[j], table.n)
+            own_mean, slope, own_variance = _cell_moments(rows[i], columns[j], n)
             mean += row_times[i] * column_times[j] * own_mean
             variance += row_times[i] * column_times[j] * own_variance
-    return mean, variance
+            column_share = column_times[j] * columns[j] / n
+            by_row, by_column[j] = by_row + column_share * slope, by_column[j] + row_share * slope
+            slopes += row_share * column_share * slope**2
+            excess -= n * row_share * column_share * _bias_per_row(rows[i] * columns[j] / n)
+        slopes, overall = slopes - row_share * by_row**2, overall + row_share * by_row
+    for j in range(columns.size):
+        slopes -= column_times[j] * columns[j] / n * by_column[j] ** 2
+    for cell in range(table.counts.size):
+        product = table.row_totals[table.row[cell]] * table.column_totals[table.column[cell]]
+        excess += table.counts[cell] * _bias_per_row(product / n)
+    return mean, variance + n * n / (n - 1) * max(slopes + overall**2, 0.0), excess
 
 
 @step
@@ -133,27 +153,27 @@ def _spread(table: Table, share: float, entropy: float) -> float:
 
 @kernel
 def _details(cells: Cells, shares: Floats) -> Floats:
-    """(4, tables): y's entropy, the mean and variance of G, and the spread."""
-    details = np.full((4, shares.size), np.nan)
+    """(5, tables): y's entropy, the `_moments` of G, and the spread."""
+    details = np.full((5, shares.size), np.nan)
     for place in range(shares.size):
         if not np.isnan(shares[place]):
             table = table_at(cells, place)
             details[0, place] = entropy = _entropy(table.column_totals, table.n)
-            details[1, place], details[2, place] = _null_moments(table)
-            details[3, place] = _spread(table, shares[place], entropy)
+            details[1, place], details[2, place], details[3, place] = _moments(table)
+            details[4, place] = _spread(table, shares[place], entropy)
     return details
 
 
 @np.errstate(invalid="ignore", divide="ignore")
 def _describe(cells: Cells) -> Share:
     share, margins = _shares(cells), margins_of(cells)
-    entropy, mean, variance, spread = _details(cells, share)
+    entropy, mean, variance, excess, spread = _details(cells, share)
     scale = 2 * margins.n * entropy
     mean, variance = mean / scale, variance / scale**2
     return Share(
         *(share, share, margins.freedom, scale),
         *(mean, variance, 2 * variance**2 / mean),  # the third cumulant of a gamma law
-        *(margins.jump, np.ones(share.size), spread, np.ones(share.size)),
+        *(margins.jump, np.ones(share.size), spread, np.ones(share.size), excess / scale),
         *margins.fourfold,
     )
 
@@ -163,7 +183,11 @@ _THEIL = share_method(
     symbol="U",
     detects="how much x's category tells of y's",
     estimator=table_estimator("theil", _describe, _shares),
-    tests={"exact": partial(hypergeometric_or_exact, as_g=True), "gamma": pearson3_test},
+    tests={
+        "exact": partial(hypergeometric_or_exact, as_g=True),
+        "gamma": pearson3_test,
+        "table": partial(table_test, G),
+    },
     test_codes={"gamma": 8},
     choose_test=partial(choose_test, fitted="gamma"),
     rooted=False,

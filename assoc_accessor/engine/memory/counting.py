@@ -1,7 +1,7 @@
 """Tables of counts over pieces of the rows, which need not share their levels: add, then finish."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,8 +10,8 @@ from assoc_accessor.engine.blocks import Block, block_of
 from assoc_accessor.engine.layout import Layout
 from assoc_accessor.engine.plan import Fields, Plan
 from assoc_accessor.engine.tile import blank_fields, pair_fields, with_inference
-from assoc_accessor.inference.batch import Batch
-from assoc_accessor.inference.cells import Cells, Levels, count_cells, prepare_levels
+from assoc_accessor.inference.batch import Batch, Columns
+from assoc_accessor.inference.cells import Cells, Counted, Levels, count_cells, prepare_levels
 from assoc_accessor.inference.pairs import Pairs
 from assoc_accessor.inference.resampling.exact import LONGEST_AUTO
 from assoc_accessor.inference.roles import too_many_levels
@@ -103,19 +103,18 @@ def merge(*states: Counts) -> Counts:
     return state if state.x.crowded.any() or state.y.crowded.any() else _settled(state)
 
 
-def _tables(state: Counts, pairs: Pairs) -> Cells:
+def _tables(state: Counts, pairs: Pairs) -> Counted:
     """Of these pairs, which are in the grid's order. One with a crowded column has no cells."""
     ix, iy = state.x.column[state.cells[0]], state.y.column[state.cells[1]]
     place = np.full(pairs.shape, -1)
     place[pairs.ix, pairs.iy] = np.arange(pairs.size)
-    place[state.x.crowded] = place[:, state.y.crowded] = -1
-    table = place[ix, iy]
+    table = np.where(state.x.crowded[ix] | state.y.crowded[iy], -1, place[ix, iy])
     order = table.argsort(kind="stable")[np.count_nonzero(table < 0) :]
     row = state.cells[0] - state.x.column.searchsorted(ix)
     column = state.cells[1] - state.y.column.searchsorted(iy)
     starts = table[order].searchsorted(np.arange(pairs.size + 1))
     codes = (side[order].astype(np.int32) for side in (row, column))
-    return Cells(starts, next(codes), next(codes), state.counts[order])
+    return Counted(Cells(starts, next(codes), next(codes), state.counts[order]), place)
 
 
 def _from_rows(plan: Plan, cells: Cells, place: int) -> Fields:
@@ -143,12 +142,13 @@ def finish(plan: Plan, names: Sequence[Names | None], itself: bool, state: Count
         if own is not None:
             _warn_of_crowded(plan, seen, own)
     layout = Layout(plan, (1, state.x.observed.size, state.y.observed.size), itself)
-    cells = _tables(_settled(state), layout.pairs)
+    counted = _tables(_settled(state), layout.pairs)
+    cells = counted.cells
     n: Array = np.diff(np.append(0, cells.counts.cumsum())[cells.starts]).astype(np.int64)
     estimates = np.array(plan.method.from_tables(cells))
     estimates[0, n < plan.min_rows] = np.nan
     untested = np.isnan(estimates[0]) | (False if layout.diagonal is None else layout.diagonal)
-    gone: Any = None
+    gone = Columns(np.empty((0, 0)), counted)
     batch = Batch(plan.method.estimator, plan.options, map, gone, gone, layout.pairs, n)
     formulas = Plan(plan.measure, plan.options, formulas_only=True)
     by_rows = (n <= LONGEST_AUTO) | (plan.test == "exact")

@@ -10,6 +10,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from assoc_accessor.inference.batch import Batch, Estimator
+from assoc_accessor.inference.counts import product_scores, table_pvalues
 from assoc_accessor.inference.fisher import (
     fisher_interval,
     fisher_limits,
@@ -17,24 +18,28 @@ from assoc_accessor.inference.fisher import (
     t_pvalue,
     t_test,
 )
+from assoc_accessor.inference.leave_one_out import satterthwaite_quantile
 from assoc_accessor.inference.options import Options
 from assoc_accessor.inference.products import cosines, inner_products, permuted_products
 from assoc_accessor.inference.resampling.bootstrap import percentile_interval
-from assoc_accessor.inference.resampling.exact import exact_is_quick
 from assoc_accessor.kernels.arrays import Floats, Rows
+from assoc_accessor.kernels.leave_one_out import fisher_jackknife
 from assoc_accessor.methods.bicor.kernels import (
     FOURTH,
     KURTOSIS,
     OFFSET,
     SKEW,
+    TIES,
     biweighted,
 )
 from assoc_accessor.methods.record import RESAMPLING_TESTS, Choice, Measure, Method, always
-from assoc_accessor.methods.score_law import t_law_holds
+from assoc_accessor.methods.score_law import beyond_the_t_law, t_law_holds
 
 # Of the null mean, in standard errors: it raises a one-sided size at α = .001 by 15%.
 _MOST_OFFSET = 0.04
 _FREEDOM_PER_ROW = 1 / 3  # Satterthwaite's, for the influences of bounded values
+# Beyond this excess kurtosis, as in a column whose MAD is 0, a few rows carry the variance.
+_HEAVY = 2.0
 _LEAST_LEFT = 1e-6  # of 1 − r², below which the sums cancel
 
 
@@ -64,19 +69,29 @@ def _centred_test(batch: Batch) -> Floats:
 
 
 def _choose_test(batch: Batch) -> Choice:
-    x, y = (side.prepared[1][[SKEW, KURTOSIS]] for side in (batch.x, batch.y))
-    holds = t_law_holds(batch, x.take(batch.pairs.ix, axis=1), y.take(batch.pairs.iy, axis=1))
+    x, y = (side.prepared[1][[SKEW, KURTOSIS, TIES]] for side in (batch.x, batch.y))
+    holds = t_law_holds(batch, x, y, batch.estimates[1])
     centred = np.abs(np.multiply(*_offsets(batch))) <= _MOST_OFFSET / batch.rows**0.5
-    return [
-        ("asymptotic", holds & centred),
-        ("t", holds),
-        ("exact", not holds.all() and exact_is_quick(batch)),
-        ("permutation", True),
-    ]
+    return [("asymptotic", holds & centred), ("t", holds), *beyond_the_t_law(batch, holds)]
+
+
+def _table_test(batch: Batch) -> Floats:
+    return table_pvalues(
+        batch,
+        lambda columns, used: product_scores(columns.prepared[0][used]),
+        batch.options.alternative,
+    )
 
 
 def _fisher(batch: Batch) -> Floats:
     return fisher_interval(batch.statistic, 1 / positive(batch.n_effective - 3), batch.options.tail)
+
+
+def _jackknife_reach(batch: Batch) -> Floats:
+    x, y, pairs = batch.x.prepared[0], batch.y.prepared[0], batch.pairs
+    variance, kurtosis = fisher_jackknife(x, y, pairs.ix, pairs.iy, batch.statistic.copy())
+    n = batch.n.astype(np.float64)
+    return satterthwaite_quantile(kurtosis, n, n - 2, batch.options.tail) * np.sqrt(variance)
 
 
 def _influence(batch: Batch) -> Floats:
@@ -95,7 +110,12 @@ def _influence(batch: Batch) -> Floats:
     left = (1 - r) * (1 + r)
     ratio = np.where(left > _LEAST_LEFT, n * squares / np.maximum(left, _LEAST_LEFT) ** 2, 1.0)
     quantile = -stdtrit(_FREEDOM_PER_ROW * n, batch.options.tail)
-    return fisher_limits(r, quantile * np.sqrt(np.maximum(ratio, 1) / (n - 3 if n > 3 else np.nan)))
+    reach = quantile * np.sqrt(np.maximum(ratio, 1) / (n - 3 if n > 3 else np.nan))
+    x_heavy, y_heavy = (shapes[KURTOSIS] > _HEAVY for shapes in (x_shapes, y_shapes))
+    if n > 3 and (x_heavy.any() or y_heavy.any()):
+        heavy = x_heavy[pairs.ix] | y_heavy[pairs.iy]
+        reach[heavy] = np.maximum(reach[heavy], _jackknife_reach(batch.select(heavy)))
+    return fisher_limits(r, reach)
 
 
 _BICOR = Method(
@@ -114,7 +134,7 @@ _BICOR = Method(
         permuted=_permuted,
         series=lambda columns: columns.prepared[0],
     ),
-    tests={"asymptotic": t_test, "t": _centred_test, **RESAMPLING_TESTS},
+    tests={"asymptotic": t_test, "t": _centred_test, "table": _table_test, **RESAMPLING_TESTS},
     test_codes={"t": 6},
     choose_test=_choose_test,
     intervals={"influence": _influence, "fisher": _fisher, "bootstrap": percentile_interval},

@@ -11,8 +11,9 @@ from assoc_accessor.kernels.standardise import standardise_with_care
 _WIDTH = 9.0  # MADs from the median at which a value's weight reaches 0
 _VALUES_AT_ONCE = 2**16  # keeps the copies that are partitioned in cache
 # The rows of a column's shape: the cosine of its unit vector with the constant, then the skewness
-# and excess kurtosis of its entries, then their sum of fourth powers.
-OFFSET, SKEW, KURTOSIS, FOURTH = range(4)
+# and excess kurtosis of its entries, roughly the share of variance that ties would take from its
+# ranks, and its entries' sum of fourth powers.
+OFFSET, SKEW, KURTOSIS, TIES, FOURTH = range(5)
 
 
 def _medians(values: Floats) -> Floats:
@@ -31,8 +32,8 @@ def _make_distances(values: Floats, centres: Floats) -> None:
 
 
 def biweighted(values: Floats) -> tuple[Floats, Floats]:
-    """Each gap-free row as a unit vector (zeros if it is flat), and the (4, variables) shapes."""
-    units, shapes = np.empty(values.shape), np.empty((len(values), 4))
+    """Each gap-free row as a unit vector (zeros if it is flat), and the (5, variables) shapes."""
+    units, shapes = np.empty(values.shape), np.empty((len(values), 5))
     width = max(1, _VALUES_AT_ONCE // values.shape[1])
     for start in range(0, len(values), width):
         run = slice(start, start + width)
@@ -72,6 +73,9 @@ def _finish(unit: Floats, shape: Floats) -> None:
 def _weigh(values: Floats, medians: Floats, mads: Floats, units: Floats, shapes: Floats) -> None:
     for column in range(len(values)):
         value, unit, median, mad = values[column], units[column], medians[column], mads[column]
+        at_median = 0
+        for row in range(value.size):
+            at_median += value[row] == median
         if mad > 0:
             scale = 1 / _WIDTH / max(mad, 1e-308)
             for row in range(value.size):
@@ -82,3 +86,4 @@ def _weigh(values: Floats, medians: Floats, mads: Floats, units: Floats, shapes:
                 unit[row] = value[row]
             standardise_with_care(unit, shapes[column])
         _finish(unit, shapes[column])
+        shapes[column, TIES] = (max(at_median - 1, 0) / value.size) ** 2  # as if all levels tied so

@@ -53,14 +53,14 @@ def _solve(observed: float, score: float, law: Floats) -> float:
 
 
 @kernel
-def _limits(share: Floats, laws: Floats, n: Ints, score: float) -> Floats:
+def _limits(share: Floats, excess: Floats, laws: Floats, n: Ints, score: float) -> Floats:
     limits = np.empty((2, share.size))
     for pair in range(share.size):
         law = laws[pair]
         law[3] /= n[pair]
         # A share far below its null mean is luck, not proof that the population's is exactly 0.
         not_lucky = max(share[pair], law[0] - math.sqrt(law[1]), law[0] / 4)
-        limits[0, pair] = _solve(share[pair], score, law)
+        limits[0, pair] = _solve(max(share[pair] - max(excess[pair], 0.0), 0.0), score, law)
         limits[1, pair] = _solve(not_lucky, -score, law)
     return limits
 
@@ -85,7 +85,8 @@ def share_interval(batch: Batch, rooted: bool, bootstrap: bool = False) -> Float
     mean = found.null_mean * effect
     cumulants = mean, found.null_variance * effect**2, np.nan_to_num(found.null_third) * effect**3
     laws = np.column_stack([*cumulants, found.spread * effect, found.power])
-    limits = _limits(found.share.copy(), laws, batch.n, float(-ndtri(batch.options.tail)))
+    score = float(-ndtri(batch.options.tail))
+    limits = _limits(found.share.copy(), found.excess.copy(), laws, batch.n, score)
     low, high = np.where(mean < 1 - 1e-9, np.sqrt(limits) if rooted else limits, [[0.0], [1.0]])
     # On a sparse table an uncorrected statistic lies far above the truth, and so above both.
     return np.array([np.minimum(low, batch.statistic), np.maximum(high, batch.statistic)])

@@ -26,6 +26,8 @@ class Share(NamedTuple):
     # The share's variance is about 4·spread·θ·(1 − θ)ᵖ/n when the population's is θ.
     spread: Floats
     power: Floats  # p: 1 where a miss is a whole level, and 2 where misses can be small
+    # Bias beyond the null mean, which dependence brings where it gathers rows in rare cells.
+    excess: Floats
     # One row total and one column total of a 2 × 2 table; otherwise NaN.
     row_total: Floats
     column_total: Floats

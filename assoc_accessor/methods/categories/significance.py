@@ -6,15 +6,19 @@ levels, and normal, heavy-tailed, skewed, tied and two-valued y.
 
 import math
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from scipy.special import chdtrc
 
 from assoc_accessor.inference.batch import Batch
+from assoc_accessor.inference.cells import Cells, on_tables
+from assoc_accessor.inference.resampling.draws import stream_key
 from assoc_accessor.inference.resampling.exact import exact_is_quick, exact_test
 from assoc_accessor.kernels.arrays import Floats, Ints, Mask
 from assoc_accessor.kernels.compiling import kernel, step
 from assoc_accessor.methods.categories.shares import Share, shares_of
+from assoc_accessor.methods.categories.shuffles import shuffled_tails
 from assoc_accessor.methods.gram.pearson3 import pearson3_tail
 from assoc_accessor.methods.record import Choice
 
@@ -23,6 +27,7 @@ _FEWEST_FOR_FITTED = 40  # below this a share's upper bound makes a fitted tail 
 _LARGEST_JUMP = 0.75
 _LATTICE_JUMP = 0.02  # times the squared degrees of freedom, since more cells smooth each other
 _FOURFOLD_JUMP = 0.005
+SECONDS_PER_TAIL = 1e-3
 # By the normal score of a level: how far below and above it the true score may be. These keep the
 # size between 0.9 and 1.1 times nominal at .05, and between 0.6 and 1.3 times at .001.
 _DRIFTS = {1.645: (0.045, 0.05), 3.09: (0.08, 0.15)}
@@ -36,6 +41,23 @@ def chi2_test(batch: Batch) -> Floats:
 def pearson3_test(batch: Batch) -> Floats:
     found = shares_of(batch)
     return pearson3_tail(found.share, found.null_mean, found.null_variance, found.null_third)
+
+
+@np.errstate(invalid="ignore", divide="ignore")
+def _standard_scores(batch: Batch) -> Floats:
+    found = shares_of(batch)
+    return (found.share - found.null_mean) / np.sqrt(found.null_variance)
+
+
+def tails_of(kind: int, cells: Cells, batch: Batch, values: Floats | None = None) -> Floats:
+    """The permutation p-values of the batch's tables."""
+    values = np.empty((0, 0)) if values is None else values
+    seed = stream_key(batch.options.seed, "counts")
+    return shuffled_tails(cells, kind, values, _standard_scores(batch), seed)
+
+
+def table_test(kind: int, batch: Batch) -> Floats:
+    return on_tables(batch, partial(tails_of, kind), SECONDS_PER_TAIL)
 
 
 @step
@@ -116,7 +138,7 @@ def choose_test(
     fitted: str = "pearson3",
     largest_jump: float = _LARGEST_JUMP,
 ) -> Choice:
-    """The classic law where it holds; else one fitted to the cumulants; else the orders."""
+    """The classic law where it holds; else one fitted to the cumulants; else the table's own."""
     found = shares_of(batch)
     lattice = np.where(found.freedom == 1, _FOURFOLD_JUMP, _LATTICE_JUMP * found.freedom**2)
     smooth = (found.jump <= largest_jump) & ((found.on_lattice == 0) | (found.jump <= lattice))
@@ -125,5 +147,5 @@ def choose_test(
         ("asymptotic", holds),
         (fitted, smooth & (batch.n >= _FEWEST_FOR_FITTED)),
         ("exact", ~np.isnan(found.row_total) | exact_is_quick(batch)),
-        ("permutation", True),
+        ("table", True),
     ]

@@ -24,11 +24,15 @@ from assoc_accessor.methods.categories.significance import (
     pearson3_test,
 )
 from assoc_accessor.methods.eta import kernels
+from assoc_accessor.methods.eta.table import table_test
 from assoc_accessor.methods.flags import check_flag
 from assoc_accessor.methods.kinds import OnCategories
 from assoc_accessor.methods.record import Measure
 
 _NORMAL_KURTOSIS = 9.0  # of the influences on normal data, which are products
+# A sample seldom holds a long tail's largest values, which would add to the spread within groups.
+# This times the excess of y's root kurtosis keeps the lower limit right on lognormal data.
+_UNSEEN_TAIL = 2.0
 _MOST_STEPS = 7  # levels of y, as in a rating
 _NEARLY_BINARY = 0.25  # kurtosis less squared skewness is 1 for two values, and more for any other
 
@@ -93,6 +97,7 @@ def _compute(batch: Batch, ranks: bool, corrected: bool) -> Floats:
                 n * (values.leverage_square - values.entry_cube) < 1 + _NEARLY_BINARY, 1.0, 0.0
             ),
             *_spread(batch, share, variance, kurtosis),
+            _UNSEEN_TAIL * share * (1 - share) * (np.sqrt(values.leverage_square) - np.sqrt(3 / n)),
             np.where(fourfold, x.smallest[ix], np.nan),
             np.where(fourfold, y.smallest[iy], np.nan),
         )
@@ -163,7 +168,11 @@ class Eta(Measure):
             symbol="η",
             detects="a mean of y that differs between x's categories",
             estimator=estimator,
-            tests={"asymptotic": chi2_test if self.ranks else _f_test, "pearson3": pearson3_test},
+            tests={
+                "asymptotic": chi2_test if self.ranks else _f_test,
+                "pearson3": pearson3_test,
+                "table": table_test,
+            },
             test_codes={"pearson3": 9},
             choose_test=partial(
                 choose_test, classic=chi2_cumulants if self.ranks else _f_cumulants

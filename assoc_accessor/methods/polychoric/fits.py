@@ -12,14 +12,17 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
-from assoc_accessor.inference.batch import Batch, Estimator
+from assoc_accessor.inference.batch import Batch, Columns, Estimator
 from assoc_accessor.inference.cells import on_tables, prepare_levels
+from assoc_accessor.inference.counts import product_scores, table_pvalues
 from assoc_accessor.inference.fisher import t_pvalue
 from assoc_accessor.inference.options import Options
+from assoc_accessor.inference.pairs import Pairs
 from assoc_accessor.inference.products import permuted_products
 from assoc_accessor.inference.resampling.bootstrap import percentile_interval
-from assoc_accessor.inference.resampling.exact import exact_is_quick
-from assoc_accessor.kernels.arrays import Floats, Rows
+from assoc_accessor.inference.subsets import by_complete_groups
+from assoc_accessor.kernels.arrays import Floats, Ints, Rows
+from assoc_accessor.kernels.counts.table import Scored
 from assoc_accessor.kernels.levels import rank_codes
 from assoc_accessor.kernels.ranks import rank_columns
 from assoc_accessor.kernels.standardise import standardise
@@ -27,16 +30,16 @@ from assoc_accessor.methods.polychoric.kernels import (
     HIGH,
     LOW,
     SCORE,
-    X_KURTOSIS,
     X_SKEW,
-    Y_KURTOSIS,
+    X_TIES,
     Y_SKEW,
+    Y_TIES,
     fit_serial,
     fit_tables,
     thresholds_and_scores,
 )
 from assoc_accessor.methods.record import RESAMPLING_TESTS, Choice, Measure, Method, always
-from assoc_accessor.methods.score_law import t_law_holds
+from assoc_accessor.methods.score_law import beyond_the_t_law, t_law_holds
 
 _SECONDS_PER_TABLE = 5e-5
 
@@ -61,19 +64,18 @@ def _fit_serial(batch: Batch, reach: float = np.nan) -> Floats:
     )
 
 
-def _latent_means(prepared: Any) -> Floats:
+def _latent_means(levels: Rows) -> Floats:
     """For gap-free columns: each row's mean latent value, as unit vectors."""
-    means = [
-        thresholds_and_scores(np.bincount(codes).astype(float))[1][codes]
-        for codes in prepared.codes
-    ]
+    means = [thresholds_and_scores(np.bincount(codes).astype(float))[1][codes] for codes in levels]
     return standardise(np.array(means))[0]
 
 
 def _permuted(batch: Batch, rows: Rows) -> Floats:
     x = batch.x.prepared
-    x = x.unit if isinstance(x, _Serial) else _latent_means(x)
-    return np.array([permuted_products(x, _latent_means(batch.y.prepared), batch.pairs, rows)] * 2)
+    x = x.unit if isinstance(x, _Serial) else _latent_means(x.codes)
+    return np.array(
+        [permuted_products(x, _latent_means(batch.y.prepared.codes), batch.pairs, rows)] * 2
+    )
 
 
 def _score_test(batch: Batch) -> Floats:
@@ -81,9 +83,26 @@ def _score_test(batch: Batch) -> Floats:
 
 
 def _choose_test(batch: Batch) -> Choice:
-    x, y = batch.estimates[[X_SKEW, X_KURTOSIS]], batch.estimates[[Y_SKEW, Y_KURTOSIS]]
-    holds = t_law_holds(batch, x, y)
-    return [("asymptotic", holds), ("exact", exact_is_quick(batch)), ("permutation", True)]
+    x, y = (
+        np.ascontiguousarray(batch.estimates[first : last + 1])
+        for first, last in ((X_SKEW, X_TIES), (Y_SKEW, Y_TIES))
+    )
+    own = batch.having(pairs=Pairs.one_to_one(batch.pairs.size))  # gaps give each its own shapes
+    holds = t_law_holds(own, x, y, batch.estimates[SCORE])
+    return [("asymptotic", holds), *beyond_the_t_law(batch, holds)]
+
+
+def _level_scores(columns: Columns, used: Ints) -> Scored:
+    return product_scores(_latent_means(columns.prepared.codes[used]))
+
+
+def _x_scores(columns: Columns, used: Ints) -> Scored:
+    measured = isinstance(columns.prepared, _Serial)
+    return product_scores(columns.prepared.unit[used]) if measured else _level_scores(columns, used)
+
+
+def _table_test(batch: Batch) -> Floats:
+    return table_pvalues(batch, _x_scores, batch.options.alternative, y_scoring=_level_scores)
 
 
 def _profile(fit: Callable[[Batch, float], Floats], batch: Batch) -> Floats:
@@ -102,7 +121,11 @@ def _record(fit: Callable[..., Floats], **estimator: Any) -> Method:
         estimator=Estimator(
             compute=fit, signed=True, tested=(SCORE,), permuted=_permuted, **estimator
         ),
-        tests={"asymptotic": _score_test, **RESAMPLING_TESTS},
+        tests={
+            "asymptotic": _score_test,
+            "table": partial(by_complete_groups, work=_table_test),
+            **RESAMPLING_TESTS,
+        },
         choose_test=_choose_test,
         intervals={"profile": partial(_profile, fit), "bootstrap": percentile_interval},
         choose_interval=always("profile"),

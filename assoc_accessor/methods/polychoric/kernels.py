@@ -11,9 +11,10 @@ from assoc_accessor.methods.polychoric.likelihood import Observed, limits, peak
 from assoc_accessor.methods.polychoric.normal import cdf, log_density
 
 # The rows of a fit: ρ, the correlation of the two columns' scores, the interval, and for each
-# column the skewness and excess kurtosis of its scores.
-RHO, SCORE, LOW, HIGH, X_SKEW, X_KURTOSIS, Y_SKEW, Y_KURTOSIS = range(8)
-FIT_SIZE = 8
+# column the skewness and excess kurtosis of its scores, and the share of variance that ties take
+# from its ranks.
+RHO, SCORE, LOW, HIGH, X_SKEW, X_KURTOSIS, X_TIES, Y_SKEW, Y_KURTOSIS, Y_TIES = range(10)
+FIT_SIZE = 10
 
 
 @step
@@ -54,6 +55,14 @@ def _shape(scores: Floats, levels: Rows, counts: Floats) -> tuple[float, float, 
 
 
 @step
+def _ties(totals: Floats) -> float:
+    cubes, n = 0.0, totals.sum()
+    for total in totals:
+        cubes += (total / n) ** 3
+    return cubes
+
+
+@step
 def _fit(seen: Observed, x_scores: Floats, y_scores: Floats, reach: float, out: Floats) -> None:
     x_variance, out[X_SKEW], out[X_KURTOSIS] = _shape(x_scores, seen.row, seen.counts)
     y_variance, out[Y_SKEW], out[Y_KURTOSIS] = _shape(y_scores, seen.column, seen.counts)
@@ -80,6 +89,8 @@ def fit_tables(cells: Cells, reach: float) -> Floats:
             y, y_scores = thresholds_and_scores(table.column_totals)
             seen = Observed(table.row, table.column, table.counts, x, y, np.bool_(False))
             _fit(seen, x_scores, y_scores, reach, fits[place])
+            fits[place, X_TIES] = _ties(table.row_totals)
+            fits[place, Y_TIES] = _ties(table.column_totals)
     return fits
 
 
@@ -97,6 +108,7 @@ def fit_serial(units: Floats, codes: Rows, ix: Ints, iy: Ints, reach: float) -> 
             y, y_scores = thresholds_and_scores(totals)
             seen = Observed(each_row, levels, ones, values, y, np.bool_(True))
             _fit(seen, values, y_scores, reach, fits[pair])
+            fits[pair, X_TIES], fits[pair, Y_TIES] = 0.0, _ties(totals)
     return fits
 
 

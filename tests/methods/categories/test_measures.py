@@ -39,7 +39,7 @@ def test_tests_by_moments_and_by_orders_match_every_order(method, power):
     orders = sorted(set(itertools.permutations(y)))
     shares = np.array([getattr(naive, method)(x, order) for order in orders]) ** power
     observed = getattr(naive, method)(x, y) ** power
-    assert aa.pair(x, y, method).test in ("exact", "permutation")
+    assert aa.pair(x, y, method).test in ("exact", "table")
     assert aa.pair(x, y, method, pvalue="exact").pvalue == pytest.approx(
         np.mean(shares > observed - 1e-12)
     )
