@@ -5,12 +5,14 @@ import argparse
 import numba
 from threadpoolctl import threadpool_limits
 
-from benchmarks import budgets, categories, peers, scaling
+from benchmarks import budgets, categories, peers, scaling, shapes
 from benchmarks.timing import hardware
 
 STUDIES = {
     "peers": peers.run,
     "categories": categories.run,
+    "shapes": shapes.awkward,
+    "defaults": shapes.default_call,
     "inference": budgets.inference,
     "tied": budgets.tied_data,
     "threads": budgets.threads,

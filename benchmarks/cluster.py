@@ -19,7 +19,7 @@ import xarray as xr
 from distributed import Client, LocalCluster
 
 import assoc_accessor as aa
-from benchmarks.timing import best_time, duration, hardware, heading, row, table
+from benchmarks.timing import best_elapsed, best_time, duration, hardware, heading, row, table
 
 # Each case writes its input, then gives its title, the job to time, and a check of the answer.
 Case = tuple[str, Callable[[], object], Callable[[object], None]]
@@ -169,7 +169,7 @@ def second_worker() -> None:
     frame, times = table(1_000, 160), []
     for count in (1, 2):
         with workers(count):
-            times.append(best_time(lambda: frame.assoc.matrix("lambda", chunks=20).compute())[0])
+            times.append(best_elapsed(lambda: frame.assoc.matrix("lambda", chunks=20).compute()))
     heading("Default Λ matrix, 1,000 × 160", "One worker", "Two workers", "Ratio", "Target")
     ratio = times[0] / times[1]
     row(*map(duration, times), f"{ratio:.2f}×", "1.7×", met=ratio >= 1.7)

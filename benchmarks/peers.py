@@ -16,7 +16,14 @@ from lambda_corr import lambda_corr
 from scipy.spatial.distance import pdist, squareform
 
 import assoc_accessor as aa
-from benchmarks.timing import STATISTIC_ONLY, best_time, duration, heading, peak_bytes, row, table
+from benchmarks.timing import (
+    STATISTIC_ONLY,
+    best_time,
+    heading,
+    peak_bytes,
+    report,
+    table,
+)
 
 
 class Case(NamedTuple):
@@ -71,9 +78,10 @@ def _fastest_dcor() -> Callable[[Any, Any], float]:
 
 
 def _cases(wanted: Callable[[str], bool]) -> Iterator[Case]:
-    yield Case("lambda", 50, 400, "lambda-corr", 10, pairwise=_lambda, sampled=2_000)
-    yield Case("lambda", 1_000, 30, "lambda-corr", 35, pairwise=_lambda)
-    yield Case("lambda", 10_000, 4, "lambda-corr", 80, pairwise=_lambda, sampled=1)
+    yield Case("lambda", 50, 400, "lambda-corr", 25, pairwise=_lambda, sampled=2_000)
+    yield Case("lambda", 360, 60, "lambda-corr", 30, pairwise=_lambda, sampled=50)
+    yield Case("lambda", 1_000, 30, "lambda-corr", 40, pairwise=_lambda)
+    yield Case("lambda", 10_000, 4, "lambda-corr", 130, pairwise=_lambda, sampled=1)
     yield Case("pearson", 5_000, 1_000, "np.corrcoef", 0.9, lambda f: np.corrcoef(f.to_numpy().T))
     yield Case(
         "pearson",
@@ -116,16 +124,7 @@ def _run(case: Case) -> None:
         found, unit = [found[pair] for pair in some], " a pair"
         ours, theirs = ours / len(pairs), theirs / len(some)
     np.testing.assert_allclose(found, expected, rtol=1e-9, atol=1e-9)
-    _report(case.title, case.peer, ours, theirs, case.target, unit)
-
-
-def _report(
-    title: str, peer: str, ours: float, theirs: float, target: float, unit: str = ""
-) -> None:
-    times = (duration(seconds) + unit for seconds in (ours, theirs))
-    ratio = theirs / ours
-    shown = f"{ratio:,.0f}×" if ratio > 20 else f"{ratio:.1f}×"
-    row(title, peer, *times, shown, f"{target}×", met=ratio >= target)
+    report(case.title, case.peer, ours, theirs, case.target, unit)
 
 
 def _long_lambda() -> None:
@@ -134,7 +133,7 @@ def _long_lambda() -> None:
     theirs, expected = best_time(lambda: _lambda(x[:10_000], y[:10_000]))
     found = aa.pair(x[:10_000], y[:10_000], "lambda", **STATISTIC_ONLY).statistic
     np.testing.assert_allclose(found, expected, rtol=1e-9)
-    _report("lambda, one pair of 100,000", "lambda-corr at 10,000, × 100", ours, 100 * theirs, 250)
+    report("lambda, one pair of 100,000", "lambda-corr at 10,000, × 100", ours, 100 * theirs, 250)
 
 
 def _small_pair(method: str) -> None:
@@ -142,7 +141,7 @@ def _small_pair(method: str) -> None:
     ours, _ = best_time(lambda: aa.pair(x, y, method))
     theirs, expected = best_time(lambda: scipy.stats.spearmanr(x, y))
     np.testing.assert_allclose(tuple(aa.pair(x, y, "spearman")), tuple(expected), rtol=1e-9)
-    _report(f"{method}, default `aa.pair` of 50", "SciPy `spearmanr`", ours, theirs, 1)
+    report(f"{method}, default `aa.pair` of 50", "SciPy `spearmanr`", ours, theirs, 1)
 
 
 def _map(method: str, target: float) -> None:
@@ -162,7 +161,7 @@ def _map(method: str, target: float) -> None:
     np.testing.assert_allclose(found.pvalue, p, atol=1e-3)
     share = peak_bytes(call) / field.nbytes
     title = f"{method} map with p, 480 × 180 × 360 (extra memory {share:.0%} of the field)"
-    _report(title, "xskillscore", ours, theirs, target)
+    report(title, "xskillscore", ours, theirs, target)
 
 
 def run(wanted: Callable[[str], bool]) -> None:

@@ -14,14 +14,27 @@ import pandas as pd
 STATISTIC_ONLY: dict[str, Any] = {"pvalue": None, "ci": None, "n_jobs": 1}
 
 
-def best_time(call: Callable[[], Any], runs: int = 5, budget: float = 3.0) -> tuple[float, Any]:
-    """The least seconds over several runs, after one that compiles, and the call's result."""
+def best_time(
+    call: Callable[[], Any],
+    runs: int = 5,
+    budget: float = 3.0,
+    clock: Callable[[], float] = time.process_time,
+) -> tuple[float, Any]:
+    """The least seconds over several runs, after one that compiles, and the call's result.
+
+    Processor time suits work on one thread, since other programs disturb it least.
+    """
     result, times = call(), []
     while len(times) < 2 or (sum(times) < budget and (len(times) < runs or sum(times) < 0.5)):
-        start = time.perf_counter()
+        start = clock()
         call()
-        times.append(time.perf_counter() - start)
+        times.append(clock() - start)
     return min(times), result
+
+
+def best_elapsed(call: Callable[[], Any]) -> float:
+    """By the wall clock, for work on several threads or processes."""
+    return best_time(call, clock=time.perf_counter)[0]
 
 
 def peak_bytes(call: Callable[[], Any]) -> int:
@@ -55,6 +68,15 @@ def heading(title: str, *columns: str) -> None:
 
 def row(*cells: object, met: bool = True) -> None:
     print(f"| {' | '.join(map(str, cells))}{'' if met else ' (missed)'} |", flush=True)
+
+
+def report(
+    title: str, peer: str, ours: float, theirs: float, target: float, unit: str = ""
+) -> None:
+    times = (duration(seconds) + unit for seconds in (ours, theirs))
+    ratio = theirs / ours
+    shown = f"{ratio:,.0f}×" if ratio > 20 else f"{ratio:.1f}×"
+    row(title, peer, *times, shown, f"{target}×", met=ratio >= target)
 
 
 def hardware() -> str:
