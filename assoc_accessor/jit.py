@@ -77,7 +77,7 @@ def _lambda_corr(x: Floats, y: Floats) -> _Result:
     if n > LONGEST_AUTO and points <= MANY_POINTS:
         only, no_rows = np.zeros(1, np.int64), np.empty((0, 0, 0))
         if n <= SHORT_ROWS:
-            slopes = short_slopes(a, b, only, only, no_rows)
+            slopes = short_slopes(a, b, only, only, np.empty(0, np.int32), no_rows)
         else:
             slopes = cell_slopes(a, b, only, only, points, no_rows)
         found = combine(slopes, of_a, of_b, only, only)

@@ -92,7 +92,8 @@ def with_inference(plan: Plan, batch: Batch, estimates: Floats, untested: Mask |
 
 
 def _measure(plan: Plan, batch: Batch, untested: Mask | None) -> Fields:
-    return with_inference(plan, batch, batch.estimator.compute(batch), untested)
+    together = plan.interval in ("auto", "influence") and plan.method.compute_with_influence
+    return with_inference(plan, batch, (together or batch.estimator.compute)(batch), untested)
 
 
 def _place(fields: Fields, where: Array, part: Fields) -> None:

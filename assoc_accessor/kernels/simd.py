@@ -1,8 +1,8 @@
 """Short vectors as values inside kernels, for loops that no compiler vectorises unaided.
 
 A `Lanes` value holds `LANES` numbers and takes the usual operators, lane by lane; a scalar operand
-is cast to the lanes' type. All of it is generic LLVM IR, which LLVM maps onto whatever registers
-the CPU has: one with AVX-512, two with AVX2, four with NEON.
+is cast to the lanes' type. Only `store_chosen` has code for particular processors; the rest is
+generic LLVM IR. `LANES` differs between processors, so only rounding may depend on it.
 """
 
 import operator
@@ -11,11 +11,16 @@ from typing import Any, TypeAlias
 
 from llvmlite import ir
 from numba import extending, types
-from numba.core import cgutils
+from numba.core import cgutils, config
+from numba.core.codegen import get_host_cpu_features
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import lower_builtin, models, register_model
 
-LANES = 16
+_GIVEN_FEATURES = config.CPU_FEATURES  # type: ignore[attr-defined]
+_FEATURES = (get_host_cpu_features() if _GIVEN_FEATURES is None else _GIVEN_FEATURES).split(",")
+# One register of 32-bit numbers with AVX-512 or AVX2, and two with NEON. With more, the kernels'
+# running counts no longer fit in the registers.
+LANES = 16 if "+avx512f" in _FEATURES else 8
 
 Lanes: TypeAlias = Any  # exists only in compiled code
 
@@ -99,9 +104,17 @@ _define_operator(operator.eq, _comparison("=="), compares=True)
 _define_operator(operator.ne, _comparison("!="), compares=True)
 
 
-def _call(builder: Any, name: str, result: Any, args: list[Any]) -> Any:
+def _call(builder: Any, name: str, result: Any, args: list[Any], **flags: Any) -> Any:
     kind = ir.FunctionType(result, [arg.type for arg in args])
-    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), args)
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), args, **flags)
+
+
+def extreme(builder: Any, which: str, a: Any, b: Any) -> Any:
+    """For intrinsics: the "min" or "max" of float32 lanes that hold no NaN.
+
+    From a comparison and a choice LLVM would make masked stores, which are very slow on AMD.
+    """
+    return _call(builder, f"llvm.{which}num.v{LANES}f32", a.type, [a, b], fastmath=("nnan", "nsz"))
 
 
 def _address(context: Any, builder: Any, kind: Any, array: Any, index: Any, reach: int) -> Any:
@@ -139,14 +152,49 @@ def store(typing: Any, array: Any, start: Any, lanes: Any) -> Any:
     return types.void(array, types.intp, _LanesType(array.dtype)), emit
 
 
+def _compress_by_instruction(builder: Any, first: Any, lanes: Any, mask: Any) -> None:
+    name = f"llvm.masked.compressstore.v{LANES}i32"
+    _call(builder, name, ir.VoidType(), [lanes, first, mask])
+
+
+def _compress_by_shuffle(builder: Any, first: Any, lanes: Any, mask: Any) -> None:
+    """A table gives, for each mask, the numbers of its lanes."""
+    name, kind = "assoc_chosen_lanes", ir.ArrayType(ir.IntType(8), LANES << LANES)
+    if name not in builder.module.globals:
+        orders = (
+            sorted(range(LANES), key=lambda lane: not bits >> lane & 1) for bits in range(2**LANES)
+        )
+        cgutils.global_constant(builder, name, kind(bytearray(b"".join(map(bytes, orders)))))
+    bits = builder.zext(builder.bitcast(mask, ir.IntType(LANES)), cgutils.intp_t)
+    table = builder.bitcast(builder.module.globals[name], ir.IntType(8 * LANES).as_pointer())
+    order = builder.load(builder.gep(table, [bits]), align=1)
+    order = builder.zext(builder.bitcast(order, ir.VectorType(ir.IntType(8), LANES)), lanes.type)
+    shuffled = _call(builder, "llvm.x86.avx2.permd", lanes.type, [lanes, order])
+    builder.store(shuffled, builder.bitcast(first, lanes.type.as_pointer()), align=1)
+
+
+def _compress_lane_by_lane(builder: Any, first: Any, lanes: Any, mask: Any) -> None:
+    """Each lane overwrites the last unless that was chosen. LLVM's own code would branch."""
+    for lane in map(_INT32, range(LANES)):
+        builder.store(builder.extract_element(lanes, lane), first)
+        first = builder.gep(first, [builder.zext(builder.extract_element(mask, lane), _INT32)])
+
+
 @intrinsic
 def store_chosen(typing: Any, array: Any, start: Any, lanes: Any, mask: Any) -> Any:
-    """Store the masked lanes of int32 side by side, and return how many there were."""
+    """Store the masked lanes of int32 side by side, and return how many there were.
+
+    It may overwrite all `LANES` places from `start` on.
+    """
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        first = _address(context, builder, array, args[0], args[1], 1)
-        name = f"llvm.masked.compressstore.v{LANES}i32"
-        _call(builder, name, ir.VoidType(), [args[2], first, args[3]])
+        first = _address(context, builder, array, args[0], args[1], LANES)
+        if "+avx512f" in _FEATURES:
+            _compress_by_instruction(builder, first, *args[2:])
+        elif "+avx2" in _FEATURES:
+            _compress_by_shuffle(builder, first, *args[2:])
+        else:
+            _compress_lane_by_lane(builder, first, *args[2:])
         chosen = builder.ctpop(builder.bitcast(args[3], ir.IntType(LANES)))
         return builder.zext(chosen, cgutils.intp_t)
 
@@ -202,6 +250,44 @@ def where(typing: Any, mask: Any, chosen: Any, otherwise: Any) -> Any:
     return lanes and (lanes(mask, chosen, otherwise), emit)
 
 
+def _choice(symbol: str, lanes: Any, other: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        a, b = args[0], _as_lanes(context, builder, args[1], other, lanes.dtype)
+        real = isinstance(lanes.dtype, types.Float)
+        return builder.select(_comparison(symbol)(builder, real, a, b), a, b)
+
+    return lanes(lanes, other), emit
+
+
+@intrinsic
+def smaller(typing: Any, lanes: Any, other: Any) -> Any:
+    return _choice("<", lanes, other)
+
+
+@intrinsic
+def larger(typing: Any, lanes: Any, other: Any) -> Any:
+    return _choice(">", lanes, other)
+
+
+def _reflect_negatives(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    kind = ir.VectorType(_INT32, LANES)
+    bits = builder.bitcast(args[0], kind)
+    reflected = builder.sub(kind([-(2**31)] * LANES), bits)
+    chosen = builder.select(builder.icmp_signed("<", bits, kind(None)), reflected, bits)
+    return builder.bitcast(chosen, context.get_value_type(signature.return_type))
+
+
+@intrinsic
+def to_key(typing: Any, reals: Any) -> Any:
+    """From float32 to int32 of the same order."""
+    return _LanesType(types.int32)(reals), _reflect_negatives
+
+
+@intrinsic
+def from_key(typing: Any, keys: Any) -> Any:
+    return _LanesType(types.float32)(keys), _reflect_negatives
+
+
 def _conversion(instruction: str, lanes: Any, dtype: Any, *others: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return getattr(builder, instruction)(args[0], context.get_value_type(signature.return_type))
@@ -210,8 +296,9 @@ def _conversion(instruction: str, lanes: Any, dtype: Any, *others: Any) -> Any:
 
 
 @intrinsic
-def to_real(typing: Any, integers: Any, dtype: Any) -> Any:
-    return _conversion("sitofp", integers, dtype.instance_type, dtype)
+def to_real(typing: Any, lanes: Any, dtype: Any) -> Any:
+    instruction = "fpext" if isinstance(lanes.dtype, types.Float) else "sitofp"
+    return _conversion(instruction, lanes, dtype.instance_type, dtype)
 
 
 @intrinsic
@@ -263,10 +350,10 @@ def lane_sum(typing: Any, lanes: Any) -> Any:
 
 @intrinsic
 def lane_max(typing: Any, lanes: Any) -> Any:
-    def larger(builder: Any, real: bool, a: Any, b: Any) -> Any:
+    def greatest(builder: Any, real: bool, a: Any, b: Any) -> Any:
         return builder.select(_comparison(">")(builder, real, a, b), a, b)
 
-    return _reduction(lanes, larger)
+    return _reduction(lanes, greatest)
 
 
 @intrinsic

@@ -88,6 +88,9 @@ class Method:
     # What "robust" means, where "auto" keeps a classic answer that assumes normal data.
     choose_robust_test: Callable[[Batch], Choice] | None = None
     choose_robust_interval: Callable[[Batch], Choice] | None = None
+    # Replaces `estimator.compute` where the default "influence" interval is wanted and would repeat
+    # its work. Further rows of the estimates hand that work on.
+    compute_with_influence: Callable[[Batch], Floats] | None = None
     # The default interval is stretched to hold 0 where the default test finds nothing.
     interval_follows_test: bool = False
     # The interval that "auto" means when `block_size` is given.

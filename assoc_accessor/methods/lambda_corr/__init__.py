@@ -11,6 +11,7 @@ from assoc_accessor.inference.options import Options
 from assoc_accessor.inference.resampling.bootstrap import percentile_interval
 from assoc_accessor.inference.resampling.exact import exact_is_quick
 from assoc_accessor.kernels.arrays import Floats, Mask, Ranks
+from assoc_accessor.methods.lambda_corr.errors import estimates_and_errors
 from assoc_accessor.methods.lambda_corr.intervals import influence_interval, subsample_interval
 from assoc_accessor.methods.lambda_corr.kernels.margins import LEVELS, TIED, margins
 from assoc_accessor.methods.lambda_corr.significance import choose_test, law_test, shuffle_test
@@ -102,6 +103,7 @@ def _build(outer: str, inner: str) -> Method:
         choose_test=choose_test,
         intervals={"influence": influence_interval, **variant.intervals},
         choose_interval=always("influence"),
+        compute_with_influence=estimates_and_errors,
         interval_follows_test=True,
         refusals={"fisher": "a fixed variance covers too rarely when Λ is strong."},
         effective_n_intervals=("influence",),

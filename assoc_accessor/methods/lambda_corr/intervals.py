@@ -10,27 +10,13 @@ from assoc_accessor.inference.fisher import fisher_limits, positive
 from assoc_accessor.inference.pairs import Pairs
 from assoc_accessor.inference.resampling.bootstrap import subsample_estimates
 from assoc_accessor.inference.resampling.recompute import in_small_groups
-from assoc_accessor.kernels.arrays import Floats, Ints, Ranks
+from assoc_accessor.kernels.arrays import Floats
 from assoc_accessor.kernels.counts.points import dense_columns, evenly_spaced_rows
 from assoc_accessor.kernels.ranks import rerank
-from assoc_accessor.methods.lambda_corr.kernels.influence import (
-    anchor_keys,
-    partner_influence,
-    standard_errors,
-)
-from assoc_accessor.methods.lambda_corr.kernels.margins import TIED, VARIANCE
+from assoc_accessor.methods.lambda_corr.errors import ERROR, error_seconds, rows_wanted, with_errors
+from assoc_accessor.methods.lambda_corr.kernels.margins import LEVELS, TIED
 from assoc_accessor.methods.lambda_corr.significance import largest_jump
-from assoc_accessor.methods.lambda_corr.slopes import (
-    median_seconds,
-    medians_by_row,
-    most_points,
-    writable,
-)
 
-_ANCHORS = 64
-# Long pairs are thinned for their variance: a few rows for each distinct point show it as well.
-_ROWS_PER_POINT, _FEWEST_ROWS, _MOST_ROWS = 1, 64, 8192
-_KEYS_AT_ONCE = 2**18
 # Between tied columns a median can jump, which no derivative shows: the share of the bound to add.
 _TYPICAL_JUMP = 0.125
 _SUBSAMPLE_ROWS, _SUBSAMPLES = 32, 1000
@@ -50,35 +36,8 @@ def _limits(batch: Batch, errors: Floats) -> Floats:
     return np.array([np.minimum(low, statistic), np.maximum(high, statistic)])
 
 
-def _evenly_spaced(n: int, count: int) -> Ints:
-    return (2 * np.arange(count) + 1) * n // (2 * count)
-
-
-def _anchors(x: Ranks, y: Ranks) -> Ints:
-    """Rows evenly spaced in the order of x, then y, which the order of the rows cannot change."""
-    count, n = x.shape
-    if n <= _ANCHORS:
-        return np.arange(n)[None].repeat(count, axis=0)
-    return (x.astype(np.int64) << 32 | y).argsort(axis=1).take(_evenly_spaced(n, _ANCHORS), axis=1)
-
-
 def _influence_errors(batch: Batch) -> Floats:
-    ix, iy = batch.pairs.ix, batch.pairs.iy
-    sides = batch.x.data[ix], batch.y.data[iy]
-    x, y = np.concatenate(sides), np.concatenate(sides[::-1])
-    anchors = _anchors(x, y)
-    width = max(1, _KEYS_AT_ONCE // x.size)
-
-    def as_partner(start: int) -> Floats:
-        chosen = anchors[:, start : start + width].copy()
-        keys = anchor_keys(x, y, chosen)
-        return partner_influence(x, y, chosen, keys, np.sort(keys))
-
-    influence = medians_by_row(batch).reshape(x.shape)
-    for part in batch.spread(as_partner, range(0, anchors.shape[1], width)):
-        influence += part / anchors.shape[1]
-    variances = np.concatenate([batch.x.prepared[VARIANCE, ix], batch.y.prepared[VARIANCE, iy]])
-    return standard_errors(x, influence, variances, writable(batch.estimates))
+    return (batch.estimates if len(batch.estimates) > ERROR else with_errors(batch))[ERROR]
 
 
 def _thinned_errors(size: int, batch: Batch) -> Floats:
@@ -94,21 +53,20 @@ def _thinned_errors(size: int, batch: Batch) -> Floats:
     sides = 2 * np.ascontiguousarray(np.swapaxes(thinned, 0, 1))
     a, b = (batch.estimator.columns(rerank(side, int(side.max()) // 2 + 1)) for side in sides)
     sample = batch.between(a, b, Pairs.one_to_one(len(thinned)))
-    sample = sample.having(estimates=batch.estimator.compute(sample))
     # Thinning can lose a rare value and leave a column constant; the floor of `_limits` then holds.
-    errors, varies = np.zeros(len(thinned)), ~np.isnan(sample.statistic)
+    errors = np.zeros(len(thinned))
+    varies = (a.prepared[LEVELS] > 1) & (b.prepared[LEVELS] > 1)
     if varies.any():
-        errors[varies] = _influence_errors(sample.select(varies))
+        errors[varies] = with_errors(sample.select(varies))[ERROR]
     return errors * np.sqrt(size / batch.rows)
 
 
 def influence_interval(batch: Batch) -> Floats:
     """From the variance of the rows' influence on Λs, with a sample of anchors and rows if long."""
     n, errors = batch.rows, np.empty(batch.pairs.size)
-    wanted = 2 ** np.ceil(np.log2(_ROWS_PER_POINT * most_points(batch))).astype(np.int64)
-    sizes = np.minimum(np.clip(wanted, _FEWEST_ROWS, _MOST_ROWS), n)
+    sizes = rows_wanted(batch)
     for size in np.unique(sizes).tolist():
-        seconds = float(median_seconds(size)) + 3e-9 * n + 2e-8 * size * min(size, _ANCHORS)
+        seconds = error_seconds(size) + 3e-9 * n
         work = partial(_thinned_errors, size) if size < n else _influence_errors
         errors[sizes == size] = batch.select(sizes == size).in_parts(work, seconds)
     return _limits(batch, errors)

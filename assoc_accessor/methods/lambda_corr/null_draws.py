@@ -43,7 +43,7 @@ def table_sampler(x: Ints, y: Ints, seed: int, quick_cells: int | None = None) -
     """For columns with levels of these sizes.
 
     With `quick_cells` the law is only close: the counts are drawn by `fill_quick_tables`, and
-    levels are merged to leave about so many cells. Draws then start at a multiple of `LANES`.
+    levels are merged to leave about so many cells. Draws then start at a multiple of 16.
     """
     x_bins, y_bins, n = x, y, int(x.sum())
     if quick_cells:

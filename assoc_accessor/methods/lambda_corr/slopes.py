@@ -1,12 +1,13 @@
 """Λ's estimates: each pair goes to the kernel that suits it, so only that one is compiled."""
 
-from functools import partial
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
 
 from assoc_accessor.inference.batch import PART_SECONDS, Batch, Spread
 from assoc_accessor.kernels.arrays import Array, Floats, Ints, Ranks, Rows
+from assoc_accessor.kernels.simd import LANES
 from assoc_accessor.methods.lambda_corr.kernels.cells import median_slopes
 from assoc_accessor.methods.lambda_corr.kernels.margins import LEVELS
 from assoc_accessor.methods.lambda_corr.kernels.pairs import cell_slopes, combine, fill_mean_slopes
@@ -15,6 +16,7 @@ from assoc_accessor.methods.lambda_corr.kernels.points import (
     has_flat_median,
     plan_visits,
 )
+from assoc_accessor.methods.lambda_corr.kernels.ranked import EXACT_ROWS, FIRST, LAST, ranked_slopes
 from assoc_accessor.methods.lambda_corr.kernels.select import WEIGHT, X, Y
 from assoc_accessor.methods.lambda_corr.kernels.short import SHORT_ROWS, short_slopes
 from assoc_accessor.methods.lambda_corr.kernels.sift import Boxes
@@ -24,6 +26,8 @@ MANY_POINTS = 2048
 _ANCHORS_AT_ONCE = _SAMPLED_POINTS = 4096
 # So few pairs go one by one as well, which spares a first call the compiling of a loop over pairs.
 _FEW_PAIRS = 21
+# With 8 lanes, passes over all the rows beat cells while rows² is under this many times the points.
+_PLAIN_ROWS = 640 if LANES == 8 else 0
 _SECONDS_PER_MEAN_SLOPE = 1e-9
 _NO_ROWS = np.empty((0, 0, 0))
 
@@ -135,12 +139,55 @@ def _lone_slopes(x: Ranks, y: Ranks, most: int, spread: Spread) -> Floats:
     return by_point.take(point_of, axis=1)
 
 
+@lru_cache(maxsize=64)
+def half_bands(n: int) -> Rows:
+    """For up to n partners: how many slopes on either side of the median show their density."""
+    partners = np.arange(n + 1)
+    return np.where(partners > 2, np.rint(0.5 * partners ** (2 / 3)), 0).astype(np.int32)
+
+
+def both_directions(batch: Batch) -> tuple[Ranks, Ranks]:
+    """x and y with a line for each y|x, then for each x|y."""
+    sides = batch.x.data[batch.pairs.ix], batch.y.data[batch.pairs.iy]
+    return np.concatenate(sides), np.concatenate(sides[::-1])
+
+
+def slopes_from(x: Ranks, y: Ranks, anchors: Rows, count: int) -> Floats:
+    """The first `count` of the `ranked_slopes`; `anchors` need not fill whole lanes."""
+    width = anchors.shape[1]
+    padded = np.concatenate([anchors, anchors[:, :1].repeat(-width % LANES, axis=1)], axis=1)
+    out = np.empty((len(x), count, padded.shape[1]))
+    ranked_slopes(x, y, padded, half_bands(x.shape[1]), out)
+    return out[:, :, :width]
+
+
+def sorted_slopes(batch: Batch, count: int) -> tuple[Floats, Floats]:
+    """For short columns: the (2, pairs) means, and the first `count` of each row's slopes.
+
+    The last axis is padded to whole lanes.
+    """
+    (x, ix), (y, iy) = _side(batch.x.data, batch.pairs.ix), _side(batch.y.data, batch.pairs.iy)
+    out = np.empty((2 * ix.size, count, batch.rows + -batch.rows % LANES))
+    return short_slopes(x, y, ix, iy, half_bands(batch.rows), out), out
+
+
 def _medians(batch: Batch, by_row: Floats) -> Floats:
     """(2, pairs) mean median slopes; also fills `by_row`, (2, pairs, n), unless it is empty."""
-    (x, ix), (y, iy) = _side(batch.x.data, batch.pairs.ix), _side(batch.y.data, batch.pairs.iy)
-    if batch.rows <= SHORT_ROWS:
-        return short_slopes(x, y, ix, iy, by_row)
+    n = batch.rows
+    if n <= SHORT_ROWS:
+        means, slopes = sorted_slopes(batch, 2 if by_row.size else 0)
+        if by_row.size:
+            by_row[:] = slopes[:, :, :n].mean(axis=1).reshape(by_row.shape)
+        return means
     points = most_points(batch)
+    few = points.size <= _FEW_PAIRS and n * n * points.size <= EXACT_ROWS**2
+    if few or (points.size and n * n <= _PLAIN_ROWS * points.min()):
+        slopes = slopes_from(*both_directions(batch), np.arange(n, dtype=np.int32)[None], 2)
+        medians = (0.5 * (slopes[:, FIRST] + slopes[:, LAST])).reshape(2, -1, n)
+        if by_row.size:
+            by_row[:] = medians
+        return medians.mean(axis=2)
+    (x, ix), (y, iy) = _side(batch.x.data, batch.pairs.ix), _side(batch.y.data, batch.pairs.iy)
     if ix.size > _FEW_PAIRS and points.max() <= MANY_POINTS:
         return cell_slopes(x, y, ix, iy, int(points.max()), by_row)
     means = np.empty((2, ix.size))
@@ -172,9 +219,13 @@ def _means_by_row(batch: Batch) -> Floats:
     return by_row
 
 
-def estimates(batch: Batch, outer: str, inner: str) -> Floats:
-    """(4, pairs): Λs, Λyx, Λxy and the asymmetry."""
+def combined(batch: Batch, slopes: Floats) -> Floats:
+    """(4, pairs): Λs, Λyx, Λxy and the asymmetry, from (2, pairs) averaged slopes."""
+    given = batch.x.prepared, batch.y.prepared, batch.pairs.ix, batch.pairs.iy
+    return combine(slopes, *map(writable, given))
 
+
+def estimates(batch: Batch, outer: str, inner: str) -> Floats:
     def slopes(part: Batch) -> Floats:
         if (outer, inner) == ("mean", "median"):
             return _medians(part, _NO_ROWS)
@@ -182,9 +233,7 @@ def estimates(batch: Batch, outer: str, inner: str) -> Floats:
         with np.errstate(invalid="ignore"):  # a constant column has infinite slopes
             return by_row.mean(axis=2) if outer == "mean" else np.median(by_row, axis=2)
 
-    margins = writable(batch.x.prepared), writable(batch.y.prepared)
-    ix, iy = writable(batch.pairs.ix), writable(batch.pairs.iy)
     seconds = None
-    if inner == "median" and batch.rows > SHORT_ROWS and ix.size:
+    if inner == "median" and batch.rows > SHORT_ROWS and batch.pairs.size:
         seconds = float(median_seconds(batch.rows, int(most_points(batch).max())))
-    return combine(batch.in_parts(slopes, seconds), *margins, ix, iy)
+    return combined(batch, batch.in_parts(slopes, seconds))

@@ -41,14 +41,16 @@ def law_pvalues(
 
     `n` need not be whole. `side` is 1 for "greater", −1 for "less" and 0 for both.
     """
-    out = np.empty((5, ix.size))
+    out, last_rows, least = np.empty((5, ix.size)), 0.0, 0.0
     for pair in range(ix.size):
         x_tied, y_tied = of_x[TIED, ix[pair]], of_y[TIED, iy[pair]]
         x_jump, y_jump = of_x[MOST_TIED, ix[pair]] * y_tied, of_y[MOST_TIED, iy[pair]] * x_tied
         jump = _JUMP * (x_jump if x_jump > y_jump else y_jump)
         rows = n[pair] if n[pair] > 2 else np.nan
         small = 1 / math.sqrt(FEWEST_FITTED if rows < FEWEST_FITTED else rows)
-        least = (1 if side else 2) / math.gamma(rows + 1) if rows < 170 else _SMALLEST
+        if rows != last_rows:
+            least = (1 if side else 2) / math.gamma(rows + 1) if rows < 170 else _SMALLEST
+            last_rows = rows
         for component in range(3):
             value = estimates[component, pair]
             excess = (side * value if side else abs(value)) - jump

@@ -9,30 +9,38 @@ from typing import Any
 import numpy as np
 from numba import types
 
-from assoc_accessor.kernels.simd import LANES, intrinsic, vector_address
+from assoc_accessor.kernels.arrays import Ints
+from assoc_accessor.kernels.simd import LANES, extreme, intrinsic, vector_address
 
 BLOCK = 8
 MOST_BLOCKS = 16
 
 
-def _comparisons(size: int, sorted_run: int = 1) -> list[tuple[int, int]]:
-    """The network for `size` items that are already sorted in runs of `sorted_run`."""
-    pairs = []
-    run = sorted_run
-    while run < size:
-        gap = run
-        while gap:
-            for start in range(gap % run, size - gap, 2 * gap):
-                for low in range(start, min(start + gap, size - gap)):
-                    if low // (2 * run) == (low + gap) // (2 * run):
-                        pairs.append((low, low + gap))
-            gap //= 2
-        run *= 2
-    return pairs
+def _merging(items: range) -> list[tuple[int, int]]:
+    """The network that merges two sorted halves. It goes depth first, to need few registers."""
+    if len(items) == 2:
+        return [(items[0], items[1])]
+    neighbours = zip(items[1:-1:2], items[2::2], strict=True)
+    return [*_merging(items[::2]), *_merging(items[1::2]), *neighbours]
 
 
-# Sorts any smaller number of blocks too, if the merges that reach beyond them are skipped.
-BLOCK_MERGES = np.array(_comparisons(MOST_BLOCKS))
+def _sorting(items: range) -> list[tuple[int, int]]:
+    half = len(items) // 2
+    return [*_sorting(items[:half]), *_sorting(items[half:]), *_merging(items)] if half else []
+
+
+def _block_merges() -> tuple[Ints, Ints]:
+    """For each number of blocks, the pairs of them to merge in turn, and how many there are."""
+    merges = np.zeros((MOST_BLOCKS + 1, len(_sorting(range(MOST_BLOCKS))), 2), np.int64)
+    counts = np.zeros(MOST_BLOCKS + 1, np.int64)
+    for blocks in range(2, MOST_BLOCKS + 1):
+        whole = _sorting(range(1 << (blocks - 1).bit_length()))
+        needed = [pair for pair in whole if pair[1] < blocks]
+        merges[blocks, : len(needed)], counts[blocks] = needed, len(needed)
+    return merges, counts
+
+
+BLOCK_MERGES, MERGE_COUNTS = _block_merges()
 
 
 def _emit_network(context: Any, builder: Any, signature: Any, args: Any) -> None:
@@ -44,13 +52,15 @@ def _emit_network(context: Any, builder: Any, signature: Any, args: Any) -> None
         for start in starts
         for row in range(BLOCK)
     ]
-    rows = [builder.load(address, align=1) for address in addresses]
-    for low, high in _comparisons(len(rows), 1 if len(starts) == 1 else BLOCK):
-        a, b = rows[low], rows[high]
-        rows[low] = builder.select(builder.fcmp_ordered("<", a, b), a, b)
-        rows[high] = builder.select(builder.fcmp_ordered(">", a, b), a, b)
-    for row, address in zip(rows, addresses, strict=True):
-        builder.store(row, address, align=1)
+    waiting = (_sorting if len(starts) == 1 else _merging)(range(len(addresses)))
+    held: dict[int, Any] = {}
+    while waiting:
+        pair = waiting.pop(0)
+        both = [held.get(row) or builder.load(addresses[row], align=1) for row in pair]
+        for row, which in zip(pair, ("min", "max"), strict=True):
+            held[row] = extreme(builder, which, *both)
+            if not any(row in later for later in waiting):
+                builder.store(held[row], addresses[row], align=1)
 
 
 @intrinsic

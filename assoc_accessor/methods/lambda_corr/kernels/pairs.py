@@ -17,7 +17,10 @@ _ROUNDING = 1e-14
 
 @kernel
 def cell_slopes(x: Ranks, y: Ranks, ix: Ints, iy: Ints, most: int, by_row: Floats) -> Floats:
-    """As `short_slopes`, for pairs of any length that have at `most` so many distinct points."""
+    """(2, pairs) mean median slopes, of pairs with at `most` so many distinct points.
+
+    It also fills `by_row`, (2, pairs, n), unless that is empty.
+    """
     n = x.shape[1]
     means, by_point = np.empty((2, ix.size)), np.empty(most)
     everyone = np.empty(most, np.int32)

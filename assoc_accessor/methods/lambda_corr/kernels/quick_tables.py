@@ -14,6 +14,7 @@ from assoc_accessor.methods.lambda_corr.kernels.grid import ascending
 QUANTILE_BITS = 12
 # From this variance on, a rounded normal with the right skewness is off by under 1% in any count.
 _NORMAL_VARIANCE = 2.5
+_DRAWS_PER_STREAM = 16  # the most `LANES` of any processor, so that all of them draw alike
 
 
 @inner_step
@@ -74,7 +75,9 @@ def fill_quick_tables(
     for group in range(tables.shape[0]):
         # The largest line holds what is left of each column.
         table, last, pool = tables[group], lines[-1] * width, log_factorial.size - 1
-        state = scramble(np.uint64(key) + np.uint64(first + group * LANES) * GAMMA)
+        place = group * LANES % _DRAWS_PER_STREAM
+        state = scramble(np.uint64(key) + np.uint64(first + group * LANES - place) * GAMMA)
+        state += np.uint64(place) * GAMMA
         for column in range(width):
             for lane in range(LANES):
                 table[last + column, lane] = y_sizes[column]
@@ -91,4 +94,5 @@ def fill_quick_tables(
                     )
                     cell[lane], left[lane] = count, marked - count
                     wanted[lane], rest[lane] = wanted[lane] - count, rest[lane] - marked
+                state += np.uint64(_DRAWS_PER_STREAM - LANES) * GAMMA
             pool -= x_sizes[line]

@@ -24,6 +24,7 @@ from assoc_accessor.kernels.simd import (
     store,
     store_chosen,
     to_real,
+    view_as,
     where,
 )
 
@@ -34,7 +35,7 @@ MISSED_LOW, MISSED_HIGH = 1, 2
 # Safely above the relative error of a key, which is three roundings to float32.
 KEY_ERROR = 2.0**-21
 _ABOVE_ZERO = 1e-30
-_MOST_ROUNDS = 8
+_MOST_ROUNDS = 9
 
 # Per lane: two slopes, and the weight of the keys under each.
 Bracket = tuple[Lanes, Lanes, Lanes, Lanes]
@@ -77,42 +78,43 @@ def select_medians(
     low, high = filled(slopes_within[0], np.float32), filled(slopes_within[1], np.float32)
     zero, nothing = filled(0, np.float32), filled(0, np.int32)
 
-    # These counts are free, since the loop waits on its division.
     left, right = low + (high - low) * 0.4, low + (high - low) * 0.6
-    under_low = under_high = under_left = under_right = negative = not_positive = nothing
+    under_low = under_high = under_left = under_right = nothing
     for point in range(size):
         dx, weight = points[X, point] - anchor_x, points[WEIGHT, point]
         key = to_real(points[Y, point] - anchor_y, np.float32) / to_real(dx, np.float32)
-        key = where(dx == 0, np.inf, key)
+        key = view_as(where(dx == 0, -1, view_as(key, np.int32)), np.float32)  # NaN: never counted
         store(keys, base + point * LANES, key)
         under_low = where(key < low, under_low + weight, under_low)
         under_high = where(key < high, under_high + weight, under_high)
         under_left = where(key < left, under_left + weight, under_left)
         under_right = where(key < right, under_right + weight, under_right)
-        negative = where(key < 0, negative + weight, negative)
-        not_positive = where(key <= 0, not_positive + weight, not_positive)
     missed = MISSED_LOW * (mask_bits(under_low > first) != 0)
     missed += MISSED_HIGH * (mask_bits(under_high <= last) != 0)
     if missed:
         return missed
 
-    # Ties in y pile slopes up at exactly 0, which no interpolation would isolate.
-    bracket = _tighten((low, high, under_low, under_high), zero, negative, first, last)
-    bracket = _tighten(bracket, zero + _ABOVE_ZERO, not_positive, first, last)
-    sloping = (negative > first) | (not_positive <= last)
-    for rounds_left in range(_MOST_ROUNDS, -1, -1):
+    # Ties in y pile slopes up at exactly 0, which no interpolation would isolate. So one round
+    # probes there: the first if some points coincide, or else one that untied data seldom reaches.
+    flat_round = (0 if unit > 1 else 2) if slopes_within[0] <= 0 < slopes_within[1] else -1
+    bracket = low, high, under_low, under_high
+    for passes in range(_MOST_ROUNDS + 1):
         bracket = _tighten(bracket, left, under_left, first, last)
         bracket = _tighten(bracket, right, under_right, first, last)
         low, high, under_low, under_high = bracket
+        sloping = (low != 0) | (high > _ABOVE_ZERO)
         inside = to_real(under_high - under_low, np.float32)
         # Stop once another pass would cost more than it saves in the exact choice.
-        if not rounds_left or lane_sum(where(sloping, inside, 0)) < unit * (3 * LANES + size / 24):
+        enough = lane_sum(where(sloping, inside, 0)) < unit * (3 * LANES + size / 24)
+        if enough or passes == _MOST_ROUNDS:
             break
         share = (to_real(first + last + 1 - 2 * under_low, np.float32) * 0.5) / inside
         margin = square_root(share * (1 - share) * unit / inside) + 0.3 * unit / inside
         left = low + (high - low) * where(share > 1.5 * margin, share - margin, share * 0.33)
         rest = 1 - share
         right = high - (high - low) * where(rest > 1.5 * margin, rest - margin, rest * 0.33)
+        if passes == flat_round:
+            left, right = zero, zero + _ABOVE_ZERO
         under_left = under_right = nothing
         for point in range(size):
             key, weight = load(keys, base + point * LANES), points[WEIGHT, point]

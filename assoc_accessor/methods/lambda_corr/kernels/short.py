@@ -7,7 +7,7 @@ vertical one, so the median of each direction sits at a position known from coun
 
 import numpy as np
 
-from assoc_accessor.kernels.arrays import Floats, Ints, Ranks
+from assoc_accessor.kernels.arrays import Floats, Ints, Ranks, Rows
 from assoc_accessor.kernels.compiling import kernel
 from assoc_accessor.kernels.simd import (
     LANES,
@@ -26,10 +26,12 @@ from assoc_accessor.kernels.simd import (
 from assoc_accessor.methods.lambda_corr.kernels.network import (
     BLOCK,
     BLOCK_MERGES,
+    MERGE_COUNTS,
     MOST_BLOCKS,
     merge_blocks,
     sort_block,
 )
+from assoc_accessor.methods.lambda_corr.kernels.ranked import HIGH, LAST, LOW
 
 # A float32 key gives its lowest 7 bits to the row number. The 16 left still order the slopes
 # exactly: two different ratios of integers up to 254 are over 1 part in 2¹⁶ apart.
@@ -39,14 +41,16 @@ _FLAT, _VERTICAL, _COINCIDENT = 1e-30, 1e30, 2e30
 
 
 @kernel
-def short_slopes(x: Ranks, y: Ranks, ix: Ints, iy: Ints, by_row: Floats) -> Floats:
-    """(2, pairs) mean median slopes; also fills `by_row`, (2, pairs, n), unless it is empty."""
+def short_slopes(x: Ranks, y: Ranks, ix: Ints, iy: Ints, half_bands: Rows, out: Floats) -> Floats:
+    """(2, pairs) mean median slopes.
+
+    Unless it is empty, `out` gets every row's `ranked_slopes`: first each y|x, then each x|y.
+    """
     n = x.shape[1]
     blocks = (n + BLOCK - 1) // BLOCK
     means = np.empty((2, ix.size))
     keys = np.empty((SHORT_ROWS + 1) * LANES, np.float32)
     points = np.empty(2 * SHORT_ROWS, np.int32)  # x, then y
-    medians = np.empty(2 * SHORT_ROWS)
     base = aligned_start(keys)
     for place in range(points.size):
         points[place] = 0
@@ -76,33 +80,34 @@ def short_slopes(x: Ranks, y: Ranks, ix: Ints, iy: Ints, by_row: Floats) -> Floa
 
             for block in range(blocks):
                 sort_block(keys, base + block * BLOCK * LANES)
-            for merge in range(len(BLOCK_MERGES) if blocks > 1 else 0):
-                low, high = BLOCK_MERGES[merge, 0], BLOCK_MERGES[merge, 1]
-                if high < blocks:
-                    merge_blocks(keys, base + low * BLOCK * LANES, base + high * BLOCK * LANES)
-                    if blocks == 2:
-                        break
+            for merge in range(MERGE_COUNTS[blocks]):
+                low, high = BLOCK_MERGES[blocks, merge, 0], BLOCK_MERGES[blocks, merge, 1]
+                merge_blocks(keys, base + low * BLOCK * LANES, base + high * BLOCK * LANES)
 
             for direction in range(2):
                 partners = n - (same_y if direction else same_x)
-                middles = 2 if mask_bits(((partners & 1) == 0) & (partners < n)) else 1
-                total = filled(0, np.float64)
-                for middle in range(middles):
-                    place = (partners - middle) >> 1
-                    if direction:
-                        place = negative - 1 - place
-                        place = where(place < 0, place + n - same_point, place)
-                    place = where(place < 0, 0, place)  # a constant column has no partners
-                    found = gather(keys, base + place * LANES + lane_numbers())
-                    rows = view_as(found, np.int32) & _ROW_BITS
-                    run = to_real(gather(points, rows) - anchor_x, np.float64)
-                    rise = to_real(gather(points, rows + SHORT_ROWS) - anchor_y, np.float64)
-                    total = total + (run / rise if direction else rise / run)
-                median = where(lane_numbers() < n - start, total * (1 / middles), 0)
-                store(medians, direction * SHORT_ROWS + start, median)
-                means[direction, pair] += lane_sum(median)
-        for direction in range(2):
-            means[direction, pair] /= n
-            for row in range(by_row.shape[2]):
-                by_row[direction, pair, row] = medians[direction * SHORT_ROWS + row]
+                even = mask_bits(((partners & 1) == 0) & (partners < n))
+                total = slope = filled(0, np.float64)
+                for which in range(out.shape[1] or 2):
+                    if which != LAST or even:
+                        place = (partners - (1 - (which & 1))) >> 1
+                        if which >= LOW:
+                            half = gather(half_bands, where(partners < n, partners, 0))
+                            place = place + half if which == HIGH else place - half
+                        if direction:
+                            place = negative - 1 - place
+                            place = where(place < 0, place + n - same_point, place)
+                        place = where(place < 0, 0, place)  # a constant column has no partners
+                        found = gather(keys, base + place * LANES + lane_numbers())
+                        rows = view_as(found, np.int32) & _ROW_BITS
+                        run = to_real(gather(points, rows) - anchor_x, np.float64)
+                        rise = to_real(gather(points, rows + SHORT_ROWS) - anchor_y, np.float64)
+                        slope = run / rise if direction else rise / run
+                    total = total + slope if which < LOW else total
+                    if out.size:
+                        line = (direction * ix.size + pair) * out.shape[1] + which
+                        store(out, line * out.shape[2] + start, slope)
+                means[direction, pair] += lane_sum(where(lane_numbers() < n - start, total, 0))
+        means[0, pair] /= 2 * n
+        means[1, pair] /= 2 * n
     return means
