@@ -18,7 +18,7 @@ Fields: TypeAlias = dict[str, Any]  # NumPy or dask arrays, by name
 
 CHOSEN = ("auto", "robust")  # pair by pair
 DRAWN_TESTS = ("permutation", "phase")
-EFFECTIVE_N_TESTS = ("asymptotic", "table")
+EFFECTIVE_N_TESTS = ("asymptotic", "table", "jackknife")
 _DRAWN_INTERVALS = ("bootstrap", "subsample")
 _MOST_INTERVAL_DRAWS = 1_000_000
 _BLOCK_BYTES = 2**28

@@ -29,10 +29,13 @@ def jackknife_half_width(r: Floats, second: Floats, fourth: Floats, n: int, tail
     return -stdtrit(freedom, tail) * np.sqrt(variance_ratio(r, second) / (n - 3))
 
 
-def satterthwaite_quantile(kurtosis: Floats, n: Floats, most: Floats, tail: float) -> Floats:
-    """Student's quantile for a variance from n rows' effects with this kurtosis.
+def satterthwaite_freedom(kurtosis: Floats, n: Floats, most: Floats) -> Floats:
+    """The degrees of freedom of a variance from n rows' effects with this kurtosis.
 
-    A variance that rests on a few rows is itself uncertain, so has few degrees of freedom.
+    They are few when the variance rests on a few rows. The constants were set by simulation.
     """
-    freedom = np.minimum(most, 2 + 3 * n / np.maximum(kurtosis - 1, 1))
-    return -stdtrit(freedom, tail)
+    return np.minimum(most, 2 + 3 * n / np.maximum(kurtosis - 1, 1))
+
+
+def satterthwaite_quantile(kurtosis: Floats, n: Floats, most: Floats, tail: float) -> Floats:
+    return -stdtrit(satterthwaite_freedom(kurtosis, n, most), tail)

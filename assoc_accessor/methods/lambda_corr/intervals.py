@@ -14,8 +14,10 @@ from assoc_accessor.kernels.arrays import Floats
 from assoc_accessor.kernels.counts.points import dense_columns, evenly_spaced_rows
 from assoc_accessor.kernels.ranks import rerank
 from assoc_accessor.methods.lambda_corr.errors import ERROR, error_seconds, rows_wanted, with_errors
-from assoc_accessor.methods.lambda_corr.kernels.margins import LEVELS, TIED
-from assoc_accessor.methods.lambda_corr.significance import largest_jump
+from assoc_accessor.methods.lambda_corr.kernels.margins import LEVELS, TIED, VARIANCE
+from assoc_accessor.methods.lambda_corr.kernels.shifts import shifted_slopes
+from assoc_accessor.methods.lambda_corr.significance import largest_jump, ties_are_mild
+from assoc_accessor.methods.lambda_corr.slopes import most_points
 
 # Between tied columns a median can jump, which no derivative shows: the share of the bound to add.
 _TYPICAL_JUMP = 0.125
@@ -61,6 +63,25 @@ def _thinned_errors(size: int, batch: Batch) -> Floats:
     return errors * np.sqrt(size / batch.rows)
 
 
+def _shifts(batch: Batch) -> Floats:
+    """(2, pairs): Λs with every median moved to its own lower confidence limit, and its upper."""
+    pairs = batch.pairs
+    (x, ix), (y, iy) = dense_columns(batch.x.data, pairs.ix), dense_columns(batch.y.data, pairs.iy)
+    scores = -ndtri(batch.options.tail) * np.sqrt(batch.n / np.maximum(batch.n_effective, 1))
+    ratio = np.sqrt(batch.x.prepared[VARIANCE, pairs.ix] / batch.y.prepared[VARIANCE, pairs.iy])
+    rough = (
+        shifted_slopes(x, y, ix, iy, scores) * ratio,
+        shifted_slopes(y, x, iy, ix, scores) / ratio,
+    )
+    ends = []
+    for (low, median, high), exact in zip(rough, batch.estimates[1:3], strict=True):
+        # A shift that takes every slope to 0 does so too for the anchors that were not sampled.
+        low = np.where(low == 0, np.minimum(exact, 0), exact + low - median)
+        high = np.where(high == 0, np.maximum(exact, 0), exact + high - median)
+        ends.append(np.clip([low, high], -1, 1))
+    return np.sign(ends[0]) * np.sqrt(np.maximum(ends[0] * ends[1], 0))
+
+
 def influence_interval(batch: Batch) -> Floats:
     """From the variance of the rows' influence on Λs, with a sample of anchors and rows if long."""
     n, errors = batch.rows, np.empty(batch.pairs.size)
@@ -69,7 +90,13 @@ def influence_interval(batch: Batch) -> Floats:
         seconds = error_seconds(size) + 3e-9 * n
         work = partial(_thinned_errors, size) if size < n else _influence_errors
         errors[sizes == size] = batch.select(sizes == size).in_parts(work, seconds)
-    return _limits(batch, errors)
+    limits, tied = _limits(batch, errors), ~ties_are_mild(batch)
+    if tied.any():
+        part = batch.select(tied)
+        shifts = part.in_parts(_shifts, 1e-5 + 5e-7 * int(most_points(part).max()))
+        reach = np.hypot(limits[:, tied] - part.statistic, shifts - part.statistic)
+        limits[:, tied] = part.statistic + reach * [[-1], [1]]
+    return limits
 
 
 def _subsample_errors(batch: Batch) -> Floats:

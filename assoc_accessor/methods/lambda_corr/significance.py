@@ -11,7 +11,7 @@ from assoc_accessor.inference.resampling.permutation import (
 from assoc_accessor.inference.resampling.shared_nulls import by_tie_pattern
 from assoc_accessor.inference.tails import extremeness, threshold
 from assoc_accessor.kernels.arrays import Floats, Ints, Mask, Ranks
-from assoc_accessor.methods.lambda_corr.kernels.law import JUMP, law_pvalues
+from assoc_accessor.methods.lambda_corr.kernels.law import JUMP, MILD, law_pvalues
 from assoc_accessor.methods.lambda_corr.kernels.margins import LEVELS, margins
 from assoc_accessor.methods.lambda_corr.null_draws import (
     MOST_CELLS,
@@ -36,6 +36,11 @@ def _law(batch: Batch, n: Floats) -> Floats:
 
 def law_test(batch: Batch) -> Floats:
     return _law(batch, batch.n_effective)[:3]
+
+
+def ties_are_mild(batch: Batch) -> Mask:
+    """Whether Λ behaves as it does without ties."""
+    return _law(batch, batch.n.astype(np.float64))[MILD] > 0
 
 
 def largest_jump(batch: Batch) -> Floats:

@@ -157,9 +157,11 @@ def _influence_limits(batch: Batch, levels: Floats) -> Floats:
     least = _LEAST_SHARE * y.null_variance[iy] * (1 - np.abs(centre)) ** 2
     error = np.sqrt(np.maximum(batch.in_parts(variances, 8 * _seconds(n)), least) / n)
     low, high = centre + stdtrit(n / 3, levels)[:, None] * error
-    # Near 1, ξ counts a few rows that are out of place, and a sample may by chance have none.
-    unseen = -np.log(levels[0]) / 2 * np.maximum(centre, 0) ** 2 / (n + 1 - y.largest_tie[iy])
-    return np.array([low - unseen, high])
+    # Near 1, ξ counts a few rows out of place, and near 0 a few rare values that meet. A sample
+    # may by chance have none of either.
+    unseen = -np.log(levels[0]) / 2 / (n + 1 - y.largest_tie[iy])
+    strength = np.clip(centre, 0, 1)
+    return np.array([low - unseen * strength**2, high + unseen * (1 - strength) / 2])
 
 
 def _subsample_limits(batch: Batch, levels: Floats) -> Floats:
