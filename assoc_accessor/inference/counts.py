@@ -4,7 +4,7 @@ A column with many values is first cut into levels. The test is then that of the
 which is as valid and all but the same.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import lru_cache
 from typing import TypeAlias
 
@@ -14,6 +14,7 @@ from scipy.special import gammaln
 from assoc_accessor.inference.batch import Batch, Columns
 from assoc_accessor.inference.pairs import Pairs
 from assoc_accessor.inference.resampling.draws import stream_key
+from assoc_accessor.inference.resampling.rotations import rotated_pvalues
 from assoc_accessor.kernels.arrays import Array, Floats, Ints
 from assoc_accessor.kernels.counts.levels import cut_into_levels, level_sums
 from assoc_accessor.kernels.counts.table import Scored
@@ -24,6 +25,8 @@ Scoring: TypeAlias = Callable[[Columns, Ints], Scored]
 
 _SIDES = {"two-sided": BOTH, "greater": GREATER, "less": LESS, "unsigned": UNSIGNED}
 _SECONDS_PER_TABLE = 3e-4
+# Between these, rotating the rows is quicker than drawing tables.
+_FEWEST_ROTATED_CELLS, _MOST_ROTATED_ROWS = 200, 20_000
 
 
 @lru_cache(maxsize=4)
@@ -51,6 +54,40 @@ def product_scores(values: Array) -> Scored:
     return levels._replace(scores=level_means(levels, centred) / np.where(length > 0, length, 1))
 
 
+def _scored_sides(
+    batch: Batch, scoring: Scoring, y_scoring: Scoring
+) -> tuple[Scored, Scored, Ints, Ints]:
+    (of_x, ix), (of_y, iy) = (
+        np.unique(index, return_inverse=True) for index in (batch.pairs.ix, batch.pairs.iy)
+    )
+    return scoring(batch.x, of_x), y_scoring(batch.y, of_y), ix, iy
+
+
+def _by_rotation(
+    batch: Batch, parts: Sequence[tuple[Scored, Scored]], ix: Ints, iy: Ints, alternative: str
+) -> Floats:
+    (x, y), pvalues = parts[0], np.full(ix.size, np.nan)
+    if x.between.size or alternative == "unsigned" or batch.rows > _MOST_ROTATED_ROWS:
+        return pvalues
+    cells = np.count_nonzero(x.sizes, axis=1)[ix] * np.count_nonzero(y.sizes, axis=1)[iy]
+    wide = (cells >= _FEWEST_ROTATED_CELLS).nonzero()[0]
+
+    def work(part: Batch) -> Floats:
+        chosen = wide[part.pairs.ix]
+        return rotated_pvalues(parts, ix[chosen], iy[chosen], alternative, batch.options.seed)
+
+    if wide.size:
+        numbered = batch.select(wide).having(pairs=Pairs.one_to_one(wide.size))
+        pvalues[wide] = numbered.in_parts(work, _SECONDS_PER_TABLE)
+    return pvalues
+
+
+def large_pvalues(batch: Batch, scorings: Sequence[Scoring], alternative: str) -> Floats:
+    """For the most extreme of several correlations, where that is quick; NaN elsewhere."""
+    sides = [_scored_sides(batch, scoring, scoring) for scoring in scorings]
+    return _by_rotation(batch, [side[:2] for side in sides], *sides[0][2:], alternative)
+
+
 def table_pvalues(
     batch: Batch,
     scoring: Scoring,
@@ -63,23 +100,22 @@ def table_pvalues(
 
     With `beyond`, a shuffle must pass the observed statistic by so much.
     """
-    sides = []
-    for columns, index, score in (
-        (batch.x, batch.pairs.ix, scoring),
-        (batch.y, batch.pairs.iy, y_scoring or scoring),
-    ):
-        used, index = np.unique(index, return_inverse=True)
-        sides.append((score(columns, used), index))
-    (x, ix), (y, iy) = sides
-    margins = np.zeros(ix.size) if beyond is None else beyond
+    x, y, ix, iy = _scored_sides(batch, scoring, y_scoring or scoring)
+    if beyond is None:
+        pvalues, margins = _by_rotation(batch, [(x, y)], ix, iy, alternative), np.zeros(ix.size)
+    else:
+        pvalues, margins = np.full(ix.size, np.nan), beyond
     law = _SIDES[alternative], stream_key(batch.options.seed, "counts"), log_factorials(batch.rows)
+    left = np.isnan(pvalues).nonzero()[0]
 
     def work(part: Batch) -> Floats:
-        chosen = part.pairs.ix
+        chosen = left[part.pairs.ix]
         return table_tails(x, y, ix[chosen], iy[chosen], margins[chosen], *law)
 
-    numbered = batch.having(pairs=Pairs.one_to_one(ix.size))
-    return numbered.in_parts(work, _SECONDS_PER_TABLE + 2e-9 * batch.rows)
+    if left.size:
+        numbered = batch.select(left).having(pairs=Pairs.one_to_one(left.size))
+        pvalues[left] = numbered.in_parts(work, _SECONDS_PER_TABLE + 2e-9 * batch.rows)
+    return pvalues
 
 
 def are_single_columns(batch: Batch) -> bool:

@@ -1,6 +1,7 @@
 """Seeded row orders. Every pair sees the same draws, so a matrix cell equals the lone pair."""
 
 import hashlib
+from functools import lru_cache
 
 import numpy as np
 
@@ -40,6 +41,11 @@ def _blocks(options: Options, purpose: str, n: int, keep: int, draws: range) -> 
 def random_order(seed: int, purpose: str, n: int) -> Rows:
     """One random order of n rows."""
     return _shuffled(seed, purpose, n, n, 1, range(1))[0]
+
+
+@lru_cache(maxsize=8)
+def random_orders(seed: int, purpose: str, n: int, count: int) -> Rows:
+    return _shuffled(seed, purpose, n, n, 1, range(count))
 
 
 def permutation_rows(options: Options, n: int, draws: range) -> Rows:

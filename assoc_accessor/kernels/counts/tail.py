@@ -34,13 +34,19 @@ BOTH, GREATER, LESS, UNSIGNED = range(4)
 
 _SLACK = 1e-9  # of the statistic's size, so that rounding does not part equal values
 _CELLS_TO_SUM = 10_000  # about as long as the draws would take
+# Draws serve a table this rare less well, so a longer sum is worth its time.
+_RARE_TABLE, _RARE_CELLS_TO_SUM = 1e-10, 150_000
 # Plain draws settle a p-value above 0.15, to a sixth of itself; below that, weights do better.
 _PLAIN_DRAWS, _PLAIN_HITS = 200, 30
 # Beyond this divergence, near p = 1e-6, an error of a quarter changes no decision.
 _DEEP = 12.0
 _ERROR, _DEEP_ERROR = 0.13, 0.25
+# Further out, part of the tail may lie where no draw goes, so its log is raised by this share.
+_UNVISITED = 0.05
 _PLAIN_SCORE = 2.0
 _ROUND, _MOST_ROUNDS = 32, 32
+# So deep in the tail of a table with more cells, a rough value is not worth many slow draws.
+_WIDE, _FEW_ROUNDS = 200, 4
 # A tilt whose divergence exceeds another's by this holds too little of the tail to matter.
 _OUTWEIGHED = 9.0
 # The most kurtosis and lattice with which the formula is good to a tenth, or if deep to a half.
@@ -141,7 +147,8 @@ def _weighted_draws(
     error = _DEEP_ERROR if divergence > _DEEP else _ERROR
     total = squares = 0.0
     draws = 0
-    while draws < _ROUND * _MOST_ROUNDS:
+    rounds = _FEW_ROUNDS if divergence > _DEEP and counts.size > _WIDE else _MOST_ROUNDS
+    while draws < _ROUND * rounds:
         for _ in range(_ROUND):
             weight = 0.0
             for own in range(count):
@@ -156,7 +163,8 @@ def _weighted_draws(
             break
     # Skewed weights mostly fall short of their mean, the more so the less sure that is.
     doubt = squares / total**2 - 1 / draws if total > 0 else 0.0
-    return math.exp(math.log(total / draws * (1 + 2 * doubt)) - divergence)
+    unvisited = _UNVISITED * max(divergence - _DEEP, 0.0)
+    return math.exp(math.log(total / draws * (1 + 2 * doubt)) - divergence + unvisited)
 
 
 @step
@@ -238,7 +246,9 @@ def table_tails(
         if b.sizes.size < 2 or (side == BOTH and least <= 0):
             pvalues[pair] = 1.0 if beyond[pair] <= _SLACK else 0.0
             continue
-        if counts.size == 4 or most_tables(a, b) * counts.size <= _CELLS_TO_SUM:
+        itself = math.exp(log_margins(a, b, log_factorial) + log_chance(counts, log_factorial))
+        most_cells = _CELLS_TO_SUM if itself > _RARE_TABLE else _RARE_CELLS_TO_SUM
+        if counts.size == 4 or most_tables(a, b) * counts.size <= most_cells:
             pvalues[pair] = min(_summed(a, b, least, side, log_factorial), 1.0)
             continue
         # Draws follow from the table itself, so the errors of different tables are unrelated.
@@ -251,6 +261,5 @@ def table_tails(
             pvalue = 0.5
         elif pvalue == 0:
             pvalue = _by_tilting(a, b, least, side, key, terms, log_factorial)
-        itself = math.exp(log_margins(a, b, log_factorial) + log_chance(counts, log_factorial))
         pvalues[pair] = min(max(pvalue, itself if beyond[pair] <= _SLACK else 0.0), 1.0)
     return pvalues

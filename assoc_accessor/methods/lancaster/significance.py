@@ -7,7 +7,7 @@ from scipy.special import gammainc, gammaincc, ndtr, ndtri, owens_t
 
 from assoc_accessor.inference.batch import Batch, Columns
 from assoc_accessor.inference.correlation_law import is_coarse
-from assoc_accessor.inference.counts import level_means, levels_of, table_pvalues
+from assoc_accessor.inference.counts import large_pvalues, level_means, levels_of, table_pvalues
 from assoc_accessor.inference.null_shape import margin_shape, null_shape
 from assoc_accessor.inference.resampling.exact import exact_is_quick
 from assoc_accessor.kernels.arrays import Floats, Ints
@@ -74,7 +74,7 @@ def _scored(component: int, columns: Columns, used: Ints) -> Scored:
     return levels._replace(scores=level_means(levels, columns.prepared[component][used]))
 
 
-def table_test(batch: Batch) -> Floats:
+def _joined_tails(batch: Batch) -> Floats:
     """The law of the maximum, with each component's tails from the table of counts."""
     tails = np.zeros((2, batch.pairs.size))
     for component, rho in enumerate(batch.estimates[1:]):
@@ -88,6 +88,16 @@ def table_test(batch: Batch) -> Floats:
     # The rarer event adds the share of itself that normal components would.
     rarer = np.maximum(tails.min(axis=0), 1e-300)
     return tails.max(axis=0) + _leaves_square(-ndtri(rarer / 2), _null_correlation(batch)) - rarer
+
+
+def table_test(batch: Batch) -> Floats:
+    pvalues = large_pvalues(
+        batch, [partial(_scored, component) for component in (0, 1)], "two-sided"
+    )
+    left = np.isnan(pvalues)
+    if left.any():
+        pvalues[left] = _joined_tails(batch.select(left))
+    return pvalues
 
 
 def choose_test(batch: Batch) -> Choice:
