@@ -32,11 +32,13 @@ _OPTIONS = """\
 Other Parameters
 ----------------
 pvalue : str or None, default "auto"
-    "auto" picks, pair by pair, the cheapest test that holds its level. Otherwise "exact",
-    "asymptotic", "permutation", "phase" or one of the method's named tests. None skips it.
+    "auto" picks, pair by pair, the cheapest test that holds its level, but keeps Pearson's t test.
+    "robust" holds its level on any margins. Otherwise "exact", "asymptotic", "permutation",
+    "phase" or one of the method's named tests. None skips it.
 ci : str or None, default "auto"
-    "fisher", "influence", "bootstrap", "subsample", "plugin", "pretest", "noncentral" or
-    "profile", as the method offers. None skips it.
+    "robust" assumes nothing of the data's shape, where "auto" may keep Fisher's interval.
+    Otherwise "fisher", "influence", "bootstrap", "subsample", "plugin", "pretest", "noncentral"
+    or "profile", as the method offers. None skips it.
 alternative : {"two-sided", "greater", "less"}
     A one-sided test gets a one-sided interval. Measures with no sign refuse "less".
 confidence_level : float, default 0.95

@@ -9,6 +9,7 @@ from typing import Any
 from dask.delayed import Delayed
 
 from assoc_accessor.calls.partial import in_one_block, lazy_partial, strongest_of
+from assoc_accessor.engine.audit import advice_on, after, check_draws, check_effective_rows
 from assoc_accessor.engine.family import adjust_by_maxima, adjust_family
 from assoc_accessor.engine.graph.grids import lazy_grid
 from assoc_accessor.engine.graph.stack_grids import lazy_grid_covers, lazy_grid_stack
@@ -102,10 +103,54 @@ def _adjust(outcomes: Sequence[Outcome[Any]], itself: bool, covers: Sequence[Any
         adjust_family(plan, family, itself)
 
 
+def _count_tests(reading: Reading[Any], fields: Any, selected: bool) -> int:
+    """The size of the family, or a guess at it where only the data can tell."""
+    job = reading.job
+    if selected or isinstance(fields, Delayed):
+        assert not isinstance(job, GridJob)
+        a, b = (side.width for side in (job.x, job.y or job.x))
+        count = a * b * (reading.stack or 1)
+    else:
+        count, b = fields["n"].size, fields["n"].shape[-1] if fields["n"].ndim else 1
+    itself = count // max(b, 1) * (b - 1) // (2 if job.plan.method.symmetric else 1)
+    return itself if job.y is None else count
+
+
+def _audited(readings: Sequence[Reading[Any]], found: list[Any], selected: bool) -> list[Any]:
+    """Outcomes, with the warnings and the advice that their p-values call for."""
+    plan, tests = readings[0].job.plan, 0
+    if plan.options.adjust:
+        tests = sum(_count_tests(*one, selected) for one in zip(readings, found, strict=True))
+        check_draws(plan, tests)
+    outcomes = []
+    for reading, fields in zip(readings, found, strict=True):
+        own, advice = reading.job.plan, advice_on(reading.job, fields, tests)
+        if own.options.autocorrelation:
+            lazy = isinstance(fields, Delayed)
+            fields = (task(check_effective_rows, "audit") if lazy else check_effective_rows)(
+                own, fields
+            )
+        outcomes.append(Outcome(own, fields, reading.labels, advice))
+    return outcomes
+
+
+def _settled(outcome: Outcome[Any]) -> Outcome[Any]:
+    """Delayed advice cannot be printed, but its warning comes when the result is computed."""
+    if isinstance(outcome.advice, str):
+        return outcome
+    return outcome._replace(fields=after(outcome.advice, outcome.fields), advice="")
+
+
 def _late_answer(
-    label: Callable[..., Any], plan: Plan, fields: Fields, labels: Any, itself: bool, *covers: Any
+    label: Callable[..., Any],
+    plan: Plan,
+    fields: Fields,
+    labels: Any,
+    advice: str,
+    itself: bool,
+    *covers: Any,
 ) -> Any:
-    outcome = Outcome(plan, dict(fields), labels)
+    outcome = Outcome(plan, dict(fields), labels, advice)
     _adjust([outcome], itself, covers)
     return label(outcome)
 
@@ -124,9 +169,9 @@ def answer(
     job = readings[0].job
     by_maxima = job.plan.options.adjust == "max"
     covers = [cover for one in readings if by_maxima for cover in _covers(one)]
-    outcomes = [Outcome(one.job.plan, run(one), one.labels) for one in readings]
+    outcomes = _audited(readings, list(map(run, readings)), adjusted)
     if not adjusted and isinstance(outcomes[0].fields, Delayed):
         return task(_late_answer, "result")(label, *outcomes[0], job.y is None, *covers)
     if not adjusted:
         _adjust(outcomes, job.y is None, covers)
-    return label(*outcomes)
+    return label(*map(_settled, outcomes))

@@ -102,6 +102,10 @@ class LazySide(NamedTuple):
     blocks: Sequence[Delayed] = ()
     pieces: Sequence[Delayed] = ()
 
+    @property
+    def width(self) -> int:
+        return sum(map(len, self.runs))
+
     def names_of(self, run: range) -> Names:
         return self.names if isinstance(self.names, str) else list(self.names[run.start : run.stop])
 

@@ -19,6 +19,12 @@ Interval: TypeAlias = Callable[[Batch], Floats]
 # What "auto" means: (name, pairs it suits) in order of preference; the first match wins. A pair's
 # choice must depend on that pair's own complete rows alone, never on the rest of its tile.
 Choice: TypeAlias = Sequence[tuple[str, Mask | bool]]
+# A pair on which "auto" is far off and "robust" is not, if any. It is given some of x's and y's
+# (variables, rows) values, n, the level at which to judge the test, and whether to judge the
+# interval too.
+Doubt: TypeAlias = Callable[
+    [Floats, Floats | None, float, float | None, bool], tuple[int, int] | None
+]
 
 # Results store a test as its code, and files outlive releases, so a code never changes.
 SHARED_TEST_CODES = {
@@ -91,6 +97,7 @@ class Method:
     # Replaces `estimator.compute` where the default "influence" interval is wanted and would repeat
     # its work. Further rows of the estimates hand that work on.
     compute_with_influence: Callable[[Batch], Floats] | None = None
+    doubt: Doubt | None = None
     # The default interval is stretched to hold 0 where the default test finds nothing.
     interval_follows_test: bool = False
     # The interval that "auto" means when `block_size` is given.

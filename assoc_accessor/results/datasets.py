@@ -77,7 +77,7 @@ def skipped_attr(skipped: Mapping[Any, str] | None) -> dict[str, str]:
 
 
 def grid_dataset(outcome: Outcome[GridLabels]) -> xr.Dataset:
-    plan, fields, labels = outcome
+    plan, fields, labels, _ = outcome
     _check_names(fields, labels.dims, labels.coords)
     shape, axes = tuple(labels.sizes.values()), [list(labels.sizes).index(d) for d in labels.dims]
     fields = {name: values.reshape(shape).transpose(axes) for name, values in fields.items()}

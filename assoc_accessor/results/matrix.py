@@ -13,7 +13,7 @@ from dask.highlevelgraph import HighLevelGraph
 
 from assoc_accessor.engine.limits import check_bytes
 from assoc_accessor.engine.plan import Fields
-from assoc_accessor.engine.tasks import task
+from assoc_accessor.engine.tasks import key_prefix, task
 from assoc_accessor.inputs.reading import TableLabels
 from assoc_accessor.results.datasets import make_dataset, skipped_attr
 from assoc_accessor.results.description import CODED, describe, in_order, readable
@@ -208,7 +208,13 @@ class Matrix(Record):
 
     def _preview(self) -> Preview:
         return Preview(
-            self._fields, self.attrs, self._labels, self.skipped, self._lazy, self._stack
+            self._fields,
+            self.attrs,
+            self._labels,
+            self.skipped,
+            self._lazy,
+            self._stack,
+            self._advice,
         )
 
     def __repr__(self) -> str:
@@ -221,7 +227,9 @@ class Matrix(Record):
     def __dask_graph__(self) -> Any:
         if not self._lazy:
             return None
-        return HighLevelGraph.merge(*(values.dask for values in self._fields.values()))
+        # An empty layer that needs every field stops dask from fusing away one that another uses.
+        name = f"{key_prefix('matrix')}-{dask.base.tokenize(self.__dask_layers__())}"
+        return HighLevelGraph.from_collections(name, {}, list(self._fields.values()))
 
     def __dask_keys__(self) -> Any:
         return [values.__dask_keys__() for values in self._fields.values()]
@@ -263,7 +271,9 @@ def _from_tiles(tiles: Any, names: tuple[str, ...], *labelling: Any) -> Matrix:
 
 
 def as_matrix(outcome: Outcome[TableLabels]) -> Matrix:
-    plan, fields, (x, y, skipped, coding, stack) = outcome
+    plan, fields, (x, y, skipped, coding, stack), advice = outcome
     if not isinstance(coding, str):  # delayed, and attributes cannot wait
         coding = "the later of y's two levels, in category or sorted order, is 1"
-    return Matrix(fields, describe(plan, coding), (x, y), skipped, plan.method.symmetric, stack)
+    matrix = Matrix(fields, describe(plan, coding), (x, y), skipped, plan.method.symmetric, stack)
+    matrix._advice = advice
+    return matrix

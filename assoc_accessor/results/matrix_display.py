@@ -33,6 +33,7 @@ class Preview(NamedTuple):
     skipped: dict[Hashable, str]
     lazy: bool
     stack: pd.Index | None = None
+    advice: str = ""
 
     @property
     def title(self) -> str:
@@ -102,7 +103,7 @@ class Preview(NamedTuple):
             notes.append(f"Skipped: {', '.join(reasons[:_MOST_SKIPPED])}{more}")
         if _NOMINAL & set(self.skipped.values()):
             notes.append('The method "mixed" takes text and categories too.')
-        return notes
+        return [*notes, self.advice] if self.advice else notes
 
 
 def _joined(label: Any) -> str:

@@ -10,3 +10,4 @@ class Outcome(NamedTuple, Generic[Labels]):
     plan: Plan
     fields: Fields  # or a Delayed that gives them
     labels: Labels
+    advice: str = ""  # a line for the printed result

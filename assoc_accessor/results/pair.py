@@ -106,7 +106,8 @@ class Pair(Record):
             return f"{value:.6g}" if isinstance(value, float) else str(value)
 
         rows = [(name, shown(value)) for name, value in self._fields.items()]
-        return [*rows, ("coding", self.attrs["coding"])] if "coding" in self.attrs else rows
+        notes = [("coding", self.attrs.get("coding")), ("note", self._advice)]
+        return rows + [(name, text) for name, text in notes if text]
 
     def _title(self) -> str:
         return f"Pair: {headline(self.attrs)} of {' and '.join(map(quoted, self._labels))}"
@@ -168,14 +169,16 @@ def make_pair(
 
 
 def as_pair(outcome: Outcome[tuple[Variable, Variable]]) -> Pair:
-    plan, fields, (x, y) = outcome
+    plan, fields, (x, y), advice = outcome
     sample = None if np.isnan(fields["statistic"][0]) else _sample_of(plan, x, y)
-    return make_pair(plan, fields, (x.label, y.label), joined_codings(x.coding, y.coding), sample)
+    pair = make_pair(plan, fields, (x.label, y.label), joined_codings(x.coding, y.coding), sample)
+    pair._advice = advice
+    return pair
 
 
 def as_delayed_pair(outcome: Outcome[TableLabels]) -> Delayed:
     """From a lazy 1 × 1 matrix."""
-    plan, fields, (x, y, _, coding, _) = outcome
+    plan, fields, (x, y, _, coding, _), _ = outcome
     assert y is not None
     return task(make_pair, "pair")(plan, fields, (x[0], y[0]), coding)
 

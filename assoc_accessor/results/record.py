@@ -15,6 +15,8 @@ def draw(result: Any, ax: Any, **options: Any) -> Any:
 class Record:
     """Fields reached as ``result.pvalue`` or ``result["pvalue"]``."""
 
+    _advice = ""  # a line for the printed result; stored results may lack it
+
     def __init__(self, fields: dict[str, Any], attrs: dict[str, Any]) -> None:
         self._fields = fields
         self.attrs = attrs

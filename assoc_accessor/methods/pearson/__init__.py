@@ -12,6 +12,7 @@ from assoc_accessor.inference.resampling.bootstrap import percentile_interval
 from assoc_accessor.kernels.arrays import Array, Floats, Ints, Mask, Rows
 from assoc_accessor.kernels.standardise import ANCHOR, COUNT, SHIFT, SPREAD, standardise
 from assoc_accessor.methods.conditioned import conditioned
+from assoc_accessor.methods.pearson.doubt import doubtful_pair
 from assoc_accessor.methods.pearson.kernels import summarise_pairs
 from assoc_accessor.methods.pearson.slopes import LEAST_SQUARES
 from assoc_accessor.methods.pearson.spans import span_correlations
@@ -159,6 +160,7 @@ _PEARSON = Method(
     choose_interval=always("fisher"),
     effective_n_intervals=("fisher",),
     conditions=True,
+    doubt=doubtful_pair,
     stream=Stream(9, _summarise, _add_offsets, _merge, _finish, _sweep, span_correlations),
     slope=LEAST_SQUARES,
 )
