@@ -5,7 +5,7 @@ import argparse
 import numba
 from threadpoolctl import threadpool_limits
 
-from benchmarks import budgets, categories, peers, scaling, shapes
+from benchmarks import budgets, categories, peers, real, scaling, shapes
 from benchmarks.timing import hardware
 
 STUDIES = {
@@ -14,7 +14,7 @@ STUDIES = {
     "shapes": shapes.awkward,
     "defaults": shapes.default_call,
     "inference": budgets.inference,
-    "tied": budgets.tied_data,
+    "real": real.run,
     "threads": budgets.threads,
     "start": budgets.start_up,
     "scaling": scaling.run,

@@ -10,10 +10,19 @@ from typing import Any
 import pandas as pd
 
 import assoc_accessor as aa
-from benchmarks import special_cases
-from benchmarks.calibration_tables import print_coverage, print_power, print_size
+from benchmarks import special_cases, tied_power
+from benchmarks.calibration_tables import (
+    print_coverage,
+    print_power,
+    print_size,
+    print_tied_coverage,
+)
 from benchmarks.error_rates import ROWS, STRENGTHS, coverage, power, size
-from benchmarks.simulation import FAMILIES, MARGINS, SHAPES, dependent, many_pairs, seeded
+from benchmarks.simulation import CUTS, FAMILIES, MARGINS, SHAPES, dependent, many_pairs, seeded
+
+# These take no measurements, so have a study of their own.
+_ON_CATEGORIES = ("cramer", "theil", "eta")
+METHODS = ["pearson", "pearson robust", *aa.methods().index.drop(["pearson", *_ON_CATEGORIES])]
 
 
 def _cells(
@@ -21,8 +30,8 @@ def _cells(
 ) -> list[dict]:
     # The linear Lancaster correlation has no population value without fourth moments.
     grid = [cell for cell in grid if (method, cell[0]) != ("lancaster_linear", "t3")]
-    for n in ROWS:  # compile outside the time allowed
-        many_pairs(*dependent("normal", 0.5, seeded(), (8, n)), method, n_resamples=9)
+    for n, family in itertools.product(ROWS, ("normal", *CUTS)):  # compile outside the time allowed
+        many_pairs(*dependent(family, 0.5, seeded(), (2, n)), method, n_resamples=9)
     return [
         {
             "method": method,
@@ -37,14 +46,34 @@ STUDIES = {
     "size": (size, {"margin": MARGINS, "n": ROWS}, print_size),
     "coverage": (coverage, {"family": FAMILIES, "rho": STRENGTHS, "n": ROWS}, print_coverage),
     "power": (power, {"shape": SHAPES, "n": ROWS}, print_power),
+    "tied-coverage": (
+        coverage,
+        {"family": CUTS, "rho": (0.0, 0.4, 0.8), "n": (100, 400)},
+        print_tied_coverage,
+    ),
+    "tied-power": (
+        tied_power.against_permutation,
+        {"margin": tied_power.TIED, "n": (40, 200)},
+        tied_power.print_against_permutation,
+    ),
+    "planted": (
+        tied_power.planted,
+        {"margin": ("normal", *tied_power.TIED)},
+        tied_power.print_planted,
+    ),
 }
+
+
+def _suits(study: str, method: str) -> bool:
+    """HHG has no interval, and its default test is the permutation test: too slow for a table."""
+    return method != "hhg" or study in ("size", "power")
 
 
 def main() -> None:
     every = [*STUDIES, *special_cases.STUDIES]
     parser = argparse.ArgumentParser(prog="python -m benchmarks.calibration", description=__doc__)
     parser.add_argument("--studies", nargs="+", choices=every, default=every)
-    parser.add_argument("--methods", nargs="+", default=list(aa.methods().index))
+    parser.add_argument("--methods", nargs="+", default=METHODS)
     parser.add_argument("--seconds", type=float, default=2.0, help="CPU time for each cell")
     parser.add_argument("--processes", type=int)
     parser.add_argument("--save", type=Path, help="a folder for every cell's counts, as CSV")
@@ -54,7 +83,7 @@ def main() -> None:
             special_cases.STUDIES[name]()
             continue
         study, axes, show = STUDIES[name]
-        methods = [m for m in arguments.methods if name != "coverage" or aa.methods().intervals[m]]
+        methods = [m for m in arguments.methods if _suits(name, m)]
         run = partial(
             _cells, study, list(axes), list(itertools.product(*axes.values())), arguments.seconds
         )

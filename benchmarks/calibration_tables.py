@@ -2,43 +2,50 @@
 
 import pandas as pd
 
-from benchmarks.error_rates import LIMITS, ROWS
-from benchmarks.simulation import FAMILIES, SHAPES
+from benchmarks.error_rates import LIMITS
+from benchmarks.simulation import CUTS, FAMILIES, SHAPES
 from benchmarks.timing import heading, row
+
+MARGIN_KINDS = {
+    "Normal": ["normal"],
+    "Skewed, heavy tails": ["skewed", "heavy-tailed"],
+    "Ratings, binary": ["five-level", "binary"],
+    "Mostly zeros": ["zero-inflated", "sparse counts"],
+}
+
+
+def _ratios(cells: pd.DataFrame) -> str:
+    """A ratio is left out where fewer than five rejections are due."""
+    due = {alpha: alpha * cells.pairs.sum() for alpha in LIMITS}
+    return " / ".join(
+        f"{cells[f'rejected {alpha}'].sum() / count:.2f}" if count >= 5 else "–"
+        for alpha, count in due.items()
+    )
 
 
 def print_size(table: pd.DataFrame) -> None:
     heading(
-        "Size ÷ nominal at α = .05 / .01 / .001, worst margin",
+        f"Size ÷ nominal at α = {' / '.join(map(str, LIMITS))}, pooled over n",
         "Method",
-        *(f"n = {n:,}" for n in ROWS),
-        "Fewest pairs",
-    )
-    for method, cells in table[table["by formula"] > 0].groupby("method", sort=False):
-        worst = cells.groupby("n")[[f"ratio {alpha}" for alpha in LIMITS]].max()
-        shown = {
-            n: " / ".join(f"{ratio:.2f}" for ratio in ratios) for n, ratios in worst.iterrows()
-        }
-        row(method, *(shown.get(n, "resampled") for n in ROWS), f"{cells.pairs.min():,}")
-    heading(
-        "Size ÷ nominal of the resampled pairs, pooled",
-        "Method",
+        *MARGIN_KINDS,
         "Pairs",
-        *(f"α = {a}" for a in LIMITS),
     )
-    for method, cells in table[table.resampled > 0].groupby("method", sort=False):
-        pairs = cells.resampled.sum()
-        row(
-            method,
-            f"{pairs:,}",
-            *(f"{cells[f'resampled {a}'].sum() / (a * pairs):.2f}" for a in LIMITS),
-        )
+    for method, cells in table.groupby("method", sort=False):
+        kinds = (cells[cells.margin.isin(margins)] for margins in MARGIN_KINDS.values())
+        row(method, *map(_ratios, kinds), f"{cells.pairs.sum():,}")
+
+
+def _span(cells: pd.DataFrame) -> str:
+    return f"{cells.coverage.min():.3f}–{cells.coverage.max():.3f}" if len(cells) else "none"
+
+
+def print_tied_coverage(table: pd.DataFrame) -> None:
+    heading("Coverage of 95% intervals on tied data", "Method", *CUTS, "Fewest pairs")
+    for method, cells in table.groupby("method", sort=False):
+        row(method, *(_span(cells[cells.family == cut]) for cut in CUTS), f"{cells.pairs.min():,}")
 
 
 def print_coverage(table: pd.DataFrame) -> None:
-    def span(cells: pd.DataFrame) -> str:
-        return f"{cells.coverage.min():.3f}–{cells.coverage.max():.3f}" if len(cells) else "none"
-
     heading(
         "Coverage of 95% intervals",
         "Method",
@@ -48,7 +55,7 @@ def print_coverage(table: pd.DataFrame) -> None:
     )
     for method, cells in table.groupby("method", sort=False):
         longer = (cells[(cells.n >= 30) & (cells.family == family)] for family in FAMILIES)
-        row(method, *map(span, longer), span(cells[cells.n == 10]), f"{cells.pairs.min():,}")
+        row(method, *map(_span, longer), _span(cells[cells.n == 10]), f"{cells.pairs.min():,}")
 
 
 def print_power(table: pd.DataFrame) -> None:

@@ -8,11 +8,12 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from scipy.special import ndtri
+from scipy.special import ndtr, ndtri
 
 import assoc_accessor as aa
 
 _MOST_VALUES = 500_000
+_FREEDOM = {"t3": 3, "t5": 5}
 
 MARGINS = {
     "normal": lambda rng, shape: rng.standard_normal(shape),
@@ -21,6 +22,15 @@ MARGINS = {
     "five-level": lambda rng, shape: rng.integers(5, size=shape).astype(float),
     "zero-inflated": lambda rng, shape: rng.exponential(size=shape) * (rng.random(shape) > 0.6),
     "binary": lambda rng, shape: rng.integers(2, size=shape).astype(float),
+    "sparse counts": lambda rng, shape: rng.poisson(3.0, shape) * (rng.random(shape) > 0.9) * 1.0,
+}
+# Tied columns, each cut from a standard normal one.
+CUTS = {
+    "binary": lambda z: np.floor(2 * ndtr(z)),
+    "3 levels": lambda z: np.floor(3 * ndtr(z)),
+    "5 levels": lambda z: np.floor(5 * ndtr(z)),
+    "7 levels": lambda z: np.floor(7 * ndtr(z)),
+    "60% zeros": lambda z: np.maximum(z - ndtri(0.6), 0),
 }
 # y from x, uniform on (-1, 1), and standard normal noise.
 SHAPES = {
@@ -46,14 +56,28 @@ def dependent(family: str, rho: float, rng: np.random.Generator, shape: tuple[in
         return ndtri((1 + rng.exponential(size=(2, *shape)) / frailty) ** (-1 / theta))
     x, noise = rng.standard_normal((2, *shape))
     pair = np.array([x, rho * x + np.sqrt(1 - rho**2) * noise])
-    return pair / np.sqrt(rng.chisquare(3, shape) / 3) if family == "t3" else pair
+    if family in _FREEDOM:
+        return pair / np.sqrt(rng.chisquare(_FREEDOM[family], shape) / _FREEDOM[family])
+    return np.exp(pair) if family == "lognormal" else CUTS.get(family, np.asarray)(pair)
+
+
+def _call(a: xr.DataArray, b: xr.DataArray, method: Any, options: dict[str, Any]) -> xr.Dataset:
+    if isinstance(method, str) and method.endswith(" robust"):
+        method, options = method.split()[0], {"pvalue": "robust", "ci": "robust"} | options
+    with warnings.catch_warnings(action="ignore", category=aa.AssocWarning):
+        return a.assoc.corr(b, method, n_jobs=1, progress=False, **options)
 
 
 def many_pairs(x: Any, y: Any, method: Any, **options: Any) -> xr.Dataset:
-    """The public call, on row k of x against row k of y."""
+    """The public call, on row k of x against row k of y. A method's name may end in " robust"."""
     a, b = (xr.DataArray(values, dims=["run", "time"]) for values in (x, y))
-    with warnings.catch_warnings(action="ignore", category=aa.AssocWarning):
-        return a.assoc.corr(b, method, n_jobs=1, progress=False, **options)
+    return _call(a, b, method, options)
+
+
+def all_pairs(x: Any, y: Any, method: Any, **options: Any) -> xr.Dataset:
+    """The same, on every row of x against every row of y."""
+    a, b = xr.DataArray(x, dims=["x", "time"]), xr.DataArray(y, dims=["y", "time"])
+    return _call(a, b, method, options)
 
 
 def at_once(n: int) -> int:

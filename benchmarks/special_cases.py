@@ -6,7 +6,15 @@ import numpy as np
 from scipy.signal import lfilter
 
 from benchmarks.error_rates import LIMITS, coverage
-from benchmarks.simulation import MARGINS, at_once, collect, many_pairs, seeded
+from benchmarks.simulation import (
+    MARGINS,
+    all_pairs,
+    at_once,
+    collect,
+    dependent,
+    many_pairs,
+    seeded,
+)
 from benchmarks.timing import heading, row
 
 _CORRECTIONS: dict[str, dict[str, Any]] = {
@@ -19,6 +27,10 @@ _CORRECTIONS: dict[str, dict[str, Any]] = {
 }
 
 
+def _shown(pvalues: Any) -> str:
+    return " / ".join(f"{np.mean(pvalues <= alpha) / alpha:.2f}" for alpha in LIMITS)
+
+
 def _ratios(method: str, margin: str, n: int, pairs: int, **options: Any) -> str:
     rng = seeded("special", method, margin, n)
 
@@ -26,33 +38,45 @@ def _ratios(method: str, margin: str, n: int, pairs: int, **options: Any) -> str
         x, y = MARGINS[margin](rng, (2, count, n))
         return many_pairs(x, y, method, ci=None, rng=rng, **options).pvalue.values
 
-    pvalues = collect(pairs, at_once(n), np.inf, run)
-    return " / ".join(f"{np.mean(pvalues <= alpha) / alpha:.2f}" for alpha in LIMITS)
+    return _shown(collect(pairs, at_once(n), np.inf, run))
 
 
 def lambda_law() -> None:
-    heading("Λ without ties", "n", "Pairs", "Size ÷ nominal at α = .05 / .01 / .001")
+    heading("Λ without ties", "n", "Pairs", "Size ÷ nominal at α = .05 / .01 / .001 / .0001")
     for n, pairs in ((20, 1_000_000), (50, 1_000_000), (200, 300_000), (1_000, 400_000)):
         row(f"{n:,}", f"{pairs:,}", _ratios("lambda", "normal", n, pairs))
 
 
 def remedies() -> None:
-    heading("Pearson's test, n = 30, 20,000 pairs", "Margins", "t test", '`pvalue="permutation"`')
+    heading("Pearson's test, n = 30, 100,000 pairs", "Margins", "t test", '`pvalue="robust"`')
     for margin in ("heavy-tailed", "skewed", "zero-inflated", "binary"):
-        tests = ("auto", "permutation")
-        row(margin, *(_ratios("pearson", margin, 30, 20_000, pvalue=test) for test in tests))
-    heading("Coverage, n = 100, 1,000 pairs", "Method", "Data", "Default", "Option", "With it")
-    for method, ci in (
-        ("pearson", "bootstrap"),
-        ("spearman", "influence"),
-        ("kendall", "influence"),
+        tests = ("auto", "robust")
+        row(margin, *(_ratios("pearson", margin, 30, 100_000, pvalue=test) for test in tests))
+    sizes = (30, 100, 1_000)
+    heading(
+        "Uncorrelated pairs that share a scale: rejections (%) at α = .05, n = 30 / 100 / 1,000",
+        *("Data", "t test", '`pvalue="robust"`'),
+    )
+    for family in ("t3", "t5"):
+        pairs = [dependent(family, 0, seeded("scale", n), (4_000, n)) for n in sizes]
+        found = (
+            [many_pairs(*pair, "pearson", pvalue=test, ci=None).pvalue for pair in pairs]
+            for test in ("auto", "robust")
+        )
+        row(family, *(" / ".join(f"{100 * (p <= 0.05).mean():.1f}" for p in one) for one in found))
+    heading("Coverage over n and ρ", "Method", "Data", "Default", '`ci="robust"`')
+    for method, families in (
+        ("pearson", ("t3", "t5", "lognormal")),
+        ("spearman", ("t3", "Clayton")),
+        ("kendall", ("t3", "Clayton")),
     ):
-        for family, rho in (("t3", 0.5), ("t3", 0.95), ("Clayton", 0.95)):
-            default, chosen = (
-                coverage(method, family, rho, 100, 1_000, ci=name, n_resamples=1_000)["coverage"]
-                for name in ("auto", ci)
+        for family in families:
+            cells = [(family, rho, n, 2_000) for rho in (0.2, 0.5, 0.95) for n in sizes]
+            shares = (
+                [coverage(method, *cell, ci=ci)["coverage"] for cell in cells]
+                for ci in ("auto", "robust")
             )
-            row(method, f"{family}, ρ = {rho}", f"{default:.3f}", f'`ci="{ci}"`', f"{chosen:.3f}")
+            row(method, family, *(f"{min(one):.3f}–{max(one):.3f}" for one in shares))
 
 
 def serial() -> None:
@@ -63,6 +87,18 @@ def serial() -> None:
     for method in ("pearson", "spearman", "kendall", "lambda"):
         found = (many_pairs(x, y, method, ci=None, **options) for options in _CORRECTIONS.values())
         row(method, *(f"{100 * (result.pvalue <= 0.05).mean():.1f}" for result in found))
+    heading(
+        'Size ÷ nominal with autocorrelation="ar1", 90% zeros, n = 120, 40,000 pairs',
+        *("Method", "Independent rows", "Cut from AR(1), φ = 0.7"),
+    )
+    noise = seeded("serial zeros").standard_normal((2, 200, 170))
+    latent = noise[..., 50:], lfilter([0.51**0.5], [1, -0.7], noise)[..., 50:]
+    for method in ("pearson robust", "spearman", "kendall", "lambda"):
+        found = (
+            all_pairs(*np.maximum(z - 1.2816, 0), method, ci=None, autocorrelation="ar1")
+            for z in latent
+        )
+        row(method, *(_shown(result.pvalue.values) for result in found))
 
 
 STUDIES = {"lambda-law": lambda_law, "remedies": remedies, "serial": serial}
