@@ -1,11 +1,16 @@
 """The t test of a correlation, and intervals on Fisher's scale."""
 
+from functools import partial
+
 import numpy as np
 from scipy.special import ndtri, stdtr
 
 from assoc_accessor.inference.batch import Batch
+from assoc_accessor.inference.t_table import FEWEST_TABULATED, t_scores, tabulated_tails
 from assoc_accessor.inference.tails import symmetric_pvalue
 from assoc_accessor.kernels.arrays import Floats
+
+_WIDEST_ADDED = 2.0  # beyond this the formula for the tanh of a sum starts to cancel
 
 
 def positive(count: Floats) -> Floats:
@@ -13,15 +18,39 @@ def positive(count: Floats) -> Floats:
     return np.where(count > 0, count, np.nan)
 
 
+def _tails(r: Floats, freedom: Floats) -> Floats:
+    """The chance of a correlation above |r|. Degrees of freedom that many share get a table."""
+    if freedom.size == 1 and freedom[0] >= 1:
+        return tabulated_tails(r, float(freedom[0]))
+    freedom, tails = np.broadcast_to(freedom, r.shape), np.empty(r.size)
+    whole = np.where((freedom == np.floor(freedom)) & (freedom < r.size), freedom, 0).astype(int)
+    counts = np.bincount(whole)
+    counts[0] = 0
+    for shared in (counts >= FEWEST_TABULATED).nonzero()[0]:
+        chosen = (whole == shared).nonzero()[0]
+        tails[chosen] = tabulated_tails(r[chosen], float(shared))
+    rest = counts[whole] < FEWEST_TABULATED
+    tails[rest] = stdtr(freedom[rest], -np.abs(t_scores(r[rest], freedom[rest])))
+    return tails
+
+
 def t_pvalue(r: Floats, freedom: Floats, alternative: str) -> Floats:
     freedom = positive(freedom)
-    with np.errstate(divide="ignore"):
-        t = r * np.sqrt(freedom / ((1 - r) * (1 + r)))
-    return symmetric_pvalue(t, alternative, lambda score: stdtr(freedom, score))
+    if np.ndim(r) != 1 or r.size < FEWEST_TABULATED:
+        return symmetric_pvalue(t_scores(r, freedom), alternative, partial(stdtr, freedom))
+    tails = _tails(r, freedom.ravel())
+    if alternative == "two-sided":
+        return np.multiply(tails, 2, out=tails)
+    return np.where(r > 0 if alternative == "greater" else r < 0, tails, 1 - tails)
 
 
 def fisher_limits(r: Floats, half_width: Floats) -> Floats:
     """(2, pairs) limits that lie `half_width` either side of r on Fisher's scale."""
+    if np.size(half_width) == 1 < np.size(r) and half_width < _WIDEST_ADDED:
+        reach = np.tanh(half_width) * np.array([[-1], [1]])
+        limits, scale = r + reach, r * reach
+        scale += 1
+        return np.divide(limits, scale, out=limits)  # the tanh of a sum
     with np.errstate(divide="ignore"):
         centre = np.arctanh(r)
     return np.tanh([centre - half_width, centre + half_width])
@@ -38,7 +67,13 @@ def rows_left(batch: Batch) -> Floats:
     return batch.n_effective
 
 
+def once_if_shared(values: Floats) -> Floats:
+    """A value that many pairs all have, just once, so that formulas broadcast it."""
+    return values[:1] if values.size >= FEWEST_TABULATED and (values == values[0]).all() else values
+
+
 def t_test(batch: Batch) -> Floats:
-    pvalue = t_pvalue(batch.statistic, rows_left(batch) - 2, batch.options.alternative)
+    freedom = once_if_shared(rows_left(batch)) - 2
+    pvalue = t_pvalue(batch.statistic, freedom, batch.options.alternative)
     pvalue[batch.n == 2] = 1.0  # any two points lie on a line
     return pvalue

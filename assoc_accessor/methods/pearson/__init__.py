@@ -5,7 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from assoc_accessor.inference.batch import Batch, Columns, Estimator
-from assoc_accessor.inference.fisher import fisher_interval, positive, rows_left, t_test
+from assoc_accessor.inference.fisher import (
+    fisher_interval,
+    once_if_shared,
+    positive,
+    rows_left,
+    t_test,
+)
 from assoc_accessor.inference.options import Options
 from assoc_accessor.inference.products import cosines, permuted_products
 from assoc_accessor.inference.resampling.bootstrap import percentile_interval
@@ -135,7 +141,8 @@ def _observed(prepared: tuple[Floats, Floats]) -> tuple[Ints, Mask]:
 
 
 def _fisher(batch: Batch) -> Floats:
-    return fisher_interval(batch.statistic, 1 / positive(rows_left(batch) - 3), batch.options.tail)
+    variance = 1 / positive(once_if_shared(rows_left(batch)) - 3)
+    return fisher_interval(batch.statistic, variance, batch.options.tail)
 
 
 _PEARSON = Method(
