@@ -34,7 +34,8 @@ def _pack(values: Floats, bits: Ints, row_mask: int) -> Ints:
     keys = np.empty(values.shape, np.int64)
     for column in range(values.shape[0]):
         for row in range(values.shape[1]):
-            key = bits[column, row] ^ ((bits[column, row] >> 63) & _LARGEST)
+            key = bits[column, row]
+            key = -(key & _LARGEST) if key < 0 else key  # so -0.0 ties with 0.0
             key = _LARGEST if np.isnan(values[column, row]) else key
             keys[column, row] = (key & ~row_mask) | row
     return keys
@@ -42,31 +43,42 @@ def _pack(values: Floats, bits: Ints, row_mask: int) -> Ints:
 
 @kernel
 def _read_ranks(values: Floats, keys: Ints, row_mask: int, out: Ranks) -> Mask:
-    """Write ranks from sorted keys, and flag the columns whose order needed the dropped bits."""
+    """Write ranks from sorted keys, and flag the columns that have to be sorted again.
+
+    Keys that differ in their rows alone are put right by insertion, unless they are very many.
+    """
     misplaced = np.empty(values.shape[0], np.bool_)
     n = values.shape[1]
     for column in range(values.shape[0]):
         value, key, rank = values[column], keys[column], out[column]
         distinct = n > 0 and (key[n - 1] | row_mask) != _LARGEST
         for place in range(n - 1):
-            # Keys one step apart may be -0.0 and 0.0, which tie.
-            distinct &= (key[place + 1] | row_mask) - row_mask - 1 > (key[place] | row_mask)
-        misplaced[column] = False
+            distinct &= (key[place + 1] ^ key[place]) & ~row_mask != 0
+        start = moves = 0
         if distinct:
             for place in range(n):
                 rank[np.uint64(key[place] & row_mask)] = 2 * place
-            continue
-        start = 0
-        while start < n:
-            level = value[key[start] & row_mask]
-            stop = start + 1
-            while stop < n and value[key[stop] & row_mask] == level:
-                stop += 1
-            if stop < n and value[key[stop] & row_mask] < level:
-                misplaced[column] = True
-            for place in range(start, stop):
-                rank[key[place] & row_mask] = -1 if np.isnan(level) else start + stop - 1
-            start = stop
+            start = n
+        while start < n and moves <= n:
+            stop, alike = start + 1, key[start] | row_mask
+            while stop < n and key[stop] <= alike and moves <= n:
+                moved, place = key[stop], stop
+                level = value[np.uint64(moved & row_mask)]
+                while place > start and value[np.uint64(key[place - 1] & row_mask)] > level:
+                    key[place], place, moves = key[place - 1], place - 1, moves + 1
+                key[place], stop = moved, stop + 1
+            if stop == start + 1 and alike != _LARGEST:
+                rank[np.uint64(key[start] & row_mask)], start = 2 * start, stop
+            while start < stop:
+                level, end = value[np.uint64(key[start] & row_mask)], start + 1
+                while end < stop and value[np.uint64(key[end] & row_mask)] == level:
+                    end += 1
+                for place in range(start, end):
+                    rank[np.uint64(key[place] & row_mask)] = (
+                        -1 if np.isnan(level) else start + end - 1
+                    )
+                start = end
+        misplaced[column] = moves > n
     return misplaced
 
 
