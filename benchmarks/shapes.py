@@ -12,7 +12,7 @@ import scipy.stats
 import assoc_accessor  # noqa: F401
 from benchmarks.timing import STATISTIC_ONLY, best_time, duration, heading, report, row, table
 
-_BLOCK = 1_000  # the quickest of 500, 1,000 and 2,000 for the loop below
+_BLOCK = 1_000  # columns
 
 
 def _top_by_numpy(frame: pd.DataFrame, k: int) -> tuple[Any, Any, Any]:
@@ -60,19 +60,17 @@ def _long_spearman() -> None:
     report("spearman, 1,000,000 × 10", "polars, `rank` then `corr`", ours, theirs, 2)
 
 
-def _ratings() -> None:
-    """A survey in which every answer goes with every other, and one in which none does."""
-    related = table(5_000, 50)
-    unrelated = pd.DataFrame(np.random.default_rng(0).standard_normal(related.shape))
-    for title, scores in (("related", related), ("unrelated", unrelated)):
-        frame = pd.DataFrame(np.digitize(scores, [-1.2, -0.4, 0.4, 1.2]) + 1)
-        pairs = list(itertools.combinations(np.array(frame.T), 2))
-        ours, found = best_time(lambda: frame.assoc.matrix("kendall", ci=None, n_jobs=1))  # noqa: B023
-        theirs, expected = best_time(lambda: [scipy.stats.kendalltau(*pair) for pair in pairs])  # noqa: B023
-        upper = found.statistic.to_numpy()[np.triu_indices(50, 1)]
-        np.testing.assert_allclose(upper, np.array(expected)[:, 0], rtol=0, atol=1e-12)
-        title = f"kendall with p, 5,000 × 50 {title} five-level ratings"
-        report(title, "SciPy, pair by pair", ours, theirs, 60)
+def _ratings(related: bool, pvalue: str) -> None:
+    """Related ratings have tiny p-values. There the default test is not SciPy's normal curve."""
+    scores = table(5_000, 50) if related else np.random.default_rng(0).standard_normal((5_000, 50))
+    frame = pd.DataFrame(np.digitize(scores, [-1.2, -0.4, 0.4, 1.2]) + 1)
+    pairs = list(itertools.combinations(np.array(frame.T), 2))
+    ours, found = best_time(lambda: frame.assoc.matrix("kendall", pvalue=pvalue, ci=None, n_jobs=1))
+    theirs, expected = best_time(lambda: [scipy.stats.kendalltau(*pair) for pair in pairs])
+    upper = found.statistic.to_numpy()[np.triu_indices(50, 1)]
+    np.testing.assert_allclose(upper, np.array(expected)[:, 0], rtol=0, atol=1e-12)
+    title = f"kendall, 5,000 × 50 {'' if related else 'un'}related ratings, `{pvalue=}`"
+    report(title, "SciPy, pair by pair", ours, theirs, 60)
 
 
 def awkward(wanted: Callable[[str], bool]) -> None:
@@ -83,7 +81,9 @@ def awkward(wanted: Callable[[str], bool]) -> None:
     if wanted("spearman"):
         _long_spearman()
     if wanted("kendall"):
-        _ratings()
+        _ratings(False, "auto")
+        _ratings(True, "asymptotic")
+        _ratings(True, "auto")
 
 
 def default_call(wanted: Callable[[str], bool]) -> None:

@@ -14,11 +14,12 @@ from assoc_accessor.inference.options import Options
 from assoc_accessor.inference.resampling.bootstrap import percentile_interval
 from assoc_accessor.inference.resampling.exact import exact_is_quick, exact_test
 from assoc_accessor.inference.tails import symmetric_pvalue
-from assoc_accessor.kernels.arrays import Floats, Ints, Mask, Ranks, Rows
+from assoc_accessor.kernels.arrays import Array, Floats, Ints, Mask, Ranks, Rows
 from assoc_accessor.kernels.counts.levels import MOST_LEVELS
 from assoc_accessor.kernels.counts.table import Scored
 from assoc_accessor.kernels.ranks import sort_order, tie_summary
 from assoc_accessor.methods.kendall.kernels import first_places, kendall_influence, kendall_pairs
+from assoc_accessor.methods.kendall.ratings import MOST_RATINGS, rating_pairs, rows_up_to
 from assoc_accessor.methods.kendall.slopes import THEIL_SEN
 from assoc_accessor.methods.rank_correlation import (
     influence_interval,
@@ -30,6 +31,7 @@ from assoc_accessor.methods.record import RESAMPLING_TESTS, Choice, Measure, Met
 
 _FISHER_RANGE = 0.8  # Fieller, Hartley & Pearson (1957)
 _LONGEST_EXACT = 1_000
+_FEWEST_RATED = 64  # rows; fewer would not fill one word of a bitset
 
 
 class _Sorted(NamedTuple):
@@ -37,20 +39,43 @@ class _Sorted(NamedTuple):
     first: Rows
     tied_pairs: Floats  # Σ t(t - 1)/2 over tie sizes t
     tied_triples: Floats  # Σ t(t - 1)(t - 2)
+    levels: Ints
+    up_to: Array  # from `rows_up_to`
 
 
 def _prepare(ranks: Ranks) -> _Sorted:
     n = ranks.shape[1]
     order = sort_order(ranks, np.arange(n, dtype=np.int32))
-    squares, cubes = tie_summary(ranks)[2:]
-    return _Sorted(
-        order, first_places(ranks, order), (squares - n) / 2, cubes - 3 * squares + 2 * n
-    )
+    levels, _, squares, cubes = tie_summary(ranks)
+    ties, levels = ((squares - n) / 2, cubes - 3 * squares + 2 * n), levels.astype(np.int64)
+    depth = int(levels.max(initial=0, where=levels <= MOST_RATINGS)) if n >= _FEWEST_RATED else 0
+    up_to = np.zeros((len(ranks), depth, -(-n // 64)), np.uint64)
+    if depth:
+        rows_up_to(ranks, order, levels, up_to)
+    return _Sorted(order, first_places(ranks, order), *ties, levels, up_to)
+
+
+def _by_inversions(batch: Batch) -> Floats:
+    x, y = batch.x.prepared[:3], batch.y.prepared[:3]
+    return batch.in_parts(lambda part: kendall_pairs(x, y, part.pairs.ix, part.pairs.iy))
+
+
+def _by_tables(batch: Batch) -> Floats:
+    x, y = ((side.prepared.up_to, side.prepared.levels) for side in (batch.x, batch.y))
+    score = batch.in_parts(lambda part: rating_pairs(x, y, part.pairs.ix, part.pairs.iy))
+    return np.array([score / np.sqrt(positive(_untied_pairs(batch))), score])
 
 
 def _compute(batch: Batch) -> Floats:
-    x, y = batch.x.prepared[:3], batch.y.prepared[:3]
-    return batch.in_parts(lambda part: kendall_pairs(x, y, part.pairs.ix, part.pairs.iy))
+    x, y = batch.x.prepared, batch.y.prepared
+    if not (x.up_to.size and y.up_to.size):
+        return _by_inversions(batch)
+    rated = np.maximum(x.levels[batch.pairs.ix], y.levels[batch.pairs.iy]) <= MOST_RATINGS
+    found = np.empty((2, rated.size))
+    for chosen, work in ((rated, _by_tables), (~rated, _by_inversions)):
+        if chosen.any():
+            found[:, chosen] = work(batch.select(chosen))
+    return found
 
 
 def _untied_pairs(batch: Batch) -> Floats:
