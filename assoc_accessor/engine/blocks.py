@@ -29,7 +29,7 @@ class Block(NamedTuple):
 
     @property
     def complete(self) -> bool:
-        return set(self.observed.tolist()) <= {self.data.shape[1]}
+        return not np.count_nonzero(self.observed != self.data.shape[1])
 
 
 def _as_floats(values: Array) -> Floats:

@@ -52,6 +52,9 @@ class Estimator:
     observed: Callable[[Any], tuple[Ints, Mask]] | None = None
     # A block against itself costs no more as a whole grid, and comes out exactly symmetric.
     mirrors_itself: bool = False
+    # Unit vectors, one for each gap-free variable, whose inner products are the statistic. A
+    # variable that has no statistic gets zeros.
+    units: Callable[[Columns], Floats] | None = None
     # A variable is an n × n matrix, so taking rows takes the same columns.
     precomputed: bool = False
     # Its null law may be centred anywhere, so a two-sided test must first find where.

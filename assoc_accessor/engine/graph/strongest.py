@@ -14,6 +14,7 @@ from assoc_accessor.engine.memory.strongest import (
     finished,
     first_pass,
     merge_leaders,
+    ranking_fields,
     retested,
     tile_leaders,
 )
@@ -46,7 +47,7 @@ def lazy_strongest(job: LazyJob, k: int) -> Delayed:
     for key in keys:
         _, i, j = key
         best = partial(tile_leaders, plan, k, runs[-1].stop, (runs[i].start, runs[j].start))
-        tiles.layer[key] = tiles.tile_task(ranking, i, j, best)
+        tiles.layer[key] = tiles.tile_task(ranking, i, j, best, partial(ranking_fields, k, -np.inf))
     leaders = reduce_keys(tiles.layer, tiles.name("best"), keys, partial(merge_leaders, k))
     name = tiles.name("top")
     if job.x.pieces:

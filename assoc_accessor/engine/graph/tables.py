@@ -36,9 +36,11 @@ def prepare_task(
     return block
 
 
-def _tile(plan: Plan, n_jobs: int, x: Block, y: Block | None, checks: Any) -> Fields:
+def _tile(
+    work: Callable[..., Any], plan: Plan, n_jobs: int, x: Block, y: Block | None, checks: Any
+) -> Any:
     with crew_for(n_jobs) as crew:
-        return tile_fields(plan, x, y, 1, crew)
+        return work(plan, x, y, 1, crew)
 
 
 def _summarise(plan: Plan, runs: tuple[range, range], names: Sequence[Names], *pieces: Any) -> Any:
@@ -102,11 +104,19 @@ class TileGraph:
         rows, columns = (len(side.runs) for side in self.sides)
         return [(i, j) for i in range(rows) for j in range(i if triangle else 0, columns)]
 
-    def tile_task(self, plan: Plan, i: int, j: int, after: Callable[[Fields], Any]) -> Any:
+    def tile_task(
+        self,
+        plan: Plan,
+        i: int,
+        j: int,
+        after: Callable[[Fields], Any],
+        work: Any = None,
+    ) -> Any:
+        """`work` stands for `tile_fields` on blocks of whole columns."""
         itself, (x, y) = self.job.y is None and i == j, self.sides
         checks = None if self.job.checks is None else self.job.checks.key
         if not x.pieces:
-            work = partial(_then, after, partial(_tile, plan, self.job.n_jobs))
+            work = partial(_then, after, partial(_tile, work or tile_fields, plan, self.job.n_jobs))
             return work, self.blocks[0][i].key, None if itself else self.blocks[1][j].key, checks
         runs = (x.runs[i], y.runs[j])
         names = x.names_of(runs[0]), y.names_of(runs[1])

@@ -3,17 +3,19 @@
 import threading
 from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from assoc_accessor.engine.blocks import Block, prepare_block
 from assoc_accessor.engine.jobs import Job
+from assoc_accessor.engine.memory.screening import Screened, places_reaching, screened
 from assoc_accessor.engine.memory.threads import crew_for
 from assoc_accessor.engine.memory.tiles import Tile, cut, each_tile
 from assoc_accessor.engine.plan import Fields, Plan
-from assoc_accessor.engine.tile import pair_fields
+from assoc_accessor.engine.tile import pair_fields, tile_fields
 from assoc_accessor.inference.adjustment import Adjustment
+from assoc_accessor.inference.batch import Spread
 from assoc_accessor.inference.pairs import Pairs
 from assoc_accessor.kernels.arrays import Array, Floats, Ints
 
@@ -21,7 +23,7 @@ _MOST_PVALUES_KEPT = 5_000_000
 
 
 class Leaders(NamedTuple):
-    """The best pairs so far, strongest first, and what is known of the pairs they beat."""
+    """The best pairs so far, in no order, and what is known of the pairs they beat."""
 
     fields: Fields  # with their "_strength", and their column numbers as "x" and "y"
     tested: int
@@ -29,7 +31,7 @@ class Leaders(NamedTuple):
 
     @property
     def columns(self) -> Ints:
-        return np.union1d(self.fields["x"], self.fields["y"])
+        return np.bincount(np.concatenate([self.fields["x"], self.fields["y"]])).nonzero()[0]
 
 
 def _keeps_pvalues(plan: Plan, width: int) -> bool:
@@ -42,43 +44,82 @@ def first_pass(plan: Plan, width: int) -> Plan:
     return plan.ranking(_keeps_pvalues(plan, width))
 
 
+def _in_order(fields: Fields) -> Ints:
+    """Strongest first; equal pairs by their columns."""
+    order = (-fields["_strength"]).argsort()
+    strength = fields["_strength"][order]
+    equal = np.append(strength[1:] == strength[:-1], False)[: order.size]
+    tied = (equal | np.roll(equal, 1)).nonzero()[0]
+    pairs = order[tied]
+    order[tied] = pairs[np.lexsort((fields["y"][pairs], fields["x"][pairs], -strength[tied]))]
+    return order
+
+
 def merge_leaders(k: int, *parts: Leaders) -> Leaders:
     fields = {
         name: np.concatenate([part.fields[name] for part in parts]) for name in parts[0].fields
     }
-    order = np.lexsort((fields["y"], fields["x"], -fields["_strength"]))
-    beaten = None
-    if parts[0].beaten is not None:
-        beaten = [fields["pvalue"][order[k:]], *(p for part in parts for p in part.beaten or ())]
-    best = {name: values[order[:k]] for name, values in fields.items()}
-    return Leaders(best, sum(part.tested for part in parts), beaten)
+    strength, beaten = fields["_strength"], [p for part in parts for p in part.beaten or ()]
+    if strength.size > k:
+        least = np.partition(strength, -k)[-k]
+        wins, level = strength > least, (strength == least).nonzero()[0]
+        level = level[np.lexsort((fields["y"][level], fields["x"][level]))]
+        wins[level[: k - np.count_nonzero(wins)]] = True
+        beaten += [] if parts[0].beaten is None else [fields["pvalue"][~wins]]
+        places = wins.nonzero()[0]
+        fields = {name: values[places] for name, values in fields.items()}
+    tested = sum(part.tested for part in parts)
+    return Leaders(fields, tested, None if parts[0].beaten is None else beaten)
+
+
+def _strength(plan: Plan, statistic: Floats) -> Floats:
+    strength = np.abs(statistic) if plan.method.estimator.signed else statistic.copy()
+    if np.isfinite(plan.method.bounds[1]):
+        strength.round(12, out=strength)  # so equal pairs keep their order however tiles are cut
+    return strength
+
+
+def ranking_fields(
+    k: int, least: float, plan: Plan, x: Block, y: Block | None, groups: int, spread: Spread
+) -> Fields | Screened:
+    """As `tile_fields`, but it may leave out pairs below `least` or the tile's k-th best."""
+    return screened(plan, k, least, x, y, spread) or tile_fields(plan, x, y, groups, spread)
 
 
 def tile_leaders(
-    plan: Plan, k: int, width: int, corner: tuple[int, int], fields: Fields
+    plan: Plan,
+    k: int,
+    width: int,
+    corner: tuple[int, int],
+    tile: Fields | Screened,
+    least: float = -np.inf,
 ) -> Leaders:
-    statistic = fields["statistic"][0]
-    strength = np.abs(statistic) if plan.method.estimator.signed else statistic.copy()
-    if corner[0] == corner[1]:
-        repeated = np.tri if plan.method.symmetric else np.eye
-        strength[repeated(len(strength), dtype=bool)] = np.nan
-    if np.isfinite(plan.method.bounds[1]):
-        strength.round(12, out=strength)  # so equal pairs keep their order however tiles are cut
-    tested = ~np.isnan(strength)
-    known = strength[tested]
-    contends = strength >= (np.partition(known, -k)[-k] if known.size > k else -np.inf)
-    ix, iy = contends.nonzero()
-    found = {name: values[0, ix, iy] for name, values in fields.items()}
-    found |= {"_strength": strength[ix, iy], "x": ix + corner[0], "y": iy + corner[1]}
-    keeps = "pvalue" in fields and _keeps_pvalues(plan, width)
-    beaten = [fields["pvalue"][0][tested & ~contends]] if keeps else None
-    return merge_leaders(k, Leaders(found, known.size, beaten))
+    """The best k of a tile. Pairs weaker than `least` are known to be beaten."""
+    if isinstance(tile, Screened):
+        found, tested, beaten = dict(tile.fields), tile.tested, None
+    else:
+        strength = _strength(plan, tile["statistic"][0])
+        if corner[0] == corner[1]:
+            repeated = np.tri if plan.method.symmetric else np.eye
+            strength[repeated(len(strength), dtype=bool)] = np.nan
+        ix, iy = np.divmod(places_reaching(strength.ravel(), k, least), strength.shape[1])
+        found = {name: values[0, ix, iy] for name, values in tile.items()} | {"x": ix, "y": iy}
+        others = ~np.isnan(strength)
+        tested, others[ix, iy] = int(np.count_nonzero(others)), False
+        keeps = "pvalue" in tile and _keeps_pvalues(plan, width)
+        beaten = [tile["pvalue"][0][others]] if keeps else None
+    found["_strength"] = _strength(plan, found["statistic"])
+    found["x"], found["y"] = found["x"] + corner[0], found["y"] + corner[1]
+    return merge_leaders(k, Leaders(found, tested, beaten))
 
 
 def finished(plan: Plan, *sets: Leaders) -> Fields:
     """The winners' fields, set after set, adjusted for every pair that was tested."""
-    names = ("x", "y", *plan.fields)
-    fields = {name: np.concatenate([one.fields[name] for one in sets]) for name in names}
+    orders = [(one.fields, _in_order(one.fields)) for one in sets]
+    fields = {
+        name: np.concatenate([found[name][order] for found, order in orders])
+        for name in ("x", "y", *plan.fields)
+    }
     if plan.options.adjust:
         family = np.concatenate([fields["pvalue"], *(p for one in sets for p in one.beaten or ())])
         adjustment = Adjustment(plan.options.adjust, family, sum(one.tested for one in sets))
@@ -86,19 +127,25 @@ def finished(plan: Plan, *sets: Leaders) -> Fields:
     return fields
 
 
+def _renumbered(columns: Ints) -> tuple[Ints, Ints]:
+    """As `np.unique` with its inverse, but with no sort."""
+    is_used = np.bincount(columns.ravel()) > 0
+    return is_used.nonzero()[0], (is_used.cumsum() - 1)[columns]
+
+
 def retested(
     plan: Plan, leaders: Leaders, data: Array, prepare: Callable[[Array], Block], n_jobs: int | None
 ) -> Leaders:
     """Test the winners alone. `data` holds their `columns`, for `prepare` to make blocks of."""
-    listed = leaders.columns.searchsorted([leaders.fields["x"], leaders.fields["y"]])
+    listed = _renumbered(np.array([leaders.fields["x"], leaders.fields["y"]]))[1]
     found: Fields = {name: np.empty(listed.shape[1], kind) for name, kind in plan.fields.items()}
     with crew_for(n_jobs) as crew:
         for run in cut(listed.shape[1], plan.widest(data.shape[1]) / 2):
-            used, index = np.unique(listed[:, run], return_inverse=True)
-            block, (ix, iy) = prepare(data[used]), index.reshape(2, -1)
+            used, index = _renumbered(listed[:, run.start : run.stop])
+            block, (ix, iy) = prepare(data[used]), index
             part = pair_fields(plan, block, block, Pairs((used.size, used.size), (ix, iy)), crew)
             for name, values in found.items():
-                values[run] = part[name]
+                values[run.start : run.stop] = part[name]
     return leaders._replace(fields=leaders.fields | found)
 
 
@@ -106,12 +153,23 @@ def strongest(job: Job, k: int) -> Fields:
     """The fields of the k strongest pairs, with their column numbers as "x" and "y"."""
     plan, width, lock = job.plan, job.x.width, threading.Lock()
     so_far: list[Leaders] = []
+    least, waiting = -np.inf, 0
 
-    def receive(tile: Tile, fields: Fields) -> None:
-        found = tile_leaders(plan, k, width, (tile.a.start, tile.b.start), fields)
+    def work(*given: Any) -> Fields | Screened:
+        return ranking_fields(k, least, *given)
+
+    def receive(tile: Tile, fields: Fields | Screened) -> None:
+        nonlocal least, waiting
+        found = tile_leaders(plan, k, width, (tile.a.start, tile.b.start), fields, least)
         with lock:
-            so_far[:] = [merge_leaders(k, *so_far, found)]
+            so_far.append(found)
+            waiting += found.fields["x"].size + 1
+            if 2 * waiting > k:  # a merge costs k steps, so it waits for about as many pairs
+                so_far[:], waiting = [merge_leaders(k, *so_far)], 0
+                if so_far[0].fields["x"].size == k:
+                    least = float(so_far[0].fields["_strength"].min())
 
-    each_tile(job._replace(plan=first_pass(plan, width)), receive)
-    data, prepare = job.x.take(so_far[0].columns), partial(prepare_block, plan, extras=job.extras)
-    return finished(plan, retested(plan, so_far[0], data, prepare, job.resources.n_jobs))
+    each_tile(job._replace(plan=first_pass(plan, width)), receive, work)
+    best = merge_leaders(k, *so_far)
+    data, prepare = job.x.take(best.columns), partial(prepare_block, plan, extras=job.extras)
+    return finished(plan, retested(plan, best, data, prepare, job.resources.n_jobs))

@@ -159,6 +159,7 @@ _PEARSON = Method(
         skips_gaps=True,
         mirrors_itself=True,
         observed=_observed,
+        units=lambda columns: columns.prepared[0],
         permuted=_permuted,
     ),
     tests={"asymptotic": t_test, **RESAMPLING_TESTS},

@@ -45,6 +45,12 @@ def _by_products(batch: Batch) -> Floats:
     return batch.pairs.pick(products)
 
 
+def _units(columns: Columns) -> Floats:
+    centred = np.subtract(columns.data, columns.data.shape[1] - 1.0)
+    # Ranks are whole numbers, so only a constant column is shorter than 1.
+    return centred / np.sqrt(np.maximum(np.vecdot(centred, centred), 1))[:, None]
+
+
 def _one_by_one(batch: Batch) -> Floats:
     return batch.in_parts(
         lambda part: spearman_pairs(part.x.data, part.y.data, part.pairs.ix, part.pairs.iy, part.n),
@@ -113,6 +119,7 @@ _SPEARMAN = Method(
         signed=True,
         ranks=True,
         skips_gaps=True,
+        units=_units,
         null_key="spearman",
     ),
     tests={"asymptotic": t_test, "table": _table_test, **RESAMPLING_TESTS},

@@ -1,0 +1,68 @@
+"""Find the pairs of a tile that may be among the strongest, by a product in float32."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from assoc_accessor.engine.blocks import Block
+from assoc_accessor.engine.plan import Fields, Plan
+from assoc_accessor.engine.tile import pair_fields
+from assoc_accessor.inference.batch import Spread
+from assoc_accessor.inference.pairs import Pairs
+from assoc_accessor.kernels.arrays import Array, Floats, Ints
+from assoc_accessor.kernels.screen import places_beyond
+
+_LONGEST = 2**14  # rows; beyond, the bound on rounding is so wide that it lets many pairs through
+_MOST_PAIRS = 2**31 - 64  # of a tile, whose places are int32
+_SAMPLED_SHARE = 17  # odd, so that the sample moves across the columns
+
+
+class Screened(NamedTuple):
+    fields: Fields  # exact, for the pairs that passed, with their places as "x" and "y"
+    tested: int  # counts those that did not pass too
+
+
+def _kth_largest(values: Array, k: int) -> float:
+    """A sample's is never above that of the whole, so it rules most entries out cheaply."""
+    known = values[~np.isnan(values)]
+    return float(np.partition(known, -k)[-k]) if known.size > k else -np.inf
+
+
+def places_reaching(strength: Floats, k: int, least: float) -> Ints:
+    """Where a flat array reaches both `least` and its own k-th largest. NaN never does."""
+    places = (strength >= max(least, _kth_largest(strength[::_SAMPLED_SHARE], k))).nonzero()[0]
+    return places[strength[places] >= _kth_largest(strength[places], k)]
+
+
+def screened(
+    plan: Plan, k: int, least: float, x: Block, y: Block | None, spread: Spread
+) -> Screened | None:
+    """The pairs that may reach `least` and be among the tile's best k; None if it cannot tell."""
+    units, other, n = plan.method.estimator.units, y or x, x.data.shape[1]
+    if units is None or plan.infers or n > _LONGEST or not (x.complete and other.complete):
+        return None
+    if x.columns is None or other.columns is None or x.slot is not None or other.slot is not None:
+        return None
+    if len(x.data) * len(other.data) > _MOST_PAIRS:
+        return None
+    a = units(x.columns).astype(np.float32)
+    b = a if y is None else units(other.columns).astype(np.float32)
+    rough = a @ b.T
+    a_varies, b_varies = np.vecdot(a, a) > 0.5, np.vecdot(b, b) > 0.5
+    rough[~a_varies] = rough[:, ~b_varies] = np.nan
+    tested = int(a_varies.sum()) * int(b_varies.sum())
+    if y is None:
+        rough[np.tri(len(a), dtype=bool)] = np.nan
+        tested = (tested - int(a_varies.sum())) // 2
+    # Twice the worst rounding of a product of two unit vectors of n entries.
+    slack = (n + 4) * float(np.finfo(np.float32).eps)
+    rough = rough.ravel()
+    if least == -np.inf:
+        least = _kth_largest(np.abs(rough[::_SAMPLED_SHARE]), k) - slack
+    places = places_beyond(rough, least - slack)
+    sizes = np.abs(rough[places])
+    ix, iy = np.divmod(places[sizes >= _kth_largest(sizes, k) - 2 * slack], len(b))
+    fields: Fields = {name: np.empty(0, kind) for name, kind in plan.fields.items()}
+    if ix.size:
+        fields = pair_fields(plan, x, other, Pairs((len(a), len(b)), (ix, iy)), spread)
+    return Screened({name: fields[name] for name in plan.fields} | {"x": ix, "y": iy}, tested)
