@@ -11,7 +11,7 @@ import numpy as np
 from scipy import fft
 
 from assoc_accessor.inference.resampling.draws import random_orders
-from assoc_accessor.kernels.arrays import Floats, Ints
+from assoc_accessor.kernels.arrays import Array, Floats, Ints, Rows
 from assoc_accessor.kernels.counts.table import Scored
 
 _ROTATIONS = 8_192
@@ -20,7 +20,7 @@ _SLACK = 1e-9  # so that rounding does not part equal sums of unit columns
 _PAIRS_AT_ONCE = 16
 
 
-def _spectra(scored: Scored, used: Ints, orders: Ints) -> Floats:
+def _spectra(scored: Scored, used: Ints, orders: Rows) -> Array:
     """Of each column's scores, sorted and then put in each order: so rows may come in any order."""
     sizes = scored.sizes[used].astype(np.int64).ravel()
     return fft.rfft(scored.scores[used].repeat(sizes).reshape(used.size, -1)[:, orders])
