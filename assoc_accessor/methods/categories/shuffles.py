@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from assoc_accessor.inference.cells import Cells, Table, table_at
-from assoc_accessor.kernels.arrays import Floats, Ints, Rows
+from assoc_accessor.kernels.arrays import Floats, Ints, Mask, Rows
 from assoc_accessor.kernels.compiling import kernel, step
 from assoc_accessor.kernels.counts.drawing import draw_table, fill_least_from, most_tables
 from assoc_accessor.kernels.counts.table import Margin
@@ -26,8 +26,10 @@ _ROWS_PER_CELL = 6  # placing so many rows takes as long as drawing one cell's c
 _HITS = 25  # stop at so many (Besag & Clifford 1991), when p is good to a fifth of itself
 _MOST_DRAWS = 9_999
 # A bound this small adds 1% to the size at α = .0001 if it is taken after fewer draws. They need
-# only show that p is below about .001, as a score of 32 does by Cantelli's inequality.
-_DECISIVE, _DECISIVE_DRAWS, _DECISIVE_SCORE = 1e-6, 2_000, 32.0
+# only show that p is below about .001.
+_DECISIVE, _DECISIVE_DRAWS = 1e-6, 2_000
+_DECISIVE_STEPS = 500_000  # rows to place for that at most, which takes a few milliseconds
+_COUNT_LOG_COUNT = np.arange(256) * np.log(np.arange(256).clip(1))
 
 
 class _Shuffle(NamedTuple):
@@ -39,10 +41,11 @@ class _Shuffle(NamedTuple):
 
 
 @inner_step
-def _cell_term(kind: int, count: float, score: float) -> float:
+def _cell_term(kind: int, count: int, score: float) -> float:
     if kind == G:
-        return count * math.log(count) if count > 1 else 0.0
-    return count * score * (count if kind == CHI2 else 1.0)
+        small = count < _COUNT_LOG_COUNT.size
+        return _COUNT_LOG_COUNT[np.uint32(count)] if small else count * math.log(count)
+    return count * score * (count if kind == CHI2 else 1)
 
 
 @inner_step
@@ -55,7 +58,8 @@ def _observed(kind: int, table: Table, scores: Floats) -> float:
     """A sum that rises and falls with the statistic among tables with these margins."""
     lines, total = np.zeros(table.row_totals.size), 0.0
     for cell in range(table.counts.size):
-        lines[table.row[cell]] += _cell_term(kind, table.counts[cell], scores[table.column[cell]])
+        count = int(table.counts[cell])
+        lines[table.row[cell]] += _cell_term(kind, count, scores[table.column[cell]])
     for line in range(lines.size):
         total += _line_term(kind, lines[line], table.row_totals[line])
     return total
@@ -81,16 +85,15 @@ def _by_placing_rows(law: _Shuffle, pool: Rows, tallies: Ints, state: np.uint64)
     for size in sizes[:-1]:
         for place in range(start, start + size):
             state += GAMMA
-            other = place + below(state, pool.size - place)
-            pool[place], pool[other] = pool[other], pool[place]
-            tallies[0, pool[place]] += 1
-        cells = 0.0
-        for place in range(start, start + size):
-            column = pool[place]
-            if tallies[0, column]:
-                cells += _cell_term(law.kind, tallies[0, column], scores[column])
-                tallies[1, column] -= tallies[0, column]
-                tallies[0, column] = 0
+            own, other = np.uint64(place), np.uint64(place + below(state, pool.size - place))
+            pool[own], pool[other] = pool[other], pool[own]
+            tallies[0, np.uint32(pool[own])] += 1
+        cells, short = 0.0, size < scores.size
+        for place in range(size if short else scores.size):  # the line's rows, or else its cells
+            met = np.uint32(pool[np.uint64(start + place)] if short else place)
+            cells += _cell_term(law.kind, tallies[0, met], scores[met])
+            tallies[1, met] -= tallies[0, met]
+            tallies[0, met] = 0
         total, start = total + _line_term(law.kind, cells, size), start + size
     cells = 0.0
     for column in range(scores.size):
@@ -120,10 +123,13 @@ def _summed(law: _Shuffle, least: float) -> float:
 
 
 @step
-def _drawn(law: _Shuffle, least: float, key: np.uint64, patience: int) -> float:
-    """The p-value by draws, or 0 if none of the first `patience` reaches `least`."""
+def _drawn(law: _Shuffle, least: float, key: np.uint64, decisive: bool) -> float:
+    """The p-value by draws, or 0 if none reaches `least`."""
     a, b = law.lines, law.columns
-    by_cells = _ROWS_PER_CELL * (a.sizes.size - 1) * (b.sizes.size - 1) < a.n - a.sizes[-1]
+    steps, rows = _ROWS_PER_CELL * (a.sizes.size - 1) * (b.sizes.size - 1), int(a.n) - a.sizes[-1]
+    by_cells = steps < rows
+    brief = min(_DECISIVE_DRAWS, 1 + _DECISIVE_STEPS // min(steps, rows))
+    patience = brief if decisive else _MOST_DRAWS
     shape = (a.sizes.size, b.sizes.size) if by_cells else (2, b.sizes.size)
     counts, odds, terms = np.zeros(shape, np.int64), np.ones(shape), np.empty(a.sizes[-2] + 1)
     pool, filled, hits = np.empty(0 if by_cells else int(a.n), np.int32), 0, 0
@@ -163,7 +169,7 @@ def _has_fewer_to_place(a: Margin, b: Margin) -> bool:
 
 
 @step
-def _tail(kind: int, table: Table, scores: Floats, score: float, key: np.uint64) -> float:
+def _tail(kind: int, table: Table, scores: Floats, far: bool, key: np.uint64) -> float:
     rows, columns = table.row_totals, table.column_totals
     by_row, by_column = np.argsort(rows, kind="mergesort"), np.argsort(columns, kind="mergesort")
     a, b = _margin(rows, 1 / rows, by_row), _margin(columns, scores, by_column)
@@ -176,23 +182,23 @@ def _tail(kind: int, table: Table, scores: Floats, score: float, key: np.uint64)
     for cell in range(table.counts.size):
         chance = rows[table.row[cell]] * columns[table.column[cell]]
         key += scramble(np.uint64(chance) * GAMMA + np.uint64(table.counts[cell]))
-    bound = pvalue_bound(table, by_row, by_column, kind == BETWEEN) if score > 0 else 1.0
-    if bound < _DECISIVE and score > _DECISIVE_SCORE:
+    bound = pvalue_bound(table, by_row, by_column, kind == BETWEEN)
+    if bound < _DECISIVE and far:
         return bound
-    pvalue = _drawn(law, least, key, _DECISIVE_DRAWS if bound < _DECISIVE else _MOST_DRAWS)
+    pvalue = _drawn(law, least, key, bound < _DECISIVE)
     return pvalue or min(bound, 1 / (_MOST_DRAWS + 1))
 
 
 @kernel
-def shuffled_tails(cells: Cells, kind: int, values: Floats, scores: Floats, seed: int) -> Floats:
-    """Each table's p-value, given its statistic's standard score under independence.
+def shuffled_tails(cells: Cells, kind: int, values: Floats, far: Mask, seed: int) -> Floats:
+    """Each table's p-value, given whether it is so `far` out that no draw is likely to reach it.
 
     For η², `values` holds (tables, levels) centred values of y, whose levels are all in use.
     """
-    pvalues = np.ones(scores.size)
-    for place in range(scores.size):
+    pvalues = np.ones(far.size)
+    for place in range(far.size):
         table = table_at(cells, place)
         if min(table.row_totals.size, table.column_totals.size) > 1:
             own = values[place] if kind == BETWEEN else 1 / table.column_totals
-            pvalues[place] = _tail(kind, table, own, scores[place], np.uint64(seed))
+            pvalues[place] = _tail(kind, table, own, far[place], np.uint64(seed))
     return pvalues

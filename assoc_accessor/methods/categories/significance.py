@@ -28,6 +28,8 @@ _LARGEST_JUMP = 0.75
 _LATTICE_JUMP = 0.02  # times the squared degrees of freedom, since more cells smooth each other
 _FOURFOLD_JUMP = 0.005
 SECONDS_PER_TAIL = 1e-3
+# A shuffle's p is below .001 past this score and so many jumps, and for any law past Cantelli's.
+_FAR_SCORE, _FAR_JUMPS, _CANTELLI_SCORE = 5.0, 2.0, 32.0
 # By the normal score of a level: how far below and above it the true score may be. These keep the
 # size between 0.9 and 1.1 times nominal at .05, and between 0.6 and 1.3 times at .001.
 _DRIFTS = {1.645: (0.045, 0.05), 3.09: (0.08, 0.15)}
@@ -44,16 +46,17 @@ def pearson3_test(batch: Batch) -> Floats:
 
 
 @np.errstate(invalid="ignore", divide="ignore")
-def _standard_scores(batch: Batch) -> Floats:
+def _is_far_out(batch: Batch) -> Mask:
     found = shares_of(batch)
-    return (found.share - found.null_mean) / np.sqrt(found.null_variance)
+    score = (found.share - found.null_mean) / np.sqrt(found.null_variance)
+    return score > np.minimum(_FAR_SCORE + _FAR_JUMPS * found.jump, _CANTELLI_SCORE)
 
 
 def tails_of(kind: int, cells: Cells, batch: Batch, values: Floats | None = None) -> Floats:
     """The permutation p-values of the batch's tables."""
     values = np.empty((0, 0)) if values is None else values
     seed = stream_key(batch.options.seed, "counts")
-    return shuffled_tails(cells, kind, values, _standard_scores(batch), seed)
+    return shuffled_tails(cells, kind, values, _is_far_out(batch), seed)
 
 
 def table_test(kind: int, batch: Batch) -> Floats:
