@@ -204,8 +204,19 @@ def _slope_variance(seen: Observed, z: float, slope: float, effects: Floats) -> 
 
 
 @step
+def _telling_share(cuts: Floats) -> float:
+    """Where one level holds most rows, the rest tell as much as twice their number of even ones."""
+    largest = 0.5
+    for level in range(cuts.size - 1):
+        largest = max(largest, cdf(cuts[level + 1]) - cdf(cuts[level]))
+    return 2 * (1 - largest)
+
+
+@step
 def limits(seen: Observed, z: float, reach: float) -> tuple[float, float]:
     """The likelihood-ratio interval for z, wider if the rows' slopes vary more than they should."""
+    share = 1.0 if seen.measured else min(_telling_share(seen.x), _telling_share(seen.y))
+    reach *= math.sqrt(1 + _FEW_ROWS / (share * seen.counts.sum()))
     if math.isinf(z):
         sign = 1 if z > 0 else -1
         other = _limit(seen, _perfect_fit(seen, sign), z, float(sign), -sign, reach)
@@ -214,6 +225,6 @@ def limits(seen: Observed, z: float, reach: float) -> tuple[float, float]:
     top, slope, _ = _at(seen, z, scores)
     variance = _slope_variance(seen, z, slope, scores)
     curvature = max((slope - _at(seen, z + _NUDGE, scores)[1]) / _NUDGE, 1e-12)
-    reach *= math.sqrt(max(variance / curvature, 1.0) * (1 + _FEW_ROWS / seen.counts.sum()))
+    reach *= math.sqrt(max(variance / curvature, 1.0))
     width = min(reach / math.sqrt(curvature), 2.0)
     return _limit(seen, top, z, z - width, -1, reach), _limit(seen, top, z, z + width, 1, reach)
