@@ -70,6 +70,7 @@ nav:
   - Guide:
       - Choosing a measure: choosing.md
       - Tables: tables.md
+      - Categories and ratings: categories.md
       - Fields: fields.md
       - Clusters: clusters.md
       - P-values and intervals: inference.md
@@ -77,6 +78,9 @@ nav:
       - Plots: plots.md
   - Methods:
       - Pearson, Spearman, Kendall: methods/classic.md
+      - Biweight midcorrelation: methods/bicor.md
+      - Polychoric correlation: methods/polychoric.md
+      - Cramér's V, Theil's U, η: methods/categories.md
       - Λ rank correlation: methods/lambda.md
       - Chatterjee's ξ: methods/xi.md
       - Lancaster correlation: methods/lancaster.md
@@ -88,6 +92,7 @@ nav:
   - Reference:
       - Performance: performance.md
       - Calibration: calibration.md
+      - Calibration for categories: category_calibration.md
       - Coming from other libraries: migrating.md
       - API: api.md
       - Architecture: architecture.md

@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 
 import assoc_accessor as aa
-from benchmarks import special_cases, tied_power
+from benchmarks import category_calibration, special_cases, tied_power
 from benchmarks.calibration_tables import (
     print_coverage,
     print_power,
@@ -62,6 +62,7 @@ STUDIES = {
         tied_power.print_planted,
     ),
 }
+_SELF_CONTAINED = special_cases.STUDIES | category_calibration.STUDIES
 
 
 def _suits(study: str, method: str) -> bool:
@@ -70,7 +71,7 @@ def _suits(study: str, method: str) -> bool:
 
 
 def main() -> None:
-    every = [*STUDIES, *special_cases.STUDIES]
+    every = [*STUDIES, *_SELF_CONTAINED]
     parser = argparse.ArgumentParser(prog="python -m benchmarks.calibration", description=__doc__)
     parser.add_argument("--studies", nargs="+", choices=every, default=every)
     parser.add_argument("--methods", nargs="+", default=METHODS)
@@ -79,8 +80,8 @@ def main() -> None:
     parser.add_argument("--save", type=Path, help="a folder for every cell's counts, as CSV")
     arguments = parser.parse_args()
     for name in arguments.studies:
-        if name in special_cases.STUDIES:
-            special_cases.STUDIES[name]()
+        if name in _SELF_CONTAINED:
+            _SELF_CONTAINED[name]()
             continue
         study, axes, show = STUDIES[name]
         methods = [m for m in arguments.methods if _suits(name, m)]
