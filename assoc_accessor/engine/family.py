@@ -8,8 +8,9 @@ import dask.array as da
 import numpy as np
 from dask.delayed import Delayed
 
+from assoc_accessor.engine.lazy_family import adjusted_lazily
 from assoc_accessor.engine.plan import Fields, Plan
-from assoc_accessor.engine.tasks import each_chunk, key_prefix, task
+from assoc_accessor.engine.tasks import key_prefix, task
 from assoc_accessor.inference.adjustment import Adjustment
 from assoc_accessor.inference.maxima import (
     adjusted_pvalues,
@@ -22,18 +23,6 @@ from assoc_accessor.kernels.arrays import Floats, Ints
 _MERGED_AT_ONCE = 16
 
 
-def _fit(kind: str, *parts: Floats) -> Adjustment:
-    return Adjustment(kind, np.concatenate(parts))
-
-
-def _known(pvalues: Floats) -> Floats:
-    return pvalues[~np.isnan(pvalues)]
-
-
-def _apply(pvalues: Floats, adjustment: Adjustment) -> Floats:
-    return adjustment(pvalues)
-
-
 def _by_maxima(plan: Plan, cover: Floats, statistic: Floats, n: Ints, pvalues: Floats) -> Floats:
     """Never below a cell's own p-value, which may come from a formula."""
     strengths = strengths_of(
@@ -42,12 +31,8 @@ def _by_maxima(plan: Plan, cover: Floats, statistic: Floats, n: Ints, pvalues: F
     return np.maximum(adjusted_pvalues(cover, count_draws(plan.options), strengths), pvalues)
 
 
-def _upper_triangle(pvalues: Any) -> Any:
-    if isinstance(pvalues, da.Array):
-        rows, columns = (da.arange(sum(sizes), chunks=(sizes,)) for sizes in pvalues.chunks[-2:])
-    else:
-        rows, columns = map(np.arange, pvalues.shape[-2:])
-    return np.where(rows[:, None] < columns, pvalues, np.nan)
+def _tests(pvalues: Floats, mirrored: bool) -> Floats:
+    return (pvalues[..., ~np.tri(pvalues.shape[-1], dtype=bool)] if mirrored else pvalues).ravel()
 
 
 def adjust_family(plan: Plan, family: Sequence[Fields], itself: bool = False) -> None:
@@ -58,19 +43,15 @@ def adjust_family(plan: Plan, family: Sequence[Fields], itself: bool = False) ->
     kind = plan.options.adjust
     if not kind:
         return
-    distinct = [fields["pvalue"] for fields in family]
-    if itself and plan.method.symmetric:
-        distinct = list(map(_upper_triangle, distinct))
-    if not any(isinstance(pvalues, da.Array) for pvalues in distinct):
-        adjustment = _fit(kind, *map(_known, distinct))
-        for fields in family:
-            fields["pvalue_adjusted"] = adjustment(fields["pvalue"])
-        return
-    chunks = [part for p in distinct for part in da.asarray(p).to_delayed(False).ravel()]
-    fitted = task(_fit, kind)(kind, *map(task(_known, "pvalues"), chunks))
-    for fields in family:
-        pvalues = da.asarray(fields["pvalue"])
-        fields["pvalue_adjusted"] = each_chunk("adjust", _apply, pvalues, float, fitted)
+    given, mirrored = [fields["pvalue"] for fields in family], itself and plan.method.symmetric
+    if any(isinstance(pvalues, da.Array) for pvalues in given):
+        adjusted: Any = adjusted_lazily(kind, list(map(da.asarray, given)), mirrored)
+    else:
+        adjusted = map(
+            Adjustment(kind, np.concatenate([_tests(p, mirrored) for p in given])), given
+        )
+    for fields, values in zip(family, adjusted, strict=True):
+        fields["pvalue_adjusted"] = values
 
 
 def adjust_by_maxima(plan: Plan, family: Sequence[Fields], covers: Sequence[Any]) -> None:
