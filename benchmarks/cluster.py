@@ -11,6 +11,7 @@ import warnings
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
+import dask
 import dask.array as da
 import dask.dataframe as dd
 import numpy as np
@@ -123,6 +124,38 @@ def pearson_to_zarr(folder: Path, share: float) -> Case:
     return f"Pearson matrix to Zarr, {width:,} × {width:,}, 500 rows", run, check
 
 
+def zarr_alone(folder: Path, share: float) -> Case:
+    """What `pearson_to_zarr` stores, with random numbers in place of its four float fields."""
+    shape, rng = (round(20_000 * share**0.5),) * 2, da.random.default_rng(0)
+    arrays = {name: rng.random(shape, chunks=500) for name in "abcd"}
+    arrays |= {kind: da.ones(shape, dtype=kind, chunks=500) for kind in ("int64", "int8")}
+    stored = xr.Dataset({name: (("x", "y"), values) for name, values in arrays.items()})
+
+    def check(_: object) -> None:
+        assert xr.open_zarr(folder / "out", consolidated=False).int8[-1, -1] == 1
+
+    title = f"dask alone, writing arrays of that size, {shape[0]:,} × {shape[0]:,}"
+    return title, lambda: stored.to_zarr(folder / "out", consolidated=False), check
+
+
+def adjusted(folder: Path, share: float) -> Case:
+    """Most pairs are related, so the correction has nearly as many steps as there are tests."""
+    width = round(20_000 * share**0.5)
+    both = table(100, 2 * width)
+    x, y = both.iloc[:, :width], both.iloc[:, width:]
+
+    def run() -> object:
+        found = x.assoc.matrix(other=y, chunks=1_000, ci=None, adjust="bh").to_xarray()
+        passed = found.pvalue.where(found.pvalue_adjusted <= 0.05)
+        return dask.compute(passed.count().data, passed.max().data)
+
+    def check(found: tuple[int, float]) -> None:
+        count, largest = found
+        assert 0.999 < largest / (0.05 * count / width**2) <= 1  # where Benjamini-Hochberg stops
+
+    return f'`adjust="bh"` on {width**2:,} Pearson tests', run, check
+
+
 def strongest(folder: Path, share: float) -> Case:
     frame = table(500, round(50_000 * share))
     frame[7] = frame[7] - 3 * frame[4_321]
@@ -143,26 +176,31 @@ def _peak_bytes() -> int:
     )
 
 
-def _measure(case: Callable[[Path, float], Case], share: float) -> tuple[str, float, int]:
+def _used(client: Client) -> float:
+    """Processor seconds so far, of the workers and of this process, which holds the scheduler."""
+    return time.process_time() + sum(client.run(time.process_time).values())
+
+
+def _measure(case: Callable[[Path, float], Case], share: float) -> tuple[str, float, float, int]:
     with tempfile.TemporaryDirectory() as folder:
         title, run, check = case(Path(folder), share)
         with workers(2) as client:
-            before, start = client.run(os.getpid), time.perf_counter()
+            before, start, used = client.run(os.getpid), time.perf_counter(), _used(client)
             result = run()
-            seconds = time.perf_counter() - start
+            seconds, used = time.perf_counter() - start, _used(client) - used
             assert client.run(os.getpid) == before, "a worker was restarted"
             peak = max(client.run(_peak_bytes).values())
         check(result)
-    return title, seconds, peak
+    return title, seconds, used, peak
 
 
 def out_of_core(case: Callable[[Path, float], Case], shares: list[float]) -> None:
     first = None
     for share in shares:
-        title, seconds, peak = _measure(case, share)
-        growth = f"{seconds / first[0]:.1f}×, {peak / first[1]:.1f}×" if first else ""
-        row(title, duration(seconds), f"{peak / 1e6:,.0f} MB", growth)
-        first = first or (seconds, peak)
+        title, *found = _measure(case, share)
+        growth = ", ".join(f"{a / b:.1f}×" for a, b in zip(found, first or (), strict=False))
+        row(title, *map(duration, found[:2]), f"{found[2] / 1e6:,.0f} MB", growth)
+        first = first or found
 
 
 def second_worker() -> None:
@@ -185,7 +223,8 @@ def graph_building() -> None:
 
 def main() -> None:
     maps = (zarr_lambda, spearman_slabs, spearman_steps, pearson_steps)
-    cases = {case.__name__: case for case in (parquet_spearman, *maps, pearson_to_zarr, strongest)}
+    jobs = (parquet_spearman, *maps, pearson_to_zarr, zarr_alone, adjusted, strongest)
+    cases = {case.__name__: case for case in jobs}
     extras = {study.__name__: study for study in (second_worker, graph_building)}
     parser = argparse.ArgumentParser(prog="python -m benchmarks.cluster", description=__doc__)
     parser.add_argument("--cases", nargs="+", choices=[*cases, *extras], default=[*cases, *extras])
@@ -197,7 +236,9 @@ def main() -> None:
     print(hardware())
     for method in ("pearson", "spearman", "lambda"):  # fill the compile cache
         table(120, 8).assoc.matrix(method)
-    heading("Two workers of 1 GB", "Job", "Time", "Peak of a worker", "Growth of time, memory")
+    heading(
+        "Two workers of 1 GB", "Job", "Time", "Processor time", "Peak of a worker", "Their growth"
+    )
     for name in arguments.cases:
         out_of_core(cases[name], arguments.shares) if name in cases else extras[name]()
 

@@ -101,6 +101,10 @@ class LazySide(NamedTuple):
     # the columns' (values, offsets).
     blocks: Sequence[Delayed] = ()
     pieces: Sequence[Delayed] = ()
+    # For narrow blocks of a tall table: how many a tile may span, and the runs of rows that
+    # so many would have to be cut into to fit in memory.
+    joined: int = 1
+    row_runs: int = 0
 
     @property
     def width(self) -> int:

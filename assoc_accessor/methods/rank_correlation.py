@@ -23,7 +23,7 @@ from assoc_accessor.kernels.counts.points import dense_columns
 # in an eighth of the rows. Fisher's interval for Kendall's τ then covers 0.94.
 NOTICEABLE_TIES = 0.002
 # Near ±1 the usual laws fail even without ties. On more rows than this, p is below 1e-25 there.
-_SHORT_ROWS = 60
+SHORT_ROWS = 60
 # With rare values the influences can all be near 0 by chance, so the standard error of a tied pair
 # is kept above this share of its value under independence.
 _LEAST_SHARE = 0.9
@@ -63,6 +63,10 @@ def _judge(batch: Batch, as_correlation: Callable[[Batch], Floats] | None = None
     return found
 
 
+def columns_tied(ranks: Ranks) -> Mask:
+    return rank_shapes(ranks, np.arange(len(ranks)))[TIES] > NOTICEABLE_TIES
+
+
 def is_tied(batch: Batch) -> Mask:
     return _judge(batch)[_TIED] > 0
 
@@ -76,8 +80,8 @@ def law_or_table(
     a statistic beyond `strong` is near ±1.
     """
     tied, table = _judge(batch, as_correlation)[:_SKEW] > 0
-    if batch.n.min() <= _SHORT_ROWS:
-        table |= (batch.n <= _SHORT_ROWS) & (np.abs(batch.statistic) > strong) & ~tied
+    if batch.n.min() <= SHORT_ROWS:
+        table |= (batch.n <= SHORT_ROWS) & (np.abs(batch.statistic) > strong) & ~tied
     return (batch.n >= FEWEST_FOR_LAW) & ~table, table
 
 

@@ -68,6 +68,15 @@ class Stream:
 
 
 @dataclass(frozen=True)
+class RankProducts:
+    """For Pearson's correlation of ranks: where r and n alone give the default's answer."""
+
+    is_tied: Callable[[Array], Mask]  # for each column of ranks; any answer will do with gaps
+    # Whether untied pairs with this r and n get the "asymptotic" test and the "fisher" interval.
+    classic_suits: Callable[[Floats, int], Mask]
+
+
+@dataclass(frozen=True)
 class Slope:
     """The regression of x on y that goes with a measure. Its batches have no gaps."""
 
@@ -126,6 +135,7 @@ class Method:
     memory: Callable[[int], float] = lambda n: 16.0 * n
     caution: Caution | None = None
     stream: Stream | None = None
+    rank_products: RankProducts | None = None
     slope: Slope | None = None
     # The scores that `Pair.plot` shows beside their squares, from one gap-free variable.
     scores: Callable[[Floats], Floats] | None = None

@@ -12,6 +12,7 @@ from dask.highlevelgraph import HighLevelGraph
 
 from assoc_accessor.engine.alerts import Alerts, Names
 from assoc_accessor.engine.blocks import Block, prepare_block
+from assoc_accessor.engine.graph.rank_products import rank_tiles, sums_rank_products
 from assoc_accessor.engine.graph.records import pack, record_type, unpack
 from assoc_accessor.engine.jobs import Job, LazyJob, LazySide
 from assoc_accessor.engine.limits import check_rows
@@ -150,12 +151,19 @@ def _mirrored(plan: Plan, records: Array) -> Array:
 
 def lazy_matrix(job: LazyJob) -> Fields:
     """Every field, as an (a, b) dask array."""
-    plan, tiles = job.plan, TileGraph(job)
+    plan, tiles = job.plan, TileGraph(job, job.x.joined)
     name, packed, mirrored = tiles.name("tile"), partial(_packed, plan), partial(_mirrored, plan)
-    for i, j in tiles.computed():
-        tiles.layer[name, i, j] = tiles.tile_task(plan, i, j, packed)
+    chunks = [tuple(map(len, side.runs)) for side in tiles.sides]
+    if sums_rank_products(job):
+        found = rank_tiles(job, tiles.layer, tiles.name, tiles.blocks[0])
+        tasks = {at: (partial(_then, packed, work), *given) for at, (work, *given) in found.items()}
+        starts = range(0, len(job.x.runs), job.x.joined)
+        chunks = [tuple(sum(chunks[0][at : at + job.x.joined]) for at in starts)] * 2
+    else:
+        tasks = {(i, j): tiles.tile_task(plan, i, j, packed) for i, j in tiles.computed()}
+    for (i, j), work in tasks.items():
+        tiles.layer[name, i, j] = work
         if job.y is None and plan.method.symmetric and i != j:
             tiles.layer[name, j, i] = (mirrored, (name, i, j))
-    chunks = [tuple(map(len, side.runs)) for side in tiles.sides]
     meta = np.empty((0, 0), record_type(plan))
     return unpack(plan, da.Array(tiles.graph(name), name, chunks, meta=meta))

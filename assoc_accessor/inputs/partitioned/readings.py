@@ -67,6 +67,7 @@ _STREAMED_WIDTH = 500
 _COUNTED_WIDTH = 64  # a pair's table is some ten times the size of its sums
 _WIDEST = 500
 _ENOUGH_BLOCKS = 64
+_FEWEST_JOINED = 8  # blocks; with fewer, a task for every two of them reads little more
 
 
 class Selected(NamedTuple):
@@ -264,7 +265,12 @@ class PartitionedRequest:
         read, ordinal = task(_values, "columns"), self.plan.method.estimator.ordinal
         parts = (selected._replace(places=places[run.start : run.stop]) for run in runs)
         blocks = [read(part.gathered(), ordinal) for part in parts]
-        return LazySide(selected.labels, runs, blocks)
+        joined = min(_STREAMED_WIDTH // len(runs[0]), len(runs)) if chunks in (None, "auto") else 1
+        if joined < _FEWEST_JOINED:
+            return LazySide(selected.labels, runs, blocks)
+        # Ranks take half the room of values, so a run of them is the size of half a partition.
+        row_runs = math.ceil(len(source.parts) * joined / len(runs))
+        return LazySide(selected.labels, runs, blocks, joined=joined, row_runs=row_runs)
 
     def _frames(self, x: Selected, y: Selected | None = None) -> list[list[Delayed]]:
         """For each side, its columns as one frame per partition."""

@@ -15,12 +15,14 @@ from assoc_accessor.kernels.arrays import Floats, Ints
 from assoc_accessor.kernels.counts.table import Scored
 from assoc_accessor.methods.conditioned import conditioned
 from assoc_accessor.methods.rank_correlation import (
+    SHORT_ROWS,
+    columns_tied,
     influence_interval,
     influence_moments,
     is_tied,
     law_or_table,
 )
-from assoc_accessor.methods.record import RESAMPLING_TESTS, Choice, Measure, Method
+from assoc_accessor.methods.record import RESAMPLING_TESTS, Choice, Measure, Method, RankProducts
 from assoc_accessor.methods.robust import with_robust
 from assoc_accessor.methods.spearman.kernels import spearman_influence, spearman_pairs
 
@@ -131,6 +133,9 @@ _SPEARMAN = Method(
     ],
     effective_n_intervals=("fisher", "influence"),
     conditions=True,
+    rank_products=RankProducts(
+        columns_tied, lambda r, n: (np.abs(r) < _FISHER_RANGE) & (n > SHORT_ROWS)
+    ),
 )
 
 
