@@ -77,7 +77,8 @@ def likely_cause(column: pd.Series) -> str | None:
         return pd.Series(list(dict.fromkeys(map(str, values))), dtype=object)
 
     sample = distinct(known.iloc[:: len(known) // _SAMPLE + 1])
-    if _fixes(sample).isna().sum() > min(len(sample) - 1, _MOST_MARKERS + len(sample) // 2):
+    plain_words = sum(not may_be_misread(value) for value in sample)
+    if plain_words > min(len(sample) - 1, _MOST_MARKERS + len(sample) // 2):
         return None
     text = distinct(known)
     fixes = _fixes(text)

@@ -20,6 +20,7 @@ from assoc_accessor.methods.lambda_corr.significance import largest_jump, ties_a
 from assoc_accessor.methods.lambda_corr.slopes import most_points
 
 # Between tied columns a median can jump, which no derivative shows: the share of the bound to add.
+# It is more for a strong Λ, which sampling pulls upwards when a median lies near a jump.
 _TYPICAL_JUMP = 0.125
 _SUBSAMPLE_ROWS, _SUBSAMPLES = 32, 1000
 
@@ -33,7 +34,7 @@ def _limits(batch: Batch, errors: Floats) -> Floats:
     # Just short of ±1, dividing by 1 − Λ² alone would open the interval to the whole range.
     errors = np.maximum(errors / np.maximum(1 - centre**2, 2 * errors), positive(n - 3) ** -0.5)
     if batch.x.prepared[TIED].any() and batch.y.prepared[TIED].any():
-        errors = np.hypot(errors, _TYPICAL_JUMP * largest_jump(batch))
+        errors = np.hypot(errors, _TYPICAL_JUMP * (1 + 2 * centre**2) * largest_jump(batch))
     low, high = fisher_limits(centre, -ndtri(batch.options.tail) * errors)
     return np.array([np.minimum(low, statistic), np.maximum(high, statistic)])
 

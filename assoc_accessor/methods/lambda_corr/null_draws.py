@@ -22,6 +22,8 @@ from assoc_accessor.methods.lambda_corr.slopes import median_seconds
 Sampler: TypeAlias = Callable[[range], Floats]
 
 MOST_CELLS = 1024
+# With equal numbers of bins, the law of a count against a measurement is up to 9% too wide.
+_FEWEST_BINS, _MOST_COUNTS = 6, 24
 _SHUFFLE_SECONDS = 2e-8  # per row
 _QUANTILES = ndtri((np.arange(2**QUANTILE_BITS) + 0.5) / 2**QUANTILE_BITS)
 
@@ -39,6 +41,21 @@ def level_sizes(ranks: Ranks) -> Ints:
     return sizes[sizes > 0]
 
 
+def _bins(x: Ints, y: Ints, cells: int) -> tuple[Ints, Ints]:
+    """A column of counts, most of whose levels are rare, leaves more bins to the other."""
+    side = round(cells**0.5)
+    x_most, y_most = (
+        min(max(round(1.3 * sizes.sum() ** 2 / (sizes @ sizes)), _FEWEST_BINS), side)
+        if sizes.size <= _MOST_COUNTS
+        else side
+        for sizes in (x, y)
+    )
+    if y_most < x_most:
+        return _bins(y, x, cells)[::-1]
+    x_bins = merged(x, max(x_most, cells // y.size))
+    return x_bins, merged(y, max(side, cells // x_bins.size))
+
+
 def table_sampler(x: Ints, y: Ints, seed: int, quick_cells: int | None = None) -> Sampler:
     """For columns with levels of these sizes.
 
@@ -47,9 +64,7 @@ def table_sampler(x: Ints, y: Ints, seed: int, quick_cells: int | None = None) -
     """
     x_bins, y_bins, n = x, y, int(x.sum())
     if quick_cells:
-        side = round(quick_cells**0.5)
-        x_bins = merged(x, max(side, quick_cells // y.size))
-        y_bins = merged(y, max(side, quick_cells // x_bins.size))
+        x_bins, y_bins = _bins(x, y, quick_cells)
     at_x, at_y = standing_ranks(x, x_bins, y_bins), standing_ranks(y, y_bins, x_bins)
     directions = slope_order(at_x, at_y, x_bins, False), slope_order(at_y, at_x, y_bins, True)
     law = x_bins, y_bins, log_factorials(n), stream_key(seed, "tables")

@@ -117,6 +117,7 @@ class Lancaster(Measure):
                 "pretest": partial(plugin_interval, offset, "pretest"),
             },
             choose_interval=always("influence"),
+            interval_follows_test=True,
             components=("rho1", "rho2"),
             scores=partial(_scores_of, offset),
         )

@@ -11,7 +11,7 @@ from assoc_accessor.kernels.standardise import SPREAD, standardise_with_care
 _FEWEST_ROWS = 8
 _SUSPECTS = 6  # of each side, those with the least normal shapes
 _FAR_OFF_SIZE = 2.0  # times the nominal share of rejections
-_FAR_OFF_VARIANCE = 1.8  # times Fisher's, at which a 95% interval covers 0.86
+_FAR_OFF_VARIANCE = 1.6  # times Fisher's, at which a 95% interval covers 0.88
 
 
 @step
