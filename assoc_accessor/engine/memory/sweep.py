@@ -17,7 +17,7 @@ from assoc_accessor.kernels.arrays import Array
 
 _VALUES_AT_ONCE = 2**22
 _FEWEST_CELLS = 64
-_STRIP_VALUES = 2**16  # residuals of this many values are swept while still in cache
+_STRIP_VALUES = 2**17  # residuals of this many values are swept while still in cache
 
 
 def _time_major(job: Job) -> Array | None:

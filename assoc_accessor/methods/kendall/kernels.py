@@ -91,6 +91,15 @@ def _bitset(n: int) -> Array:
     return np.empty(words, np.uint64)
 
 
+@step
+def count_inversions(order: Ints) -> int:
+    """Of a permutation of 0 to n − 1."""
+    work = np.empty((_TREE + 1, order.size), np.int32)
+    for at in range(order.size):
+        work[_PLACE, at] = order[at]
+    return _inversions(work, _bitset(order.size))
+
+
 @kernel
 def kendall_pairs(
     x: tuple[Rows, Rows, Floats], y: tuple[Rows, Rows, Floats], ix: Ints, iy: Ints

@@ -12,10 +12,12 @@ import numpy as np
 
 from assoc_accessor.kernels.arrays import Floats, Ints
 from assoc_accessor.kernels.compiling import kernel, step
+from assoc_accessor.methods.kendall.kernels import count_inversions
 
 # Rows of the array of points: as given, centred, their residuals, and room to merge those in.
 _X, _Y, _X_CENTRED, _Y_CENTRED, _KEY, _SPARE = range(6)
 _ALWAYS_LISTED = 1_024  # listing this many slopes is quicker than bracketing
+_SWAPS_PER_ROW = 6  # beyond this, sorting afresh is quicker than sorting by insertion
 _MOST_TILTS = 200  # each third tilt halves the bracket, so only rounding could use them all
 _RESOLUTION = 1e-13  # per row: slopes closer than this, relatively, count as tied
 
@@ -100,8 +102,35 @@ def _tilt(points: Floats, order: Ints, slope: float, most: int, passed: Floats) 
 
 
 @step
+def _deal(keys: Floats, orders: Ints) -> None:
+    """Put the rows nearly in the order of their keys, by dealing them into n even bins."""
+    n, low, high = keys.size, keys[0], keys[0]
+    for key in keys:
+        low, high = min(low, key), max(high, key)
+    scale, starts = (n - 1) / (high - low), np.zeros(n + 1, np.int32)
+    for row in range(n):
+        place = (keys[row] - low) * scale
+        orders[1, row] = int(place) if 0 < place < n else 0
+        starts[np.uint64(orders[1, row] + 1)] += 1
+    for at in range(n):
+        starts[at + 1] += starts[at]
+    for row in range(n):
+        own = np.uint64(orders[1, row])
+        orders[0, np.uint64(starts[own])] = row
+        starts[own] += 1
+
+
+@step
 def _count_afresh(points: Floats, orders: Ints, slope: float) -> int:
-    for at in range(orders.shape[1]):
+    """The slopes below this one. Outliers crowd the rest into few bins, and need a merge sort."""
+    n = orders.shape[1]
+    for row in range(n):
+        points[_KEY, row] = points[_Y_CENTRED, row] - slope * points[_X_CENTRED, row]
+    _deal(points[_KEY], orders)
+    most = _SWAPS_PER_ROW * n
+    if _tilt(points, orders[0], slope, most, points[_SPARE, :0])[1] <= most:
+        return count_inversions(orders[0])
+    for at in range(n):
         orders[0, at] = at
     _set_residuals(points, orders[0], slope)
     return _merge_sort(points[_KEY], points[_SPARE], orders)
@@ -110,8 +139,7 @@ def _count_afresh(points: Floats, orders: Ints, slope: float) -> int:
 @step
 def _count_below(points: Floats, orders: Ints, slope: float, inversions: int) -> int:
     """The slopes below this one, given the inversions of the present order."""
-    n = orders.shape[1]
-    most = int(2 * n * math.log2(n))  # what a merge sort costs
+    most = _SWAPS_PER_ROW * orders.shape[1]
     gained, swaps = _tilt(points, orders[0], slope, most, points[_SPARE, :0])
     return inversions + gained if swaps <= most else _count_afresh(points, orders, slope)
 
@@ -180,7 +208,10 @@ def _ranked_slopes(
             guess = slope + (aim - count) / density
             if closed and not low < guess < high:
                 guess = low + (high - low) * min(max((aim - below) / (above - below), 0.1), 0.9)
-            counted = _count_below(points, orders, guess, count)
+            if abs(aim - count) > 2 * n:  # so far that the present order is no help
+                counted = _count_afresh(points, orders, guess)
+            else:
+                counted = _count_below(points, orders, guess, count)
             measured = (counted - count) / (guess - slope)
             density = measured if 0 < measured < math.inf and (closed or tilt < 3) else density / 4
             slope, count = guess, counted
