@@ -79,6 +79,9 @@ slope : {None, "xy", "yx"}
     Pearson, and Theil–Sen for Kendall.
 by : label, Series, DataArray, array or a list of them, optional
     Give a result for each group of rows. On a field it may be a name such as "time.season".
+contrast : (group, group), optional
+    With `by`: the first group's statistic less the second's, with the test and interval of that
+    difference. Adds the fields ``first`` and ``second``.
 window : int or duration, optional
     Give a result for each run of this many rows, or of a duration such as "90D". `min_periods`
     defaults to the number of rows.

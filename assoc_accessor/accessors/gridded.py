@@ -6,6 +6,7 @@ from typing import Any, Unpack
 import xarray as xr
 
 from assoc_accessor.accessors.docstrings import MethodLike, with_shared_parameters
+from assoc_accessor.calls.differences import field_difference
 from assoc_accessor.calls.fields import (
     field_map,
     teleconnections,
@@ -97,6 +98,43 @@ class DataArrayAccessor:
         2.0
         """
         return field_trend(self._field, method, dim, options)
+
+    @with_shared_parameters
+    def difference(
+        self,
+        first: Any,
+        second: Any,
+        method: MethodLike = "pearson",
+        *,
+        dim: Hashable | Sequence[Hashable] = "time",
+        **options: Unpack[Keywords],
+    ) -> xr.Dataset:
+        """Map which of two others this field follows better: corr(first) − corr(second).
+
+        Only steps that are complete in all three count.
+
+        Parameters
+        ----------
+        first, second : DataArray or Series
+            Such as two forecasts of these observations.
+        {method}
+        dim : str or list of str, default "time"
+            The dim along which series run.
+
+        Returns
+        -------
+        Dataset
+            The fields of the difference, and the two associations as ``first`` and ``second``.
+
+        {options}
+
+        Examples
+        --------
+        >>> observed = xr.DataArray([1, 2, 3, 4], dims="time")
+        >>> observed.assoc.difference([2, 1, 4, 3], [4, 3, 2, 1], "spearman").statistic.item()
+        1.6
+        """
+        return field_difference(self._field, first, second, method, dim, options)
 
     @with_shared_parameters
     def matrix(
@@ -256,7 +294,7 @@ class DatasetAccessor:
     ) -> Any:
         """Draw this result's statistic as a map, stippled where it is significant.
 
-        Each lag and each variable gets a panel. A result over one dim is drawn as a line in its
+        Each group, lag and variable gets a panel. A result over one dim is drawn as a line in its
         confidence band. A lazy result is computed.
 
         Parameters

@@ -8,13 +8,16 @@ import pandas as pd
 from dask.dataframe.extensions import register_dataframe_accessor
 
 from assoc_accessor.accessors.docstrings import MethodLike, with_shared_parameters
+from assoc_accessor.calls.differences import frame_difference
 from assoc_accessor.calls.pairs import array_pair, compared, frame_pair
 from assoc_accessor.calls.tables import against_target, table_matrix, top_pairs
 from assoc_accessor.calls.trends import table_trend
 from assoc_accessor.engine.settings import Keywords
 from assoc_accessor.plots import matrices, scatter  # noqa: F401  (they register with `draw`)
 from assoc_accessor.plots.comparison import draw_comparison
+from assoc_accessor.plots.tables import draw_table
 from assoc_accessor.results.matrix import Matrix
+from assoc_accessor.results.spelling import suggests_keywords
 
 
 class TableAccessor:
@@ -189,6 +192,36 @@ class TableAccessor:
         """
         return frame_pair(self._frame, x, y, method, options)
 
+    @with_shared_parameters
+    def difference(
+        self, first: Any, second: Any, method: MethodLike = "pearson", **options: Unpack[Keywords]
+    ) -> Any:
+        """Test whether two associations on the same rows differ. They may share a column.
+
+        Only rows that are complete in all the columns count.
+
+        Parameters
+        ----------
+        first, second : (label, label)
+            The x and the y of each.
+        {method}
+
+        Returns
+        -------
+        Pair
+            The first less the second, with the two as the fields ``first`` and ``second``; or a
+            DataFrame with a row for each group or window. On a dask DataFrame it is delayed.
+
+        {options}
+
+        Examples
+        --------
+        >>> df = pd.DataFrame({"a": [1, 2, 3, 4], "b": [2, 1, 4, 3], "c": [4, 3, 2, 1]})
+        >>> df.assoc.difference(("a", "b"), ("a", "c"), "spearman").statistic
+        1.6
+        """
+        return frame_difference(self._frame, first, second, method, options)
+
 
 @register_dataframe_accessor("assoc")
 class DaskFrameAccessor(TableAccessor):
@@ -262,6 +295,28 @@ class FrameAccessor(TableAccessor):
         if any(options.get(name) is not None for name in ("by", "window")):
             raise ValueError("plot_compare draws one scatter. Select the rows, or use compare.")
         return draw_comparison(*compared(self._frame, x, y, methods, options), ax)
+
+    @suggests_keywords
+    def plot(self, ax: Any = None, *, alpha: float = 0.05, top: int | None = None) -> Any:
+        """Draw a table of results: each row with its interval, and a panel for each group.
+
+        Windows, and one pair's lags, are drawn as a line in its confidence band.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes or a sequence of them, optional
+            Where to draw, one for each panel. By default, a new figure.
+        alpha : float, default 0.05
+            Fill the points whose p-value, adjusted if there is one, is at most this.
+        top : int, optional
+            Show only this many of the strongest. By default 20 pairs, or 6 along windows, and
+            every column or group.
+
+        Returns
+        -------
+        Axes, or a flat array of them for several panels.
+        """
+        return draw_table(self._frame, ax, alpha, top)
 
 
 @pd.api.extensions.register_series_accessor("assoc")

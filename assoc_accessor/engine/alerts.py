@@ -13,6 +13,7 @@ import numpy as np
 from assoc_accessor.engine.blocks import Block
 from assoc_accessor.engine.plan import Plan
 from assoc_accessor.inference.choices import quoted
+from assoc_accessor.methods.difference import Difference
 
 # A label for each variable, or one description for all the series of a field.
 Names: TypeAlias = Sequence[Any] | str
@@ -50,11 +51,14 @@ def warn(message: str) -> None:
 class Alerts:
     def __init__(self, plan: Plan) -> None:
         self._caution = plan.method.caution
+        self._infinity = _INFINITY
+        if isinstance(plan.measure, Difference) and plan.measure.columns:  # they travel together
+            self._infinity = _INFINITY.replace("{columns}", "{columns} or the second pair")
         self._found: list[tuple[str, Names, list[int]]] = []
 
     def inspect(self, block: Block, names: Names, start: int = 0, side: int | None = None) -> Block:
         """`side` is 0 or 1 for variables that are only x or only y."""
-        flags = [(_INFINITY, block.infinite)]
+        flags = [(self._infinity, block.infinite)]
         if block.unfit is not None:
             unfit = block.unfit[0] & block.unfit[1] if side is None else block.unfit[side]
             flags.append((_UNFIT, unfit))

@@ -42,16 +42,17 @@ def _as_floats(values: Array) -> Floats:
 def prepare_block(plan: Plan, values: Array, extras: Floats | None = None) -> Block:
     """From (variables, n[, d]) values and any ([variables, ]n, channels) weights and covariates."""
     data: Array = _as_floats(values)
+    own = data
     if extras is not None:
         shared = np.broadcast_to(extras, (len(data), *extras.shape[-2:]))
-        data = np.concatenate([data[:, :, None], shared], axis=2)
+        data = np.concatenate([np.atleast_3d(data), shared], axis=2)
         data = np.ascontiguousarray(data)
     if plan.method.estimator.ranks:
         block = block_of(plan, rank_columns(data), data if plan.needs_values else None)
     else:
         block = block_of(plan, data)
     roles = roles_of(plan.method)
-    unfit = None if roles == ORDERED_PAIR else unfit_for(roles, data)
+    unfit = None if roles == ORDERED_PAIR else unfit_for(roles, own)
     return block if unfit is None or not unfit.any() else block._replace(unfit=unfit)
 
 

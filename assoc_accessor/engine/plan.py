@@ -135,7 +135,8 @@ class Plan:
     def ranking(self, with_pvalues: bool) -> "Plan":
         """The plan for a first pass that only has to put pairs in order."""
         serial = self.options.autocorrelation if with_pvalues else None
-        pvalue = self.test if with_pvalues and self.test not in DRAWN_TESTS else None
+        drawn = self.test in DRAWN_TESTS or self.options.block_size
+        pvalue = self.test if with_pvalues and not drawn else None
         options = replace(
             self.options,
             pvalue=pvalue,

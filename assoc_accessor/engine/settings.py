@@ -35,6 +35,7 @@ class Keywords(TypedDict, total=False):
     remove: str | Sequence[str] | None
     slope: Literal["xy", "yx"] | None
     by: Any
+    contrast: tuple[Any, Any] | None
     window: Any
     center: bool
     n_jobs: int | None

@@ -70,4 +70,6 @@ class Side:
                 slice(which.start, which.stop) if isinstance(which, range) else which
             ]
         values = values if self.removal is None else self.removal(values, 1)
+        if isinstance(self.rows, np.ndarray) and values.flags.c_contiguous:
+            return values.take(self.rows, axis=1)  # indexing would give it transposed
         return values if self.rows is None else values[:, self.rows]

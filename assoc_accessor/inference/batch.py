@@ -13,6 +13,8 @@ from assoc_accessor.kernels.arrays import Array, Floats, Ints, Mask, Rows
 # Like `map`, in order. The engine supplies it: it may use threads, and Ctrl-C acts between items.
 Spread: TypeAlias = Callable[[Callable[[Any], Any], Sequence[Any]], Iterable[Any]]
 
+Spans: TypeAlias = tuple[Floats, Ints]
+
 PART_SECONDS = 0.05
 
 
@@ -68,6 +70,17 @@ class Estimator:
     null_key: Hashable | None = None
     # The (variables, n) series whose autocorrelation counts, if that is not `data`.
     series: Callable[[Columns], Floats] | None = None
+    # n_effective / n under `autocorrelation`, if it does not follow from two such series.
+    share: Callable[["Batch"], Floats] | None = None
+    # The (spans, groups, a, b) statistic and n over (2, spans) runs of rows, given x, y or None,
+    # the number of groups, the spans and the fewest rows. None if the columns need the usual path.
+    spans: Callable[[Columns, Columns | None, int, Ints, int], Spans | None] | None = None
+    # (pairs, n) statistics of a gap-free batch with each row left out, if there is a short cut.
+    without_each_row: Callable[["Batch"], Floats] | None = None
+    # Or else the rows' (pairs, n) influences on it: n times its derivative in each row's weight.
+    influences: Callable[["Batch"], Floats] | None = None
+    # The least standard error, on Fisher's scale, where it makes jumps that no influence shows.
+    jumps: Callable[["Batch"], Floats] | None = None
 
     @property
     def ordinal(self) -> bool:

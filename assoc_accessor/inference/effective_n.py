@@ -44,6 +44,8 @@ def _share(batch: Batch) -> Floats:
 
 def independent_share(batch: Batch) -> Floats:
     """n_effective / n, by Bretherton et al. (1999) or Pyper & Peterman (1998); at most 1."""
+    if batch.estimator.share:
+        return batch.estimator.share(batch)
     if batch.options.trend:
         return trend_share(batch)
     return spaced_share(batch) if batch.options.spacing else by_complete_groups(batch, _share)

@@ -7,6 +7,7 @@ import pandas as pd
 
 from assoc_accessor.engine.plan import Plan
 from assoc_accessor.inference.choices import quoted
+from assoc_accessor.inference.options import Options
 from assoc_accessor.inference.roles import ORDERED_PAIR
 from assoc_accessor.methods.kinds import roles_of
 
@@ -37,6 +38,18 @@ def check_combination(plan: Plan) -> None:
         raise ValueError(
             'autocorrelation="spatial" is for a pattern correlation. It cannot go with a trend, '
             'block_size=, pvalue="phase" or adjust="max", which run along one dim.'
+        )
+
+
+def check_difference(options: Options, second_columns: int) -> None:
+    if options.contrast and second_columns:
+        raise ValueError("A difference takes no contrast=. Pass by= alone for one in each group.")
+    if options.partial and second_columns:
+        raise ValueError("A difference takes no partial=True. Name the covariates instead.")
+    if options.slope or options.adjust == "max":
+        raise ValueError(
+            'A difference has no slope=, and adjust="max" draws from no association rather than '
+            'from two equal ones. Leave those out; "holm" also controls any false discovery.'
         )
 
 

@@ -1,6 +1,7 @@
 """A call's method and keywords, checked, with its weights and covariates as bare numbers."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -16,14 +17,15 @@ from assoc_accessor.engine.settings import Resources, check_names, read_options,
 from assoc_accessor.engine.tasks import each_chunk
 from assoc_accessor.inference.options import Options
 from assoc_accessor.inputs.columns import required_numbers
-from assoc_accessor.inputs.combinations import check_combination
+from assoc_accessor.inputs.combinations import check_combination, check_difference
 from assoc_accessor.inputs.labels import is_label, places_of
 from assoc_accessor.inputs.misread import check_separator
 from assoc_accessor.inputs.nominal import tagged_covariates
 from assoc_accessor.inputs.rows.groups import Groups, table_groups
 from assoc_accessor.inputs.time.periods import matched_places
-from assoc_accessor.inputs.variables import LABELLED, as_table_or_array, read_values
+from assoc_accessor.inputs.variables import LABELLED, added_columns, as_table_or_array, read_values
 from assoc_accessor.kernels.arrays import Array, Floats
+from assoc_accessor.methods.difference import Difference
 from assoc_accessor.methods.registry import find_measure
 
 CONDITIONS = ("weights", "covariates", SECOND_PAIR)
@@ -40,8 +42,14 @@ class Request(NamedTuple):
         return None if self.extras is None else self.extras[rows]
 
 
-def _plan(method: Any, options: Options) -> Plan:
-    plan = (PartialPlan if options.partial else Plan)(find_measure(method), options)
+def _plan(method: Any, options: Options, second_columns: int) -> Plan:
+    measure = find_measure(method)
+    if options.contrast or second_columns:
+        check_difference(options, second_columns)
+        measure = Difference(measure, second_columns)
+        if options.block_size and options.pvalue in ("auto", "robust"):
+            options = replace(options, pvalue="asymptotic")  # on the spread of a block bootstrap
+    plan = (PartialPlan if options.partial else Plan)(measure, options)
     check_parts(plan)
     check_combination(plan)
     return plan
@@ -55,7 +63,7 @@ def make_plan(method: Any, keywords: Mapping[str, Any], widths: Mapping[str, int
     check_one_weight(widths.get("weights", 1))
     options = read_options(keywords, "weights" in widths, widths.get("covariates", 0))
     by_names = all(isinstance(name, str | None) for name in (method, options.pvalue, options.ci))
-    return (_remembered_plan if by_names else _plan)(method, options)
+    return (_remembered_plan if by_names else _plan)(method, options, widths.get(SECOND_PAIR, 0))
 
 
 def condition_title(name: str) -> str:
@@ -99,7 +107,8 @@ def as_extras(channels: Array, plan: Plan) -> Floats:
                 "or set such rows to NaN."
             )
         weights[weights <= 0] = np.nan
-    if np.isinf(extras).any() and not plan.method.estimator.ordinal:
+    covariates = extras[..., : plan.options.weighted + plan.options.n_covariates]
+    if np.isinf(covariates).any() and not plan.method.estimator.ordinal:
         raise ValueError("covariates hold infinity. Replace it with NaN to leave those rows out.")
     return extras
 
@@ -154,7 +163,7 @@ def row_values(rows: Any, step: str | None, value: Any, name: str) -> Array:
 def named_columns(columns: pd.Index, value: Any, name: str) -> list[int]:
     """The places of the columns that a weights or covariates argument names, if it names any."""
     if isinstance(value, list):
-        all_labels = name == "covariates" and all(is_label(columns, item) for item in value)
+        all_labels = name != "weights" and all(is_label(columns, item) for item in value)
         names = all_labels or any(isinstance(item, str | tuple) for item in value)
     else:
         names = value is not None and (np.isscalar(value) or is_label(columns, value))
@@ -171,6 +180,8 @@ def frame_request(
     def read(value: Any, name: str) -> Array:
         places = named_columns(frame.columns, value, name)
         taken.extend(places)
+        if name == SECOND_PAIR:
+            return added_columns(make_plan(method, {}, {}), [frame.iloc[:, at] for at in places])
         return row_values(
             frame, keywords.get("step"), frame.iloc[:, places] if places else value, name
         )

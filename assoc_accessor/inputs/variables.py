@@ -1,6 +1,6 @@
 """One side of a lone pair: a column, a block of columns or a precomputed matrix."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -132,6 +132,15 @@ def _variable(plan: Plan, data: Any, default: str, role: Role) -> Variable:
 def whole_variables(plan: Plan, x: Any, y: Any) -> tuple[Variable, Variable]:
     roles = roles_of(plan.method)
     return _variable(plan, x, "x", roles[0]), _variable(plan, y, "y", roles[1])
+
+
+def added_columns(plan: Plan, columns: Sequence[pd.Series]) -> Array:
+    """(n, k): the y of a second pair, or its x and its y."""
+    roles = roles_of(plan.method)[-len(columns) :]
+    read = (
+        _variable(plan, column, "second", role) for column, role in zip(columns, roles, strict=True)
+    )
+    return np.array([variable.values for variable in read], np.float64).T
 
 
 def along(data: Any, name: str) -> Along:

@@ -9,7 +9,7 @@ from assoc_accessor.inference.batch import Batch, Columns, Estimator
 from assoc_accessor.inference.options import Options
 from assoc_accessor.inference.resampling.exact import exact_test
 from assoc_accessor.inference.resampling.permutation import permutation_test, phase_test
-from assoc_accessor.kernels.arrays import Array, Floats, Ints, Mask
+from assoc_accessor.kernels.arrays import Array, Floats, Mask
 
 # P-values, (pairs,) or (tested components, pairs). No pair of the batch has a NaN statistic.
 Test: TypeAlias = Callable[[Batch], Floats]
@@ -62,9 +62,6 @@ class Stream:
     # The same two for some cells of an (n, cells) field against one series, in one pass over its
     # rows. The statistic is infinite for a cell that needs the usual path.
     sweep: Callable[[Array, range, Columns], Floats]
-    # The same two, as (spans, groups, a, b), for (2, spans) runs of rows: given x, y or None, the
-    # number of groups, the spans and the fewest rows. None if these columns need the usual path.
-    spans: Callable[[Columns, Columns | None, int, Ints, int], tuple[Floats, Ints] | None]
 
 
 @dataclass(frozen=True)
@@ -137,6 +134,8 @@ class Method:
     stream: Stream | None = None
     rank_products: RankProducts | None = None
     slope: Slope | None = None
+    # It is a product-moment correlation, so that Fisher, Williams and Steiger can compare two.
+    normal_theory: bool = False
     # The scores that `Pair.plot` shows beside their squares, from one gap-free variable.
     scores: Callable[[Floats], Floats] | None = None
 

@@ -12,20 +12,17 @@ from assoc_accessor.kernels.arrays import Array
 from assoc_accessor.plots.canvas import panels, pyplot, settle
 from assoc_accessor.plots.colours import colour_scale
 from assoc_accessor.plots.geometry import (
-    PANEL_DIMS,
     check_name,
     line_coordinate,
     map_coordinates,
+    panel_dims,
     ruler,
     split_dims,
 )
-from assoc_accessor.plots.labels import LITERAL, label_text
-from assoc_accessor.plots.lines import draw_line
+from assoc_accessor.plots.lines import DRAWN, draw_line
 from assoc_accessor.plots.maps import draw_cells, is_cartopy, shape_ratio, stipple
+from assoc_accessor.plots.panels import check_count, columns_for, write_key, write_title
 from assoc_accessor.plots.significance import Significance, significance
-
-_MOST_PANELS = 36
-_DRAWN = ("statistic", "pvalue", "pvalue_adjusted", "ci_low", "ci_high")
 
 
 def _check_result(result: xr.Dataset) -> None:
@@ -43,19 +40,17 @@ class _Facets:
 
     def __init__(self, result: xr.Dataset, across: list[Hashable], col: Hashable | None) -> None:
         self.across, self.shape = across, [result.sizes[dim] for dim in across]
-        self.titled = [name for name in dict.fromkeys((*PANEL_DIMS, col)) if name is not None]
+        self.titled = list(dict.fromkeys((*panel_dims(result), *across, col)))
         self.count = math.prod(self.shape)
-        if self.count > _MOST_PANELS:
-            raise ValueError(
-                f"{listing(across)} would make {self.count:,} panels; at most {_MOST_PANELS} fit. "
-                f"Select some, as in result.isel({across[-1]}=[0, 1, 2])."
-            )
+        if across:
+            fix = f"Select some, as in result.isel({across[-1]}=[0, 1, 2])."
+            check_count(self.count, across, fix)
 
     def axes(self, given: Any, ratio: float, **subplot_options: Any) -> Array:
         if len(self.shape) > 1 and self.shape[-1] <= 6:
             columns = self.shape[-1]
         else:
-            columns = self.count if self.count <= 3 else math.ceil(math.sqrt(self.count))
+            columns = columns_for(self.count)
         width = {1: 6.0, 2: 4.4}.get(columns, 3.4)
         rows = math.ceil(self.count / columns)
         inches = (columns * (width + 0.4) + 1.2, rows * (width * ratio + 0.7) + 0.3)
@@ -68,16 +63,8 @@ class _Facets:
         parts = list(zip(axes, map(result.isel, places), strict=True))
         for ax, part in parts:
             chosen = [name for name in self.titled if name in part.coords and not part[name].ndim]
-            title = ", ".join(f"{name} = {label_text(part[name].values[()])}" for name in chosen)
-            ax.set_title(title, loc="left", fontsize=10, **LITERAL)
+            write_title(ax, ((name, part[name].values[()]) for name in chosen))
         return parts
-
-
-def _write_key(axes: Array, key: str, own_figure: bool) -> None:
-    if own_figure and len(axes) > 1:
-        axes[0].figure.suptitle(key, fontsize=9)
-    else:  # a line above the panel's own title, if it has one
-        axes[-1].set_title(key + "\n" * bool(axes[-1].get_title("left")), loc="right", fontsize=9)
 
 
 def _draw_lines(
@@ -89,7 +76,7 @@ def _draw_lines(
         if ax is None and panel is not axes[0]:
             panel.sharey(axes[0])
         draw_line(panel, part, along, test)
-    _write_key(axes, test.key("filled"), ax is None)
+    write_key(axes, test.key("filled"), ax is None)
     return axes
 
 
@@ -119,7 +106,7 @@ def _draw_maps(
     parts = facets.parts(result, axes)
     meshes = [draw_cells(panel, part, x, y, scale, transform) for panel, part in parts]
     scale.add_bar(meshes[0], axes[0].figure, ax=list(axes), pad=0.02, aspect=25)
-    _write_key(axes, test.key("dots"), ax is None)
+    write_key(axes, test.key("dots"), ax is None)
     settle(axes[0])
     for panel, part in parts:
         stipple(panel, part, x, y, scale, test, transform)
@@ -140,9 +127,9 @@ def draw_field(
     test = significance(result, result.attrs, alpha)
     if col is not None:
         check_name("col", col, list(result["statistic"].dims))
-    result = result[[name for name in _DRAWN if name in result]].squeeze()
+    result = result[[name for name in DRAWN if name in result]].squeeze()
     field = result["statistic"]
-    across, within = split_dims(field, col)
+    across, within = split_dims(result, col)
     facets = _Facets(result, across, col)
     if len(within) == 2:
         names = map_coordinates(field, within, x, map_options["y"])

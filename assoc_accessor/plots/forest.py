@@ -1,50 +1,63 @@
-"""The strongest pairs of a Matrix, with their intervals."""
+"""Estimates with their intervals, one to a row, and a panel for each group."""
 
-import numbers
-from typing import Any
+import math
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
-from assoc_accessor.plots.canvas import POINTS_PER_INCH, Axes, extent, panel
+from assoc_accessor.kernels.arrays import Array
+from assoc_accessor.plots.canvas import POINTS_PER_INCH, extent, panels
 from assoc_accessor.plots.colours import BLUE, GREY
 from assoc_accessor.plots.estimates import draw_points, drawn_limits, value_axis_name
-from assoc_accessor.plots.labels import LITERAL, label_places, label_text, part_name, text_width
+from assoc_accessor.plots.labels import LITERAL, label_places, part_name, text_width
+from assoc_accessor.plots.panels import write_key, write_title
 from assoc_accessor.plots.significance import Significance
-from assoc_accessor.results.matrix import Matrix
 
 _ROW_INCHES, _TALLEST_INCHES = 0.26, 30.0
+_MOST_STACKED = 4  # panels above one another; more go side by side too
 
 
-def draw_forest(matrix: Matrix, ax: Any, test: Significance, top: Any = 20) -> Axes:
-    if isinstance(top, bool) or not isinstance(top, numbers.Integral) or int(top) < 1:
-        raise ValueError(f"top must be a whole number of pairs, at least 1, not {top!r}.")
-    pairs = matrix.to_frame().dropna(subset="statistic")
-    if pairs.empty:
-        raise ValueError(
-            "No pair has a statistic, so there is nothing to draw. A pair needs two different "
-            "columns that vary; see .n for the rows that each one had."
-        )
-    strength = pairs["statistic"].abs() if matrix.attrs["signed"] else pairs["statistic"]
-    pairs = pairs.loc[strength.nlargest(int(top)).index]
-    link = "–" if matrix._symmetric else "→"
-    names = [
-        f"{label_text(x)} {link} {label_text(y)}"
-        for x, y in zip(pairs["x"], pairs["y"], strict=True)
-    ]
-    if "measure" in pairs:
-        names = [
-            f"{name} ({part_name(m)})" for name, m in zip(names, pairs["measure"], strict=True)
-        ]
-    places, limits = np.arange(len(pairs)), drawn_limits(pairs)
+class Part(NamedTuple):
+    """What one panel shows."""
 
-    height = min(1.2 + _ROW_INCHES * len(pairs), _TALLEST_INCHES)
-    ax = panel(ax, (4.5 + text_width(names) / POINTS_PER_INCH, height))
-    ax.axvline(0, color=GREY, linewidth=0.8)
-    ax.hlines(places, *limits, color=BLUE)
-    draw_points(ax, pairs["statistic"].to_numpy(), places, test.hollow(pairs))
-    ax.set_ylim(len(pairs) - 0.5, -0.5)
-    ax.grid(axis="y", alpha=0.3)
-    ax.set_xlabel(value_axis_name(matrix.attrs, limits), **LITERAL)
-    ax.set_title(test.key("filled"), loc="right", fontsize=9)
-    label_places(ax.yaxis, names, extent(ax)[1])
-    return ax
+    title: list[tuple[Hashable, Any]]
+    rows: pd.DataFrame  # a column for each field, indexed by what names or places each row
+
+
+def panels_down(ax: Any, count: int, width: float, height: float) -> Array:
+    """Of about this many inches each."""
+    columns = min(math.ceil(count / _MOST_STACKED), 3)
+    inches = columns * width, min(0.5 + math.ceil(count / columns) * height, _TALLEST_INCHES)
+    return panels(ax, count, inches, columns)
+
+
+def _names(rows: pd.DataFrame) -> list[str]:
+    if "measure" not in rows:
+        return list(rows.index)
+    return [f"{name} ({part_name(measure)})" for name, measure in rows["measure"].items()]
+
+
+def draw_forests(
+    parts: Sequence[Part], attrs: Mapping[str, Any], ax: Any, test: Significance
+) -> Array:
+    names = [_names(part.rows) for part in parts]
+    width = 4.5 + max(map(text_width, names)) / POINTS_PER_INCH
+    axes = panels_down(ax, len(parts), width, 0.7 + _ROW_INCHES * max(map(len, names)))
+    for panel, (title, rows) in zip(axes, parts, strict=True):
+        if ax is None and panel is not axes[0]:
+            panel.sharex(axes[0])
+        places, limits = np.arange(len(rows)), drawn_limits(rows)
+        panel.axvline(0, color=GREY, linewidth=0.8)
+        panel.hlines(places, *limits, color=BLUE)
+        draw_points(panel, rows["statistic"].to_numpy(), places, test.hollow(rows))
+        panel.set_ylim(len(rows) - 0.5, -0.5)
+        panel.grid(axis="y", alpha=0.3)
+        panel.set_xlabel(value_axis_name(attrs, limits), **LITERAL)
+        if title:
+            write_title(panel, title)
+    write_key(axes, test.key("filled"), ax is None)
+    for panel, own in zip(axes, names, strict=True):
+        label_places(panel.yaxis, own, extent(panel)[1])
+    return axes

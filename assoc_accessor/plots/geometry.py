@@ -11,7 +11,7 @@ from assoc_accessor.kernels.arrays import Array
 from assoc_accessor.plots.canvas import pyplot
 from assoc_accessor.plots.labels import LITERAL, label_dates, label_places, label_text
 
-PANEL_DIMS = ("variable", "variable_2", "lag")
+_PANEL_DIMS = ("variable", "variable_2", "lag")
 _MARKS = {
     "longitude": {"lon", "longitude", "nav_lon", "degrees_east", "degree_east", "degrees_e"},
     "latitude": {"lat", "latitude", "nav_lat", "degrees_north", "degree_north", "degrees_n"},
@@ -43,14 +43,20 @@ def check_name(option: str, name: Hashable, known: list[Hashable]) -> None:
         )
 
 
-def split_dims(field: xr.DataArray, col: Hashable | None) -> tuple[list[Hashable], list[Hashable]]:
+def panel_dims(result: xr.Dataset) -> list[Hashable]:
+    """Lags, variables and groups. attrs["by"] joins the groups' names, which may hold spaces."""
+    by = f" {result.attrs.get('by', '')} "
+    return [*_PANEL_DIMS, *(name for name in result.coords if f" {name} " in by)]
+
+
+def split_dims(result: xr.Dataset, col: Hashable | None) -> tuple[list[Hashable], list[Hashable]]:
     """The dims that make panels, and the one or two that are drawn in each."""
-    dims = list(field.dims)
-    across = [dim for dim in dims if dim in PANEL_DIMS or dim == col]
+    dims = list(result["statistic"].dims)
+    across = [dim for dim in dims if dim in panel_dims(result) or dim == col]
     within = [dim for dim in dims if dim not in across]
     if not within:
         free = [dim for dim in across if dim != col]
-        within = ["lag"] if "lag" in free else free
+        within = ["lag"] if "lag" in free else free[-2:]
         across = [dim for dim in across if dim not in within]
     if not within:
         raise ValueError(

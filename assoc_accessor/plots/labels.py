@@ -18,8 +18,14 @@ _LINE_HEIGHT = 1.25
 _LONGEST = 32
 
 
+class Shortened(str):
+    """Text made of labels that have each been cut already."""
+
+
 def label_text(label: Any) -> str:
     """A MultiIndex label's levels joined, and a long label's middle cut."""
+    if isinstance(label, Shortened):
+        return label
     text = " / ".join(map(str, label)) if isinstance(label, tuple) else str(label)
     half = _LONGEST // 2
     return text if len(text) <= _LONGEST else f"{text[: half - 1]}…{text[-half:]}"

@@ -7,7 +7,8 @@ import numpy as np
 
 from assoc_accessor.kernels.arrays import Array
 from assoc_accessor.plots.canvas import Axes, extent, panel, panels
-from assoc_accessor.plots.colours import BLUE
+from assoc_accessor.plots.colours import BLUE, GREY
+from assoc_accessor.plots.estimates import draw_points, drawn_limits
 from assoc_accessor.plots.labels import (
     LITERAL,
     interval_name,
@@ -79,8 +80,22 @@ def _summary(pair: Pair) -> list[str]:
     return [estimate, f"{test}n = {pair.n:,}"]
 
 
+def _draw_difference(pair: Pair, ax: Any) -> Axes:
+    """A scatter would pool the two associations, so this shows each of them and their distance."""
+    ax, values = panel(ax, (7.5, 2.4)), np.array([pair.first, pair.second, pair.statistic])
+    ax.axvline(0, color=GREY, linewidth=0.8)
+    ax.hlines(2, *drawn_limits(pair), color=BLUE)
+    draw_points(ax, values, np.arange(3), np.zeros(3, bool))
+    ax.set_yticks(range(3), ["first", "second", "difference"])
+    ax.set_ylim(2.5, -0.5)
+    ax.set_title("\n".join(_summary(pair)), fontsize=10, **LITERAL)
+    return ax
+
+
 @draw.register
 def draw_pair(pair: Pair, ax: Any) -> Any:
+    if "difference" in pair.attrs:
+        return _draw_difference(pair, ax)
     sample, names = required_sample(pair), [label_text(label) for label in pair._labels]
     style = {"fontsize": 10, **LITERAL}
     if sample.scores is None:

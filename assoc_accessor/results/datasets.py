@@ -20,6 +20,8 @@ _LONG_NAMES = {
     "ci_high": "upper confidence limit",
     "n": "complete pairs used",
     "n_effective": "effective sample size",
+    "first": "the association from which the other is subtracted",
+    "second": "the association that is subtracted",
     "slope": "regression slope",
     "slope_low": "lower confidence limit of the slope",
     "slope_high": "upper confidence limit of the slope",

@@ -8,7 +8,9 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from assoc_accessor.engine.plan import Plan
+from assoc_accessor.inference.choices import quoted
 from assoc_accessor.kernels.arrays import Array
+from assoc_accessor.methods.difference import Difference
 from assoc_accessor.methods.kinds import PART_NAMES
 from assoc_accessor.methods.registry import TESTS
 
@@ -46,8 +48,12 @@ def _description(plan: Plan) -> dict[str, Any]:
     attrs: dict[str, Any] = {"method": method.name, "symbol": method.symbol}
     attrs["signed"] = int(method.estimator.signed)
     attrs["bounded"] = int(method.bounds[1] == 1)
-    if is_dataclass(plan.measure):
-        values = ((field.name, getattr(plan.measure, field.name)) for field in fields(plan.measure))
+    measure = plan.measure
+    if isinstance(measure, Difference):
+        groups = " minus ".join(map(quoted, options.contrast or ()))
+        attrs["difference"], measure = groups or "first minus second", measure.measure
+    if is_dataclass(measure):
+        values = ((field.name, getattr(measure, field.name)) for field in fields(measure))
         if settings := [f"{name}={getattr(v, '__name__', None) or repr(v)}" for name, v in values]:
             attrs["settings"] = ", ".join(settings)
     attrs |= {
@@ -81,4 +87,6 @@ def readable(name: str, values: Array) -> Any:
 
 def headline(attrs: dict[str, Any]) -> str:
     name, symbol = attrs["method"], attrs["symbol"]
+    if "difference" in attrs:
+        return f"{name} ({symbol}, {attrs['difference']})"
     return name if symbol.lower() == name.lower() else f"{name} ({symbol})"

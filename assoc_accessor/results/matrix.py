@@ -78,6 +78,8 @@ class Matrix(Record):
         For Lancaster correlation.
     measure : DataFrame
         For "mixed" and "polychoric": the measure that each pair got.
+    first, second : DataFrame
+        With ``contrast``: the association in each of the two groups.
     slope, slope_low, slope_high : DataFrame
         With ``slope``.
     skipped : dict
@@ -179,9 +181,11 @@ class Matrix(Record):
     ) -> Any:
         """Draw a heatmap, or a forest plot of the strongest pairs. A lazy result is computed.
 
+        Each group gets a panel. Along windows, each of the strongest pairs is a line in its band.
+
         Parameters
         ----------
-        ax : matplotlib Axes, optional
+        ax : matplotlib Axes or a sequence of them, optional
             Where to draw; by default, a new figure sized for the result.
         kind : {"heatmap", "intervals"}, default "heatmap"
             Every pair as a cell, or the strongest pairs with their intervals.
@@ -197,11 +201,11 @@ class Matrix(Record):
             The end of the heatmap's colour scale, which starts at −vmax or 0. By default 1, or
             for an unbounded measure the largest size off the diagonal.
         top : int, optional
-            How many pairs the forest plot shows; 20 by default.
+            How many pairs the forest plot shows; 20 by default, or 6 along windows.
 
         Returns
         -------
-        Axes
+        Axes, or a flat array of them for several panels.
         """
         heatmap = {"cluster": cluster, "annotate": annotate, "cmap": cmap, "vmax": vmax}
         return draw(self, ax, kind=kind, alpha=alpha, top=top, **heatmap)

@@ -51,6 +51,8 @@ class Pair(Record):
         For Lancaster correlation: its components, and with an interval their 2 × 2 matrix Σ.
     measure : str
         For "mixed" and "polychoric": the measure that this pair got.
+    first, second : float
+        For a difference: the two associations.
     slope, slope_low, slope_high : float
         With ``slope``.
     attrs : dict

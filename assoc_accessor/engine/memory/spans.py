@@ -1,10 +1,10 @@
-"""Groups and windows from running sums, for a measure that can be summed over its rows."""
+"""Groups and windows in one pass over the rows, for a measure with such a short cut."""
 
 import numpy as np
 
 from assoc_accessor.engine.blocks import Block
 from assoc_accessor.engine.jobs import Job
-from assoc_accessor.engine.memory.streaming import from_statistic, stream_of
+from assoc_accessor.engine.memory.streaming import from_statistic
 from assoc_accessor.engine.memory.tiles import Tile, each_tile, place_tile
 from assoc_accessor.engine.plan import Fields, Plan
 from assoc_accessor.engine.row_jobs import on_row_sets
@@ -31,7 +31,10 @@ def evaluate_spans(job: Job, schedule: Schedule, lag: int) -> Fields | None:
     """The (sets, groups, a, b) fields of one meeting; None if it needs the usual path."""
     plan, meeting = job.plan, schedule.meetings[lag]
     shape, removed = (schedule.sets, *job.shape), schedule.removed(meeting)
-    if not (plan.streams and all(shape) and len(meeting.x_rows) >= plan.min_rows):
+    short_cut, from_sums = plan.method.estimator.spans, plan.streams or not plan.infers
+    if short_cut is None or not from_sums or plan.options.partial:
+        return None
+    if not all(shape) or len(meeting.x_rows) < plan.min_rows:
         return None
     job = on_row_sets(job, RowSets(np.zeros(1, int), plan, *(rows[None] for rows in meeting[:2])))
     out: Fields = {name: np.empty(shape, kind) for name, kind in plan.fields.items()}
@@ -39,9 +42,9 @@ def evaluate_spans(job: Job, schedule: Schedule, lag: int) -> Fields | None:
 
     def work(plan: Plan, x: Block, y: Block | None, groups: int, spread: Spread) -> Fields | None:
         assert x.columns is not None
-        found = stream_of(plan).spans(
-            x.columns, y and y.columns, groups, meeting.spans, plan.min_rows
-        )
+        if unfit or x.unfit is not None or (y is not None and y.unfit is not None):
+            return None
+        found = short_cut(x.columns, y and y.columns, groups, meeting.spans, plan.min_rows)
         return found and _fields(plan, *found, removed, y is None)
 
     def store(tile: Tile, fields: Fields | None) -> None:

@@ -19,6 +19,7 @@ from assoc_accessor.engine.chunking import (
 )
 from assoc_accessor.engine.jobs import Grid, GridJob, Job, LazyJob, LazySide
 from assoc_accessor.engine.limits import check_rows
+from assoc_accessor.engine.row_settings import SECOND_PAIR
 from assoc_accessor.engine.settings import check_names, read_options
 from assoc_accessor.engine.tasks import task
 from assoc_accessor.inference.roles import Role
@@ -48,7 +49,7 @@ from assoc_accessor.inputs.notes import warns_once
 from assoc_accessor.inputs.reading import GridLabels, Reading
 from assoc_accessor.inputs.request import Request, make_plan, read_request, refuse_precomputed
 from assoc_accessor.inputs.rows.arranging import series_side
-from assoc_accessor.inputs.rows.lags import shared_rows
+from assoc_accessor.inputs.rows.lags import meeting_rows, shared_rows
 from assoc_accessor.inputs.rows.scheduling import (
     Rows,
     needs_schedule,
@@ -153,6 +154,13 @@ def read_map(
     # Along a dim in which the weights or covariates vary, each cell needs both sides anew.
     shared = [d for d in order if d in both or d in condition_dims(keywords, x)]
     rows = FieldRows(x, dims, time, keywords.get("step"))
+    if SECOND_PAIR in keywords:
+        second = nominal_field(keywords[SECOND_PAIR][0], "second", _roles(method)[1])[0]
+        keywords = {**keywords, SECOND_PAIR: [second]}
+        if time is not None and keywords.get("remove"):  # fit both over the same steps, x's
+            sides = with_shared_labels(along(x, time, names[0]), along(y, time, names[1]))
+            (met,) = meeting_rows(*sides, rows.step, None)
+            y = y.isel({time: met[met >= 0]})
     cells = {d: x if d in x.dims else y for d in shared}
     plan, resources, extras, _ = _request(rows, cells, method, keywords)
     check_units(plan, types)

@@ -13,6 +13,7 @@ from assoc_accessor.engine.chunking import column_runs
 from assoc_accessor.engine.jobs import LazyJob, LazySide
 from assoc_accessor.engine.parts import adds_up
 from assoc_accessor.engine.plan import Plan
+from assoc_accessor.engine.row_settings import SECOND_PAIR
 from assoc_accessor.engine.settings import check_names, read_resources
 from assoc_accessor.engine.tasks import task
 from assoc_accessor.inference.choices import quoted
@@ -157,8 +158,16 @@ class PartitionedRequest:
         self.taken: list[int] = []
         self.skipped: dict[Hashable, str] = {}
         self._checks: list[Delayed] = []
-        conditions = {name: self._condition(value, name) for name, value in given.items()}
-        widths = {name: len(selected.places) for name, selected in conditions.items()}
+        second = given.pop(SECOND_PAIR, [])
+        conditions = [self._condition(value, name) for name, value in given.items()]
+        widths = {name: len(one.places) for name, one in zip(given, conditions, strict=True)}
+        roles = roles_of(make_plan(method, {}, {}).method)[::-1]
+        added = [
+            (place_of(frame.columns, label), role)
+            for label, role in zip(second[::-1], roles, strict=False)
+        ]
+        conditions += [self.required(self.frame, [place], role) for place, role in added[::-1]]
+        widths[SECOND_PAIR] = len(second)
         self.plan, self._lags = make_plan(method, keywords, widths), read_lags(lags)
         refuse_precomputed(self.plan)
         self.scheduled = needs_schedule(self.plan.options, frame._meta.index, lags) or (
@@ -169,7 +178,7 @@ class PartitionedRequest:
         self.groups, keys = late_groups(self.frame, keywords.get("by"), self.plan.options)
         self.taken += keys
         self.n_jobs = read_resources(keywords).n_jobs or 1
-        frames = [selected.gathered() for selected in conditions.values()]
+        frames = [selected.gathered() for selected in conditions]
         self.extras = task(_extras, "conditions")(self.plan, *frames) if frames else None
 
     def _condition(self, value: Any, name: str) -> Selected:

@@ -109,6 +109,14 @@ def _windows(x: Along, options: Options, rows: Ints, edges: Ints, members: int) 
     return members * window_spans(edges // members, window, options.center, times)
 
 
+def _by_group(rows: Ints, codes: Ints | None) -> Ints:
+    if codes is None:
+        return rows
+    # NumPy sorts 16-bit integers by radix, ten times faster.
+    keys = codes.astype(np.int16) if codes.max(initial=0) < 2**15 else codes
+    return rows[keys[rows].argsort(kind="stable")][(codes < 0).sum() :]
+
+
 def with_shared_labels(x: Along, y: Along | None) -> tuple[Along, Along]:
     """A side with no labels takes the other's."""
     if y is None or (x.index is not None and y.index is not None):
@@ -151,13 +159,8 @@ def schedule_rows(
         apart = np.where(np.isnan(sides), -1, apart)
         codes, groups = np.minimum(apart, 0), None
 
-    def by_group(rows: Ints, codes: Ints | None) -> Ints:
-        return (
-            rows if codes is None else rows[codes[rows].argsort(kind="stable")][(codes < 0).sum() :]
-        )
-
     rows = x_axis.order.reshape(members, -1).T.ravel() if options.window else x_axis.order
-    rows, count = by_group(rows, codes), len(groups.labels) if groups else 1
+    rows, count = _by_group(rows, codes), len(groups.labels) if groups else 1
     edges = (
         np.array([0, rows.size]) if codes is None else codes[rows].searchsorted(range(count + 1))
     )
@@ -174,7 +177,7 @@ def schedule_rows(
         before = np.append(0, kept.cumsum())
         meetings.append(Meeting(rows[kept], met[rows[kept]], np.ascontiguousarray(before[spans])))
         if options.serial:
-            ordered = by_group(x_axis.order, apart)
+            ordered = _by_group(x_axis.order, apart)
             ordered = ordered[met[ordered] >= 0]
             lines = apart[ordered] * members + ordered // max(x.length, 1)
             _check_holes(x, times, options, ordered, lines)

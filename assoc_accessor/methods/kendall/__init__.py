@@ -19,6 +19,7 @@ from assoc_accessor.kernels.counts.levels import MOST_LEVELS
 from assoc_accessor.kernels.counts.table import Scored
 from assoc_accessor.kernels.ranks import sort_order, tie_summary
 from assoc_accessor.methods.kendall.kernels import first_places, kendall_influence, kendall_pairs
+from assoc_accessor.methods.kendall.left_out import without_each_row
 from assoc_accessor.methods.kendall.ratings import MOST_RATINGS, rating_pairs, rows_up_to
 from assoc_accessor.methods.kendall.slopes import THEIL_SEN
 from assoc_accessor.methods.rank_correlation import (
@@ -194,6 +195,7 @@ _KENDALL = Method(
     estimator=Estimator(
         prepare=_prepare,
         compute=_compute,
+        without_each_row=without_each_row,
         seconds=lambda n: 5e-8 + 1e-9 * n * n.bit_length(),
         signed=True,
         ranks=True,

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from functools import cache, partial
 
 import numpy as np
+from scipy.special import ndtri
 
 from assoc_accessor.inference.batch import Batch, Estimator
 from assoc_accessor.inference.choices import check_choice
@@ -11,10 +12,15 @@ from assoc_accessor.inference.options import Options
 from assoc_accessor.inference.resampling.bootstrap import percentile_interval
 from assoc_accessor.inference.resampling.exact import exact_is_quick
 from assoc_accessor.kernels.arrays import Floats, Mask, Ranks
-from assoc_accessor.methods.lambda_corr.errors import estimates_and_errors
+from assoc_accessor.methods.lambda_corr.errors import estimates_and_errors, row_influences
 from assoc_accessor.methods.lambda_corr.intervals import influence_interval, subsample_interval
 from assoc_accessor.methods.lambda_corr.kernels.margins import LEVELS, TIED, margins
-from assoc_accessor.methods.lambda_corr.significance import choose_test, law_test, shuffle_test
+from assoc_accessor.methods.lambda_corr.significance import (
+    choose_test,
+    law_test,
+    shuffle_test,
+    ties_are_mild,
+)
 from assoc_accessor.methods.lambda_corr.slopes import (
     estimates,
     mean_seconds,
@@ -33,6 +39,16 @@ from assoc_accessor.methods.record import (
 
 _AVERAGES = ("mean", "median")
 _FEW_LEVELS, _HEAVY_TIES = 6, 0.25
+
+
+def _jumps(batch: Batch) -> Floats:
+    """Between tied columns, the standard error that Λ's own interval implies."""
+    errors, tied = np.zeros(batch.pairs.size), ~ties_are_mild(batch)
+    if tied.any():
+        part = batch.select(tied)
+        reach = abs(influence_interval(part) - part.statistic).max(axis=0)
+        errors[tied] = reach / np.maximum(1 - part.statistic**2, reach) / -ndtri(batch.options.tail)
+    return errors
 
 
 def _prepare(ranks: Ranks) -> Floats:
@@ -94,6 +110,7 @@ def _build(outer: str, inner: str) -> Method:
         return variant
     return replace(
         variant,
+        estimator=replace(variant.estimator, influences=row_influences, jumps=_jumps),
         tests={
             "asymptotic": law_test,
             **RESAMPLING_TESTS,

@@ -53,8 +53,7 @@ def _anchors(x: Ranks, y: Ranks) -> Rows:
     return (points.take(places, axis=1) % n).astype(np.int32)
 
 
-def with_errors(batch: Batch) -> Floats:
-    """(5, pairs): the estimates, and Λs's standard error from all the rows."""
+def _errors_and_influences(batch: Batch) -> tuple[Floats, Floats]:
     n, (x, y) = batch.rows, both_directions(batch)
     anchors = _anchors(x, y)
     if n <= SHORT_ROWS:
@@ -72,7 +71,19 @@ def with_errors(batch: Batch) -> Floats:
         batch.y.prepared[VARIANCE, batch.pairs.iy],
     )
     errors = standard_errors(x, influence, np.concatenate(variances), found)
-    return np.concatenate([found, errors[None]])
+    return np.concatenate([found, errors[None]]), influence[: batch.pairs.size]
+
+
+def with_errors(batch: Batch) -> Floats:
+    """(5, pairs): the estimates, and Λs's standard error from all the rows."""
+    return _errors_and_influences(batch)[0]
+
+
+def row_influences(batch: Batch) -> Floats:
+    """(pairs, n), on Λs."""
+    return batch.in_parts(
+        lambda part: _errors_and_influences(part)[1].T, error_seconds(batch.rows)
+    ).T
 
 
 def estimates_and_errors(batch: Batch) -> Floats:

@@ -20,6 +20,7 @@ from assoc_accessor.kernels.standardise import ANCHOR, COUNT, SHIFT, SPREAD, sta
 from assoc_accessor.methods.conditioned import conditioned
 from assoc_accessor.methods.pearson.doubt import doubtful_pair
 from assoc_accessor.methods.pearson.kernels import summarise_pairs
+from assoc_accessor.methods.pearson.left_out import without_each_row
 from assoc_accessor.methods.pearson.slopes import LEAST_SQUARES
 from assoc_accessor.methods.pearson.spans import span_correlations
 from assoc_accessor.methods.pearson.sweep import sweep
@@ -150,10 +151,13 @@ _PEARSON = Method(
     symbol="r",
     detects="linear dependence",
     cost="n",
+    normal_theory=True,
     bounds=(-1.0, 1.0),
     estimator=Estimator(
         prepare=standardise,
         compute=_compute,
+        spans=span_correlations,
+        without_each_row=without_each_row,
         seconds=lambda n: 2e-8 + 4e-11 * n,
         signed=True,
         skips_gaps=True,
@@ -169,7 +173,7 @@ _PEARSON = Method(
     effective_n_intervals=("fisher",),
     conditions=True,
     doubt=doubtful_pair,
-    stream=Stream(9, _summarise, _add_offsets, _merge, _finish, _sweep, span_correlations),
+    stream=Stream(9, _summarise, _add_offsets, _merge, _finish, _sweep),
     slope=LEAST_SQUARES,
 )
 _PLAIN = with_robust(_PEARSON)

@@ -10,10 +10,11 @@ import numpy as np
 
 from assoc_accessor.inference.batch import Columns
 from assoc_accessor.kernels.arrays import Floats, Ints
-from assoc_accessor.kernels.compiling import kernel, step
-from assoc_accessor.kernels.standardise import SPREAD
+from assoc_accessor.kernels.compiling import kernel, step, summing_kernel
+from assoc_accessor.kernels.standardise import COUNT, SPREAD
 
 _SAFE_SPREAD = 1e50  # the product of two sums of squares must neither overflow nor underflow
+_ROUNDING = 1e-15  # so that a copy of a column gives exactly 1
 # n, Σx, Σy, Σx², Σy² and Σxy, about an anchor.
 Sums = tuple[float, float, float, float, float, float]
 
@@ -92,6 +93,47 @@ def _fill(
         first = last
 
 
+@step
+def _centre(values: Floats, out: Floats) -> float:
+    """Gives the sum of squares. Going by way of the first value makes a flat run exactly 0."""
+    total = squares = 0.0
+    for row in range(values.size):
+        out[row] = values[row] - values[0]
+        total += out[row]
+    mean = total / values.size
+    for row in range(values.size):
+        out[row] -= mean
+        squares += out[row] * out[row]
+    return squares
+
+
+@summing_kernel
+def _fill_apart(x: Floats, y: Floats, itself: bool, spans: Ints, fewest: int, r: Floats) -> None:
+    """For runs that share no row, and columns with no gap: centre each once, then multiply."""
+    sets, groups, a, b = r.shape
+    first_y, longest = 0 if itself else a, 0
+    for at in range(sets):
+        longest = max(longest, spans[1, at] - spans[0, at])
+    centred, squares = np.empty((first_y + b, longest)), np.empty(first_y + b)
+    for group in range(groups):
+        for at in range(sets):
+            start, n = spans[0, at], spans[1, at] - spans[0, at]
+            for column in range(first_y + b):
+                own = x[group * a + column] if column < a else y[group * b + column - a]
+                squares[column] = _centre(own[start : start + n], centred[column])
+            for i in range(a):
+                for j in range(i if itself else 0, b):
+                    u, v, product = centred[i], centred[first_y + j], 0.0
+                    for row in range(n):
+                        product += u[row] * v[row]
+                    spread = squares[i] * squares[first_y + j]
+                    value = product / math.sqrt(spread)
+                    value = math.copysign(1.0, value) if abs(value) > 1 - _ROUNDING else value
+                    r[at, group, i, j] = value if n >= fewest and 0 < spread < math.inf else np.nan
+                    if itself:
+                        r[at, group, j, i] = r[at, group, i, j]
+
+
 def span_correlations(
     x: Columns, y: Columns | None, groups: int, spans: Ints, fewest: int
 ) -> tuple[Floats, Ints] | None:
@@ -101,5 +143,10 @@ def span_correlations(
         return None
     shape = (spans.shape[1], groups, len(x.data) // groups, len(other.data) // groups)
     r, counts = np.empty(shape), np.empty(shape, np.int64)
-    _fill(x.data, other.data, y is None, spans, fewest, r, counts)
+    complete = all((side.prepared[1][:, COUNT] == x.data.shape[1]).all() for side in (x, other))
+    if complete and (spans[0, 1:] >= spans[1, :-1]).all():
+        _fill_apart(x.data, other.data, y is None, spans, fewest, r)
+        counts[:] = (spans[1] - spans[0])[:, None, None, None]
+    else:
+        _fill(x.data, other.data, y is None, spans, fewest, r, counts)
     return r, counts

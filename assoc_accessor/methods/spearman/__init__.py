@@ -25,6 +25,8 @@ from assoc_accessor.methods.rank_correlation import (
 from assoc_accessor.methods.record import RESAMPLING_TESTS, Choice, Measure, Method, RankProducts
 from assoc_accessor.methods.robust import with_robust
 from assoc_accessor.methods.spearman.kernels import spearman_influence, spearman_pairs
+from assoc_accessor.methods.spearman.left_out import without_each_row
+from assoc_accessor.methods.spearman.spans import span_correlations
 
 _FISHER_RANGE = 0.95  # Bonett & Wright (2000)
 _BEYOND_SHUFFLES = 1e-3  # below this, 9,999 shuffles have too few hits
@@ -117,6 +119,8 @@ _SPEARMAN = Method(
     estimator=Estimator(
         prepare=lambda ranks: None,
         compute=_compute,
+        spans=span_correlations,
+        without_each_row=without_each_row,
         seconds=lambda n: 2e-8 + 1e-10 * n,
         signed=True,
         ranks=True,

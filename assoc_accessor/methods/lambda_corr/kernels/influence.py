@@ -103,7 +103,10 @@ def add_partner_influence(
 
 @summing_kernel
 def standard_errors(x: Ranks, influence: Floats, variances: Floats, estimates: Floats) -> Floats:
-    """Λs's standard errors, from the influences on unstandardised slopes and x's `VARIANCE`."""
+    """Λs's standard errors, from the influences on unstandardised slopes and x's `VARIANCE`.
+
+    The first half of `influence` is left holding the influences on Λs itself.
+    """
     pairs, n = x.shape[0] // 2, x.shape[1]
     errors, total, sizes = np.empty(pairs), np.empty(n), np.empty(n)
     for pair in range(pairs):
@@ -129,6 +132,7 @@ def standard_errors(x: Ranks, influence: Floats, variances: Floats, estimates: F
         mean = squares = 0.0
         for row in range(n):
             mean += total[row] * (1 / n)
+            influence[pair, row] = total[row]
         for row in range(n):
             squares += (total[row] - mean) * (total[row] - mean)
         errors[pair] = math.sqrt(squares / (n * (n - 1.0)))
