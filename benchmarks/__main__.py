@@ -5,12 +5,14 @@ import argparse
 import numba
 from threadpoolctl import threadpool_limits
 
-from benchmarks import budgets, categories, peers, real, scaling, shapes
+from benchmarks import budgets, categories, climate, groups, peers, real, scaling, shapes
 from benchmarks.timing import hardware
 
 STUDIES = {
     "peers": peers.run,
     "categories": categories.run,
+    "climate": climate.run,
+    "groups": groups.run,
     "shapes": shapes.awkward,
     "defaults": shapes.default_call,
     "inference": budgets.inference,
