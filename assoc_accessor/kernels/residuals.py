@@ -9,6 +9,7 @@ import numpy as np
 
 from assoc_accessor.kernels.arrays import Array, Floats, Ints
 from assoc_accessor.kernels.compiling import kernel, step
+from assoc_accessor.kernels.inlining import inner_step
 
 _STRIP = 256  # series whose sums fit in the first-level cache
 # A regressor with less than this share of its squares left is explained by the others.
@@ -35,6 +36,17 @@ def _solve(gram: Floats, scale: Floats, slopes: Floats) -> None:
 
 
 @step
+def _all_finite(values: Array, first: int, last: int) -> bool:
+    for row in range(len(values)):
+        given, finite = values[row, first:last], True
+        for cell in range(given.size):
+            finite &= abs(given[cell]) < math.inf
+        if not finite:
+            return False
+    return True
+
+
+@inner_step
 def _add(total: Floats, values: Floats, factor: float) -> None:
     for cell in range(values.size):
         total[cell] += factor * values[cell]
@@ -59,39 +71,51 @@ def fill_residuals(values: Array, levels: Ints, regressors: Floats, out: Floats)
         largest, left = work[3, :cells], work[4, :cells]
         sizes[:] = means[:] = totals[:] = products[:] = slopes[:] = work[:] = 0.0
         anchor[:] = np.nan
+        # Without gaps, the sums of the regressors are the same in every cell, so one will do.
+        alike = _all_finite(values, first, last)
+        if alike:
+            for cell in range(cells):
+                seen[cell], anchor[cell] = 1.0, values[0, first + cell]
+        own = seen[: 1 if alike else cells]
         for row in range(n):
             given, level = values[row, first:last], levels[row]
-            for cell in range(cells):
+            for cell in range(cells if alike else 0):
+                known[cell] = given[cell] - anchor[cell]
+                extent = abs(known[cell])
+                largest[cell] = extent if extent > largest[cell] else largest[cell]
+            for cell in range(0 if alike else cells):
                 value = np.float64(given[cell])
                 finite = abs(value) < math.inf
                 anchor[cell] = value if finite and np.isnan(anchor[cell]) else anchor[cell]
                 seen[cell], known[cell] = finite, value - anchor[cell] if finite else 0.0
-                largest[cell] = max(largest[cell], abs(known[cell]))
-            _add(sizes[level], seen, 1.0)
+                extent = abs(known[cell])
+                largest[cell] = extent if extent > largest[cell] else largest[cell]
+            _add(sizes[level], own, 1.0)
             _add(means[level], known, 1.0)
             for j in range(count):
-                _add(totals[j, level], seen, regressors[row, j])
+                _add(totals[j, level], own, regressors[row, j])
                 _add(slopes[j], known, regressors[row, j])
                 for k in range(j + 1):
-                    _add(products[j, k], seen, regressors[row, j] * regressors[row, k])
+                    _add(products[j, k], own, regressors[row, j] * regressors[row, k])
         for cell in range(cells):
+            like = 0 if alike else cell
             for j in range(count):
-                scale[j], solved[j] = products[j, j, cell], slopes[j, cell]
+                scale[j], solved[j] = products[j, j, like], slopes[j, cell]
                 for k in range(j + 1):
-                    gram[j, k] = products[j, k, cell]
+                    gram[j, k] = products[j, k, like]
             for level in range(groups):
-                size = max(sizes[level, cell], 1.0)
+                size = max(sizes[level, like], 1.0)
                 means[level, cell] /= size
                 for j in range(count):
-                    solved[j] -= totals[j, level, cell] * means[level, cell]
+                    solved[j] -= totals[j, level, like] * means[level, cell]
                     for k in range(j + 1):
-                        gram[j, k] -= totals[j, level, cell] * totals[k, level, cell] / size
+                        gram[j, k] -= totals[j, level, like] * totals[k, level, like] / size
             _solve(gram, scale, solved)
             for j in range(count):
                 slopes[j, cell] = solved[j]
                 for level in range(groups):
-                    size = max(sizes[level, cell], 1.0)
-                    means[level, cell] -= solved[j] * totals[j, level, cell] / size
+                    size = max(sizes[level, like], 1.0)
+                    means[level, cell] -= solved[j] * totals[j, level, like] / size
             anchor[cell] = 0.0 if np.isnan(anchor[cell]) else anchor[cell]
         for row in range(n):
             given, mean, result = values[row, first:last], means[levels[row]], out[row, first:last]
@@ -101,7 +125,8 @@ def fill_residuals(values: Array, levels: Ints, regressors: Floats, out: Floats)
                 _add(result, slopes[j, :cells], -regressors[row, j])
             for cell in range(cells):
                 extent = abs(result[cell])
-                left[cell] = extent if left[cell] < extent < math.inf else left[cell]
+                larger = (left[cell] < extent) & (extent < math.inf)
+                left[cell] = extent if larger else left[cell]
         for cell in range(cells):
             if 0 < left[cell] <= _NOTHING_LEFT * (largest[cell] + abs(anchor[cell]) / 1_000):
                 for row in range(n):

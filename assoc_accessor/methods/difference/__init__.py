@@ -99,6 +99,7 @@ class Difference(Measure):
             permuted=comparison.with_shuffled_groups,
             share=comparison.share,
         )
+        plain = (classic and options.pvalue == "auto") or options.ci == "auto"
         span = inner.bounds[1] - inner.bounds[0]
         record: dict[str, Any] = {
             "name": inner.name,
@@ -122,7 +123,7 @@ class Difference(Measure):
             "effective_n_intervals": (usual, *intervals) if inner.effective_n_intervals else (),
             "conditions": inner.conditions,
             "worth": (lambda estimates: estimates[3]) if options.weighted else None,
-            "doubt": inner.doubt and partial(_doubtful_variance, inner.doubt),
+            "doubt": partial(_doubtful_variance, inner.doubt) if inner.doubt and plain else None,
             "check_size": inner.check_size,
             "memory": lambda n: 2 * inner.memory(n) + 24.0 * n,
             "caution": inner.caution and replace(inner.caution, applies=comparison.cautions),

@@ -15,6 +15,7 @@ from assoc_accessor.kernels.inlining import inner_step
 
 _MOST_NEW_ROWS = 300  # for each run on average; beyond that a sort is quicker
 _PADDING = 32  # zeros fill a run out to whole vectors, so that no scalar loop has to finish it
+_PERFECT = 1 - 1e-14  # only rounding comes this near to 1
 _LONGEST = 1_800  # rows whose sums of squared ranks, n³/3, fit in 32 bits
 
 
@@ -63,7 +64,7 @@ def _advance(ranks: Ranks, scores: Ranks, old: tuple[int, int], start: int, stop
 def _fill(ranks: Ranks, first_y: int, spans: Ints, fewest: int, r: Floats) -> None:
     """y's variables follow x's, from `first_y`; if that is 0 they are the same."""
     sets, groups, a, b = r.shape
-    scores, lengths, old = np.empty(ranks.shape, np.int32), np.empty(len(ranks)), (0, 0)
+    scores, scales, old = np.empty(ranks.shape, np.int32), np.empty(len(ranks)), (0, 0)
     runs = np.empty((len(ranks), _LONGEST + _PADDING), np.int32)
     for at in range(sets):
         start, stop = spans[0, at], spans[1, at]
@@ -74,18 +75,18 @@ def _fill(ranks: Ranks, first_y: int, spans: Ints, fewest: int, r: Floats) -> No
                 runs[column, row] = 0
             for row in range(stop - start):
                 runs[column, row] = scores[column, np.uint64(start + row)]
-            lengths[column] = (
-                _dot(runs, column, column, width) if stop - start >= fewest else np.nan
-            )
+            squares = _dot(runs, column, column, width)
+            scales[column] = 1 / math.sqrt(squares) if stop - start >= fewest else np.nan
         old = start, stop
         for group in range(groups):
             for i in range(a):
                 for j in range(0 if first_y else i, b):
                     x, y = group * a + i, first_y + group * b + j
-                    product = _dot(runs, x, y, width)
-                    r[at, group, i, j] = product / math.sqrt(lengths[x] * lengths[y])
+                    value = _dot(runs, x, y, width) * (scales[x] * scales[y])
+                    value = math.copysign(1.0, value) if abs(value) > _PERFECT else value
+                    r[at, group, i, j] = value
                     if not first_y:
-                        r[at, group, j, i] = r[at, group, i, j]
+                        r[at, group, j, i] = value
 
 
 def span_correlations(

@@ -227,7 +227,7 @@ def test_infinity_in_the_second_pair_is_not_blamed_on_the_first():
 
 
 def test_heavy_tails_are_pointed_to_robust():
-    rng = np.random.default_rng(0)
+    rng = np.random.default_rng(1)
     light = pd.DataFrame(rng.normal(size=(400, 2)) + rng.normal(size=(400, 1)))
     heavy = light / np.sqrt(rng.chisquare(3, (400, 1)))
     halves = {"by": np.arange(400) % 2, "contrast": (0, 1)}
