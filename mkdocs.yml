@@ -72,6 +72,7 @@ nav:
       - Tables: tables.md
       - Categories and ratings: categories.md
       - Fields: fields.md
+      - Groups, windows and differences: groups.md
       - Clusters: clusters.md
       - P-values and intervals: inference.md
       - Gaps, ties and limits: limits.md
@@ -93,6 +94,7 @@ nav:
       - Performance: performance.md
       - Calibration: calibration.md
       - Calibration for categories: category_calibration.md
+      - Studies of time and groups: studies.md
       - Coming from other libraries: migrating.md
       - API: api.md
       - Architecture: architecture.md
