@@ -10,6 +10,7 @@ from assoc_accessor import jit
 from assoc_accessor.accessors import gridded as _gridded  # noqa: F401
 from assoc_accessor.accessors import tables as _tables  # noqa: F401
 from assoc_accessor.accessors.functions import methods, pair
+from assoc_accessor.accessors.warming import warmup
 from assoc_accessor.engine.alerts import AssocWarning
 from assoc_accessor.methods.cramer import Cramer
 from assoc_accessor.methods.dcor import Dcor
@@ -42,4 +43,5 @@ __all__ = [
     "jit",
     "methods",
     "pair",
+    "warmup",
 ]

@@ -90,7 +90,7 @@ center : bool, default False
 n_jobs : int, optional
     Threads. By default all the cores that this process may use, but one inside a dask task.
 progress : "auto" or bool, default "auto"
-    "auto" shows a bar on long work in a terminal or a notebook."""
+    "auto" shows a bar on long work, and a notice while compiling, in a terminal or a notebook."""
 
 
 def with_shared_parameters(call: Call) -> Call:

@@ -22,6 +22,7 @@ from assoc_accessor.engine.graph.strongest import lazy_strongest
 from assoc_accessor.engine.graph.tables import lazy_matrix
 from assoc_accessor.engine.jobs import GridJob, Job, LazyJob
 from assoc_accessor.engine.memory.maxima import null_cover
+from assoc_accessor.engine.memory.progress import compile_notice
 from assoc_accessor.engine.memory.stack_leaders import strongest_in_sets
 from assoc_accessor.engine.memory.stacks import evaluate_stack
 from assoc_accessor.engine.memory.strongest import strongest
@@ -155,6 +156,12 @@ def _late_answer(
     return label(outcome)
 
 
+def _progress(job: Any) -> bool | str:
+    if isinstance(job, LazyJob):
+        return False
+    return (job.grid if isinstance(job, GridJob) else job).resources.progress
+
+
 def answer(
     readings: Sequence[Reading[Any]],
     label: Callable[..., Any],
@@ -168,8 +175,9 @@ def answer(
     readings = [_with_mirrored_slopes(in_one_block(one)) for one in readings]
     job = readings[0].job
     by_maxima = job.plan.options.adjust == "max"
-    covers = [cover for one in readings if by_maxima for cover in _covers(one)]
-    outcomes = _audited(readings, list(map(run, readings)), adjusted)
+    with compile_notice(_progress(job), job.plan.method.name):
+        covers = [cover for one in readings if by_maxima for cover in _covers(one)]
+        outcomes = _audited(readings, list(map(run, readings)), adjusted)
     if not adjusted and isinstance(outcomes[0].fields, Delayed):
         return task(_late_answer, "result")(label, *outcomes[0], job.y is None, *covers)
     if not adjusted:

@@ -63,7 +63,7 @@ def law_pvalues(
             stretch = law[0] + small * (law[1] + small * law[2])
             stretch += square * (law[3] + small * law[4] + square * law[5])
             atom = law[6] + small * law[7]
-            score = math.sqrt(rows * (excess * stretch) ** 2 + atom * atom)
+            score = math.sqrt(rows * (excess * stretch * (excess * stretch)) + atom * atom)
             beyond = 0.5 * math.erfc(score / math.sqrt(2))
             if excess > 0:
                 pvalue = beyond if side else 2 * beyond
