@@ -67,7 +67,7 @@ _SEE_WHY = (
 _STREAMED_WIDTH = 500
 _COUNTED_WIDTH = 64  # a pair's table is some ten times the size of its sums
 _WIDEST = 500
-_ENOUGH_BLOCKS = 64
+_ENOUGH_BLOCKS = 48  # each is read from every partition, at 16 ms for a file of 500 columns
 _FEWEST_JOINED = 8  # blocks; with fewer, a task for every two of them reads little more
 
 
@@ -277,8 +277,8 @@ class PartitionedRequest:
         joined = min(_STREAMED_WIDTH // len(runs[0]), len(runs)) if chunks in (None, "auto") else 1
         if joined < _FEWEST_JOINED:
             return LazySide(selected.labels, runs, blocks)
-        # Ranks take half the room of values, so a run of them is the size of half a partition.
-        row_runs = math.ceil(len(source.parts) * joined / len(runs))
+        # Ranks take half the room of values, so a run of them is the size of a partition.
+        row_runs = math.ceil(len(source.parts) * joined / (2 * len(runs)))
         return LazySide(selected.labels, runs, blocks, joined=joined, row_runs=row_runs)
 
     def _frames(self, x: Selected, y: Selected | None = None) -> list[list[Delayed]]:
