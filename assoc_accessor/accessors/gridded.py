@@ -291,8 +291,12 @@ class DatasetAccessor:
         vmax: float | None = None,
         projection: Any = None,
         transform: Any = None,
+        field: str = "statistic",
+        levels: int | Sequence[float] | None = None,
+        marks: str | None = "dots",
+        col_wrap: int | None = None,
     ) -> Any:
-        """Draw this result's statistic as a map, stippled where it is significant.
+        """Draw this result's statistic as a map, marked where it is significant.
 
         Each group, lag and variable gets a panel. A result over one dim is drawn as a line in its
         confidence band. A lazy result is computed.
@@ -302,10 +306,11 @@ class DatasetAccessor:
         ax : matplotlib Axes or a sequence of them, optional
             Where to draw: plain or cartopy axes, one for each panel. By default, a new figure.
         alpha : float, default 0.05
-            Stipple cells whose p-value, adjusted if there is one, is at most this.
+            Mark cells whose p-value, adjusted if there is one, is at most this.
         x, y : str, optional
             The coordinates that run across and up, of one or two dims. By default longitude and
-            latitude, or else the dims themselves.
+            latitude, or else the dims themselves. ``y="lag"`` draws a section of lag against the
+            one dim that is left.
         col : str, optional
             A further dim, such as a level or a season, with a panel for each of its values.
         cmap : str or Colormap, optional
@@ -317,10 +322,20 @@ class DatasetAccessor:
             The projection of the new axes, when `ax` is not given.
         transform : cartopy CRS, optional
             The system that x and y are in; on cartopy axes, ``PlateCarree()`` by default.
+        field : str, default "statistic"
+            The field to draw, such as "slope" or "n". The marks still follow the p-values.
+        levels : int or sequence of float, optional
+            Draw the colours in so many equal bands, or in bands with these edges.
+        marks : {"dots", "hatch", None}, default "dots"
+            How significant cells are marked.
+        col_wrap : int, optional
+            The number of panels in a row of the new figure.
 
         Returns
         -------
         Axes, or a flat array of them for several panels.
         """
         looks = {"cmap": cmap, "vmax": vmax, "projection": projection, "transform": transform}
-        return draw_field(self._dataset, ax, alpha=alpha, x=x, y=y, col=col, **looks)
+        looks |= {"levels": levels, "marks": marks}
+        layout: dict[str, Any] = {"x": x, "y": y, "col": col, "col_wrap": col_wrap}
+        return draw_field(self._dataset, ax, alpha=alpha, field=field, **layout, **looks)

@@ -14,11 +14,12 @@ from assoc_accessor.plots.estimates import drawn_limits
 from assoc_accessor.plots.labels import (
     interval_name,
     label_places,
-    label_text,
+    label_texts,
     pvalue_text,
     value_text,
 )
-from assoc_accessor.plots.scatter import draw_scatter, required_sample
+from assoc_accessor.plots.samples import draw_sample
+from assoc_accessor.plots.scatter import required_sample
 from assoc_accessor.results.matrix_display import pvalue_field
 from assoc_accessor.results.pair import Pair
 
@@ -74,9 +75,7 @@ def draw_comparison(table: pd.DataFrame, pairs: list[Pair], ax: Any) -> Array:
     shown = next((pair for pair in pairs if pair._sample is not None), pairs[0])
     sample = required_sample(shown)
     axes = panels(ax, 2, (10.5, 4.2))
-    draw_scatter(
-        axes[0], sample.x, sample.y, [label_text(label) for label in shown._labels], sample.levels
-    )
+    draw_sample(axes[0], sample.x, sample.y, label_texts(shown._labels), sample.levels)
     axes[0].set_title(f"n = {shown.n:,}", loc="right", fontsize=9)
     _draw_bars(axes[1], table, pairs)
     return axes

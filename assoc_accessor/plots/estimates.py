@@ -27,6 +27,8 @@ def value_axis_name(attrs: Mapping[str, Any], limits: Floats) -> str:
     return f"{measure_name(attrs)}, {interval_name(attrs) if has_interval else 'no interval'}"
 
 
-def draw_points(ax: Axes, x: Array, y: Array, hollow: Mask, size: float = 6.0) -> None:
-    faces = np.where(hollow, "white", BLUE).tolist()
-    ax.scatter(x, y, s=size**2, facecolors=faces, edgecolors=BLUE, zorder=3)
+def draw_points(
+    ax: Axes, x: Array, y: Array, hollow: Mask, size: float = 6.0, colour: Any = BLUE
+) -> None:
+    faces = np.where(hollow, "white", colour).tolist()
+    ax.scatter(x, y, s=size**2, facecolors=faces, edgecolors=np.ravel(colour).tolist(), zorder=3)

@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from assoc_accessor.kernels.arrays import Array
+from assoc_accessor.methods.kinds import UNSIGNED_PARTS
 from assoc_accessor.plots.canvas import POINTS_PER_INCH, extent, panels
-from assoc_accessor.plots.colours import BLUE, GREY
+from assoc_accessor.plots.colours import BLUE, GREY, PURPLE
 from assoc_accessor.plots.estimates import draw_points, drawn_limits, value_axis_name
 from assoc_accessor.plots.labels import LITERAL, label_places, part_name, text_width
 from assoc_accessor.plots.panels import write_key, write_title
@@ -36,7 +37,14 @@ def panels_down(ax: Any, count: int, width: float, height: float) -> Array:
 def _names(rows: pd.DataFrame) -> list[str]:
     if "measure" not in rows:
         return list(rows.index)
-    return [f"{name} ({part_name(measure)})" for name, measure in rows["measure"].items()]
+    parts = rows["measure"].fillna("none").items()
+    return [f"{name} ({part_name(measure)})" for name, measure in parts]
+
+
+def _colours(rows: pd.DataFrame) -> list[str]:
+    """Among mixed measures, a value with no sign must not pass for a positive one."""
+    measures = rows["measure"] if "measure" in rows else [None] * len(rows)
+    return [PURPLE if measure in UNSIGNED_PARTS else BLUE for measure in measures]
 
 
 def draw_forests(
@@ -50,8 +58,9 @@ def draw_forests(
             panel.sharex(axes[0])
         places, limits = np.arange(len(rows)), drawn_limits(rows)
         panel.axvline(0, color=GREY, linewidth=0.8)
-        panel.hlines(places, *limits, color=BLUE)
-        draw_points(panel, rows["statistic"].to_numpy(), places, test.hollow(rows))
+        colours = _colours(rows)
+        panel.hlines(places, *limits, colors=colours)
+        draw_points(panel, rows["statistic"].to_numpy(), places, test.hollow(rows), colour=colours)
         panel.set_ylim(len(rows) - 0.5, -0.5)
         panel.grid(axis="y", alpha=0.3)
         panel.set_xlabel(value_axis_name(attrs, limits), **LITERAL)

@@ -1,6 +1,6 @@
 """Where a field result's cells go: which dims make panels, and which coordinates make axes."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,7 +9,9 @@ import xarray as xr
 from assoc_accessor.inference.choices import listing, suggestion
 from assoc_accessor.kernels.arrays import Array
 from assoc_accessor.plots.canvas import pyplot
-from assoc_accessor.plots.labels import LITERAL, label_dates, label_places, label_text
+from assoc_accessor.plots.degrees import label_degrees
+from assoc_accessor.plots.labels import LITERAL, label_dates, label_places, label_text, label_texts
+from assoc_accessor.plots.lags import lag_axis_name
 
 _PANEL_DIMS = ("variable", "variable_2", "lag")
 _MARKS = {
@@ -30,6 +32,8 @@ class Ruler(NamedTuple):
         axis.set_label_text(self.title, **LITERAL)
         if self.names:
             label_places(axis, self.names, points)
+        elif self.geographic:
+            label_degrees(axis, self.geographic, points)
         elif self.places.dtype.kind == "M":
             label_dates(axis)
         elif self.places.dtype.kind in "iu":
@@ -49,10 +53,14 @@ def panel_dims(result: xr.Dataset) -> list[Hashable]:
     return [*_PANEL_DIMS, *(name for name in result.coords if f" {name} " in by)]
 
 
-def split_dims(result: xr.Dataset, col: Hashable | None) -> tuple[list[Hashable], list[Hashable]]:
+def split_dims(
+    result: xr.Dataset, col: Hashable | None, on_axes: Sequence[Hashable]
+) -> tuple[list[Hashable], list[Hashable]]:
     """The dims that make panels, and the one or two that are drawn in each."""
     dims = list(result["statistic"].dims)
-    across = [dim for dim in dims if dim in panel_dims(result) or dim == col]
+    across = [
+        dim for dim in dims if (dim in panel_dims(result) and dim not in on_axes) or dim == col
+    ]
     within = [dim for dim in dims if dim not in across]
     if not within:
         free = [dim for dim in across if dim != col]
@@ -73,6 +81,8 @@ def split_dims(result: xr.Dataset, col: Hashable | None) -> tuple[list[Hashable]
 
 def _geographic(coord: xr.DataArray) -> str | None:
     marks = (coord.name, coord.attrs.get("standard_name"), coord.attrs.get("units"))
+    if str(coord.attrs.get("units")).lower().startswith("rad"):
+        return None
     words = {str(mark).lower().removesuffix("_2") for mark in marks}
     return next((kind for kind, known in _MARKS.items() if words & known), None)
 
@@ -130,9 +140,10 @@ def ruler(result: xr.Dataset, name: Hashable) -> tuple[xr.Dataset, Ruler]:
     """The ruler of a coordinate, and the result in an order that runs along it."""
     coord = result[name]
     values, geographic, units = coord.to_numpy(), _geographic(coord), coord.attrs.get("units")
-    title = label_text(name) + (f" [{units}]" if units else "")
+    title = label_text(name) + (f" [{units}]" if units and not geographic else "")
+    title = lag_axis_name(coord.attrs) if name == "lag" else title
     if values.dtype.kind not in "iufM" or (coord.ndim == 1 and len(set(values)) < len(values)):
-        names = [label_text(label) for label in coord.to_index()]
+        names = label_texts(coord.to_index())
         return result, Ruler(xr.Variable(coord.dims, np.arange(len(names))), title, names, None)
     if geographic == "longitude":
         unwrapped = _unwrapped(values.astype(np.float64))

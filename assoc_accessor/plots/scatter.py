@@ -1,30 +1,24 @@
 """``Pair.plot``: the data behind a result."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from assoc_accessor.kernels.arrays import Array
-from assoc_accessor.plots.canvas import Axes, extent, panel, panels
+from assoc_accessor.plots.canvas import Axes, panel, panels
 from assoc_accessor.plots.colours import BLUE, GREY
 from assoc_accessor.plots.estimates import draw_points, drawn_limits
 from assoc_accessor.plots.labels import (
     LITERAL,
     interval_name,
-    label_dates,
-    label_places,
-    label_text,
+    label_texts,
     measure_name,
     part_name,
     pvalue_text,
     value_text,
 )
+from assoc_accessor.plots.samples import draw_sample
 from assoc_accessor.results.pair import Pair, Sample
 from assoc_accessor.results.record import draw
-
-_MOST_VECTOR_POINTS = 5_000
-_JITTER = 0.3  # of the step between two levels, either way
 
 
 def required_sample(pair: Pair) -> Sample:
@@ -40,32 +34,6 @@ def required_sample(pair: Pair) -> Sample:
         "matrices, or its rows were streamed from a dask DataFrame. Plot a pair of single columns "
         "that are in memory, such as ddf[[x, y]].compute().assoc.pair(x, y)."
     )
-
-
-def draw_scatter(
-    ax: Axes, x: Array, y: Array, names: list[str], levels: Sequence[Any] = (None, None)
-) -> None:
-    """A nominal column has `levels`, and its points are spread out so that they can be counted."""
-    jitter = np.random.default_rng(0).uniform(-_JITTER, _JITTER, (2, len(x)))
-    x, y = (v if own is None else v + by for v, own, by in zip((x, y), levels, jitter, strict=True))
-    complete = ~(np.isnan(x) | np.isnan(y))
-    n = int(complete.sum())
-    ax.scatter(
-        x[complete],
-        y[complete],
-        s=np.clip(400 / np.sqrt(n), 2, 28),
-        alpha=np.clip(15 / np.sqrt(n), 0.1, 0.8),
-        color=BLUE,
-        linewidths=0,
-        rasterized=n > _MOST_VECTOR_POINTS,
-    )
-    for axis, values, name in zip((ax.xaxis, ax.yaxis), (x, y), names, strict=True):
-        axis.set_label_text(name, **LITERAL)
-        if values.dtype.kind == "M":
-            label_dates(axis)
-    for axis, own, length in zip((ax.xaxis, ax.yaxis), levels, extent(ax), strict=True):
-        if own is not None:
-            label_places(axis, [label_text(level) for level in own], length)
 
 
 def _summary(pair: Pair) -> list[str]:
@@ -96,17 +64,17 @@ def _draw_difference(pair: Pair, ax: Any) -> Axes:
 def draw_pair(pair: Pair, ax: Any) -> Any:
     if "difference" in pair.attrs:
         return _draw_difference(pair, ax)
-    sample, names = required_sample(pair), [label_text(label) for label in pair._labels]
+    sample, names = required_sample(pair), label_texts(pair._labels)
     style = {"fontsize": 10, **LITERAL}
     if sample.scores is None:
         ax = panel(ax, (5.4, 4.4))
-        draw_scatter(ax, sample.x, sample.y, names, sample.levels)
+        draw_sample(ax, sample.x, sample.y, names, sample.levels)
         ax.set_title("\n".join(_summary(pair)), **style)
         return ax
     axes = panels(ax, 2, (10, 4.4))
     u, v = sample.scores
-    draw_scatter(axes[0], u, v, [f"score of {name}" for name in names])
-    draw_scatter(axes[1], u * u, v * v, [f"squared score of {name}" for name in names])
+    draw_sample(axes[0], u, v, [f"score of {name}" for name in names])
+    draw_sample(axes[1], u * u, v * v, [f"squared score of {name}" for name in names])
     titles = [
         f"scores: ρ₁ = {value_text(pair.rho1, pair.attrs)}",
         f"squares: ρ₂ = {value_text(pair.rho2, pair.attrs)}",

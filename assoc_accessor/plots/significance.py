@@ -28,6 +28,12 @@ class Significance(NamedTuple):
         return f"{mark}: {self.name} {relation} {self.alpha:g}" if self.field else ""
 
 
+def draw_dots(ax: Any, x: Any, y: Any, size: float, **placement: Any) -> None:
+    """One mark for all colours: a black dot, whose pale rim shows on the darkest."""
+    look = {"facecolors": "black", "edgecolors": [(1, 1, 1, 0.7)], "linewidths": 0.15 * size}
+    ax.scatter(x, y, s=(1.15 * size) ** 2, **look, **placement)
+
+
 def significance(result: Any, attrs: Mapping[str, Any], alpha: Any) -> Significance:
     if not (isinstance(alpha, numbers.Real) and 0 < float(alpha) < 1):
         raise ValueError(

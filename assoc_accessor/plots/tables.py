@@ -9,10 +9,11 @@ import pandas as pd
 import xarray as xr
 
 from assoc_accessor.kernels.arrays import Array
+from assoc_accessor.methods.registry import DEFAULT_RECORDS
 from assoc_accessor.plots.canvas import pyplot
 from assoc_accessor.plots.forest import Part, draw_forests, panels_down
 from assoc_accessor.plots.geometry import ruler
-from assoc_accessor.plots.labels import Shortened, label_text
+from assoc_accessor.plots.labels import label_texts
 from assoc_accessor.plots.lines import DRAWN, draw_line
 from assoc_accessor.plots.panels import check_count, write_key, write_title
 from assoc_accessor.plots.significance import Significance, significance
@@ -24,10 +25,9 @@ def _keys(table: pd.DataFrame, link: str) -> tuple[list[pd.Index], bool]:
     """What labels the rows, outermost first, and whether the last of those names a pair."""
     if not {"x", "y"} <= set(table.columns):
         return [table.index.get_level_values(at) for at in range(table.index.nlevels)], False
-    pairs = zip(table["x"], table["y"], strict=True)
-    names = pd.Index(
-        [Shortened(f"{label_text(x)} {link} {label_text(y)}") for x, y in pairs], object
-    )
+    texts = label_texts([*table["x"], *table["y"]])
+    pairs = zip(texts[: len(table)], texts[len(table) :], strict=True)
+    names = pd.Index([f"{x} {link} {y}" for x, y in pairs])
     outer = table.columns[: list(table.columns).index("x")]
     return [*(pd.Index(table[name]) for name in outer), names], True
 
@@ -78,15 +78,19 @@ def _draw_lines(
     return axes
 
 
+def check_top(top: Any) -> None:
+    whole = isinstance(top, numbers.Integral) and not isinstance(top, bool)
+    if top is not None and not (whole and top >= 1):
+        raise ValueError(f"top must be a whole number of pairs, at least 1, not {top!r}.")
+
+
 def _check(table: pd.DataFrame, top: Any) -> None:
     if "statistic" not in table or not {"method", "symbol", "signed"} <= table.attrs.keys():
         raise ValueError(
             "This DataFrame is not a result of .assoc: it lacks its `statistic` or its attrs. Plot "
             "one, as in df.assoc.pair(x, y, by=group).assoc.plot(), or use matrix().plot()."
         )
-    whole = isinstance(top, numbers.Integral) and not isinstance(top, bool)
-    if top is not None and not (whole and top >= 1):
-        raise ValueError(f"top must be a whole number of pairs, at least 1, not {top!r}.")
+    check_top(top)
     if table["statistic"].isna().all():
         raise ValueError(
             "No pair has a statistic, so there is nothing to draw. A pair needs two different "
@@ -98,11 +102,12 @@ def _strengths(rows: pd.DataFrame, signed: bool) -> pd.Series:
     return rows["statistic"].abs() if signed else rows["statistic"]
 
 
-def draw_table(table: pd.DataFrame, ax: Any, alpha: float, top: Any = None, link: str = "–") -> Any:
+def draw_table(table: pd.DataFrame, ax: Any, alpha: float, top: Any = None, link: str = "") -> Any:
     """Pairs are ranked and cut to the `top`. Other rows keep their order unless that is given."""
     _check(table, top)
     pyplot()
-    attrs, (keys, of_pairs) = table.attrs, _keys(table, link)
+    attrs, record = table.attrs, DEFAULT_RECORDS.get(table.attrs["method"])
+    keys, of_pairs = _keys(table, link or ("–" if record and record.symmetric else "→"))
     test, along = significance(table, attrs, alpha), _line_key(keys, attrs)
     if along is not None:
         if (of_pairs or top) and along < len(keys) - 1:
@@ -112,7 +117,8 @@ def draw_table(table: pd.DataFrame, ax: Any, alpha: float, top: Any = None, link
         parts = _parts(table.set_axis(keys.pop(along)), keys)
         axes = _draw_lines(parts, attrs, ax, test)
         return axes[0] if len(axes) == 1 else axes
-    parts = _parts(table.set_axis(pd.Index([label_text(one) for one in keys[-1]])), keys[:-1])
+    names = keys[-1] if of_pairs else pd.Index(label_texts(keys[-1]))
+    parts = _parts(table.set_axis(names), keys[:-1])
     for at, (title, rows) in enumerate(parts if of_pairs or top else ()):
         order = np.argsort(-_strengths(rows, attrs["signed"]).to_numpy(), kind="stable")
         known = max(rows["statistic"].count(), 1)

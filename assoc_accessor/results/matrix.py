@@ -20,6 +20,7 @@ from assoc_accessor.results.description import CODED, describe, in_order, readab
 from assoc_accessor.results.frames import level_names, pair_table, stacked_index, with_skipped
 from assoc_accessor.results.matrix_display import Preview, as_html, as_text
 from assoc_accessor.results.outcome import Outcome
+from assoc_accessor.results.paper_table import check_options, paper_table, written
 from assoc_accessor.results.record import Record, draw
 from assoc_accessor.results.spelling import suggests_keywords
 
@@ -167,6 +168,57 @@ class Matrix(Record):
         return make_dataset(self._fields, dims, coords, attrs)
 
     @suggests_keywords
+    def to_table(
+        self,
+        format: str | None = None,
+        *,
+        decimals: int = 2,
+        ci: bool = False,
+        triangle: str | None = "lower",
+    ) -> pd.DataFrame | str:
+        """The correlation table of a paper, with stars and a note. A lazy result is computed.
+
+        The note states the measure, n and the correction for multiple tests. Stars follow the
+        adjusted p-values if there are any.
+
+        Parameters
+        ----------
+        format : {None, "markdown", "html", "latex"}
+            None gives a DataFrame of text. LaTeX needs no package.
+        decimals : int, default 2
+            The digits after the point.
+        ci : bool, default False
+            Add each confidence interval, in brackets.
+        triangle : {"lower", "upper", None}, default "lower"
+            The half to fill, or None for both. A matrix that is not symmetric is always whole.
+
+        Returns
+        -------
+        DataFrame or str
+            A DataFrame has its note in ``attrs["note"]``.
+
+        Examples
+        --------
+        >>> df = pd.DataFrame({"a": [1, 2, 3, 5, 8], "b": [2, 1, 4, 6, 7]})
+        >>> df.assoc.matrix().to_table().loc["b", "a"]
+        '0.92*'
+        """
+        check_options(self._fields, format, decimals, ci, triangle)
+        rows, columns = self._labels
+        labels = rows if self._stack is None else stacked_index(self._stack, rows), columns
+        shape = {"itself": self._itself, "symmetric": self._symmetric}
+        table = paper_table(
+            self.compute()._fields,
+            self.attrs,
+            labels,
+            decimals=decimals,
+            ci=ci,
+            triangle=triangle,
+            **shape,
+        )
+        return table if format is None else written(table, format)
+
+    @suggests_keywords
     def plot(
         self,
         ax: Any = None,
@@ -178,8 +230,9 @@ class Matrix(Record):
         cmap: Any = None,
         vmax: float | None = None,
         top: int | None = None,
+        triangle: str | None = None,
     ) -> Any:
-        """Draw a heatmap, or a forest plot of the strongest pairs. A lazy result is computed.
+        """Draw a heatmap, a forest plot or a network. A lazy result is computed.
 
         Each group gets a panel. Along windows, each of the strongest pairs is a line in its band.
 
@@ -187,8 +240,9 @@ class Matrix(Record):
         ----------
         ax : matplotlib Axes or a sequence of them, optional
             Where to draw; by default, a new figure sized for the result.
-        kind : {"heatmap", "intervals"}, default "heatmap"
-            Every pair as a cell, or the strongest pairs with their intervals.
+        kind : {"heatmap", "intervals", "network"}, default "heatmap"
+            Every pair as a cell, the strongest pairs with their intervals, or the significant
+            pairs as links.
         alpha : float, default 0.05
             Mark pairs whose p-value, adjusted if there is one, is at most this.
         cluster : bool, default False
@@ -201,14 +255,17 @@ class Matrix(Record):
             The end of the heatmap's colour scale, which starts at −vmax or 0. By default 1, or
             for an unbounded measure the largest size off the diagonal.
         top : int, optional
-            How many pairs the forest plot shows; 20 by default, or 6 along windows.
+            How many pairs the forest plot shows; 20 by default, or 6 along windows. In a network,
+            how many of the strongest links; all by default.
+        triangle : {"lower", "upper"}, optional
+            Draw only this half of a symmetric heatmap.
 
         Returns
         -------
         Axes, or a flat array of them for several panels.
         """
         heatmap = {"cluster": cluster, "annotate": annotate, "cmap": cmap, "vmax": vmax}
-        return draw(self, ax, kind=kind, alpha=alpha, top=top, **heatmap)
+        return draw(self, ax, kind=kind, alpha=alpha, top=top, triangle=triangle, **heatmap)
 
     def _preview(self) -> Preview:
         return Preview(

@@ -15,7 +15,7 @@ from assoc_accessor.results.description import headline
 _MOST_SHOWN = 12
 _MOST_SKIPPED = 8
 _NOMINAL = {"holds text", "holds categories with no order"}
-_LEVELS = (0.05, 0.01, 0.001)
+STAR_LEVELS = (0.05, 0.01, 0.001)
 # Translucent, so that the page's own text colour stays readable in light and dark themes.
 _POSITIVE, _NEGATIVE, _UNSIGNED = "213,94,0", "0,114,178", "117,87,177"
 _UNSIGNED_CODES = [PART_NAMES.index(name) for name in UNSIGNED_PARTS]
@@ -53,7 +53,7 @@ class Preview(NamedTuple):
         """Of the rows and the columns shown."""
         rows, columns = ([str(label) for label in side[:_MOST_SHOWN]] for side in self.labels)
         if self.stack is not None:
-            rows = [f"{one} / {row}" for one in self.stack[self.sets].map(_joined) for row in rows]
+            rows = [f"{one} / {row}" for one in self.stack[self.sets].map(joined) for row in rows]
         return rows, columns
 
     def _corner(self, name: str) -> Any:
@@ -68,7 +68,7 @@ class Preview(NamedTuple):
         form = "z.3f" if self.attrs["bounded"] else ".4g"
         return [
             [
-                (value, "NaN" if np.isnan(value) else f"{value:{form}}", _stars(pvalue))
+                (value, "NaN" if np.isnan(value) else f"{value:{form}}", stars_of(pvalue))
                 for value, pvalue in zip(*row, strict=True)
             ]
             for row in zip(values, pvalues, strict=True)
@@ -106,12 +106,12 @@ class Preview(NamedTuple):
         return [*notes, self.advice] if self.advice else notes
 
 
-def _joined(label: Any) -> str:
+def joined(label: Any) -> str:
     return " / ".join(map(str, label)) if isinstance(label, tuple) else str(label)
 
 
-def _stars(pvalue: float) -> str:
-    return "*" * sum(pvalue <= level for level in _LEVELS)
+def stars_of(pvalue: float) -> str:
+    return "*" * sum(pvalue <= level for level in STAR_LEVELS)
 
 
 def as_text(preview: Preview) -> str:

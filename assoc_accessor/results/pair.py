@@ -28,7 +28,7 @@ class Sample(NamedTuple):
     x: Array  # numbers, or dates as datetime64
     y: Array
     scores: tuple[Floats, Floats] | None  # on the complete rows, if the measure has scores
-    # For a nominal column, whose numbers count from 0, the name of each level.
+    # For text or a categorical, whose numbers count from 0, the name of each level.
     levels: tuple[list[Any] | None, list[Any] | None] = (None, None)
 
 
@@ -88,7 +88,10 @@ class Pair(Record):
 
     @suggests_keywords
     def plot(self, ax: Any = None) -> Any:
-        """Draw the scatter with the result; for Lancaster, the scores beside their squares.
+        """Draw the rows with the result; for Lancaster, the scores beside their squares.
+
+        Two columns of ratings or categories are drawn as their counts, and one of them against a
+        measurement as strips with boxes. Two measurements make a scatter.
 
         Parameters
         ----------
@@ -135,6 +138,10 @@ def _shown(variable: Variable) -> tuple[Array, list[Any] | None]:
         and (nominal := as_nominal(pd.Series(given)))
     ):
         return nominal.places()
+    dtype = getattr(given, "dtype", None)
+    if isinstance(dtype, pd.CategoricalDtype):
+        codes = pd.Categorical(given).codes
+        return np.where(codes < 0, np.nan, codes), dtype.categories.tolist()
     dtype = getattr(variable.given, "dtype", None)
     if isinstance(dtype, pd.DatetimeTZDtype):
         return np.array(pd.DatetimeIndex(variable.given).tz_localize(None)), None

@@ -4,6 +4,8 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 
+from tests.plots.test_figures import is_painted
+
 
 @pytest.fixture(autouse=True)
 def _figures_off_screen():
@@ -20,7 +22,13 @@ def test_values_with_no_sign_get_a_colour_scale_of_their_own(penguins, cluster):
     expected = matrix.statistic.where(matrix.measure != "spearman").loc[order, order]
     np.testing.assert_array_equal(ax.images[1].get_array().filled(np.nan), expected)
     bars = [bar.get_ylabel() for bar in ax.figure.axes[1:]]
-    assert bars == ["spearman", "V and η, with no sign"]
+    assert bars == ["spearman", "ovals: V and η, with no sign"]
+    for text in ax.texts:
+        column, row = text.get_position()
+        unsigned = not np.isnan(expected.iloc[row, column])
+        assert unsigned == text.get_text()[0].isdigit()
+        assert unsigned == is_painted(ax.images[1], column, row)
+        assert not is_painted(ax.images[1], column + 0.45, row + 0.45)
 
 
 def test_the_forest_names_each_pair_s_measure(penguins):

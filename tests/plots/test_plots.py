@@ -304,8 +304,9 @@ class TestField:
         field, index = grid()
         result = field.assoc.corr(index, covariance, lags=[-1, 0, 2], pvalue=None, ci=None)
         largest = float(abs(result["statistic"]).max())
-        for ax, lag in zip(result.assoc.plot(), [-1, 0, 2], strict=True):
-            assert ax.get_title("left") == f"lag = {lag}"
+        titles = ["index lags by 1 step", "no lag", "index leads by 2 steps"]
+        for ax, lag, title in zip(result.assoc.plot(), [-1, 0, 2], titles, strict=True):
+            assert ax.get_title("left") == title
             assert_array_equal(cells(ax), result["statistic"].sel(lag=lag))
             assert only(ax, QuadMesh).get_clim() == (-largest, largest)
 
@@ -314,7 +315,7 @@ class TestField:
         result = xr.Dataset({"u": field, "v": -field}).assoc.corr(index, lags=[0, 1])
         given = plt.subplots(2, 2)[1]
         assert list(result.assoc.plot(given)) == list(given.flat)
-        assert given[1, 0].get_title("left") == "variable = v, lag = 0"
+        assert given[1, 0].get_title("left") == "variable = v, no lag"
         assert_array_equal(cells(given[1, 0]), result["statistic"].sel(variable="v", lag=0))
         with pytest.raises(ValueError, match="needs 4 axes"):
             result.assoc.plot(given[0])
@@ -428,7 +429,7 @@ class TestField:
         assert not plt.get_fignums()
 
 
-@pytest.mark.parametrize("kind", ["heatmap", "intervals"])
+@pytest.mark.parametrize("kind", ["heatmap", "intervals", "network"])
 def test_labels_stay_literal_in_matrices(kind):
     assert_literal(table().set_axis(AWKWARD, axis=1).assoc.matrix().plot(kind=kind), AWKWARD)
 
@@ -450,7 +451,13 @@ def test_labels_stay_literal_in_fields():
 
 @pytest.mark.parametrize(
     "call",
-    [aa.Matrix.plot, aa.Pair.plot, xr.Dataset.assoc.plot, pd.DataFrame.assoc.plot_compare],
+    [
+        aa.Matrix.plot,
+        aa.Matrix.to_table,
+        aa.Pair.plot,
+        xr.Dataset.assoc.plot,
+        pd.DataFrame.assoc.plot_compare,
+    ],
     ids=lambda call: call.__qualname__,
 )
 def test_help_lists_every_option(call):

@@ -96,11 +96,14 @@ def _request(
 
 
 def _with_schedule(
-    reading: Reading[GridLabels], rows: FieldRows, scheduled: Rows | None
+    reading: Reading[GridLabels],
+    rows: FieldRows,
+    scheduled: Rows | None,
+    y: xr.DataArray | None = None,
 ) -> Reading[GridLabels]:
     if scheduled is None:
         return reading
-    labels = stacked_labels(reading.labels, scheduled, rows, rows.step)
+    labels = stacked_labels(reading.labels, scheduled, rows, y)
     return reading._replace(labels=labels, schedule=scheduled.schedule, stack=scheduled.stack)
 
 
@@ -181,7 +184,7 @@ def read_map(
     found = schedule_field(plan.options, rows, y, names, lags, keywords.get("by"))
     series = series_side(math.prod(a.shape[:-1]), math.prod(b.shape[:-1]))
     reading = Reading(job._replace(extras=with_sides(extras, found.sides)), labels, series=series)
-    return _with_schedule(reading, rows, found)
+    return _with_schedule(reading, rows, found, y)
 
 
 def _with_dims(field: xr.DataArray, dims: list[Hashable]) -> xr.DataArray:

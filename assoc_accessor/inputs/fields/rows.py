@@ -18,6 +18,7 @@ from assoc_accessor.inputs.rows.groups import Groups, groups_of, key_values, lis
 from assoc_accessor.inputs.rows.lags import Along, read_lags
 from assoc_accessor.inputs.rows.scheduling import Rows, schedule_rows
 from assoc_accessor.inputs.time.dates import as_dates
+from assoc_accessor.inputs.time.periods import PERIODS, regular_step
 
 
 class FieldRows(NamedTuple):
@@ -129,16 +130,29 @@ def schedule_field(
     return schedule_rows(options, Along(None, rows.size, names[0]), None, None, groups, grid=grid)
 
 
+def _lag_attrs(rows: FieldRows, y: xr.DataArray | None) -> dict[str, str]:
+    """Who leads, and in what unit. As `units`, xarray would read the lags back as durations."""
+    index = next(
+        (f.indexes[rows.time] for f in (y, rows.x) if f is not None and rows.time in f.indexes),
+        None,
+    )
+    step = rows.step if rows.step in PERIODS else regular_step(index) or "step"
+    attrs = {"long_name": f"{step}s by which the other input leads", "step": str(step)}
+    # A series that was cut from the field keeps its name, which would say nothing.
+    if y is not None and y.name is not None and y.name != rows.x.name:
+        return attrs | {"leader": str(y.name)}
+    return attrs | ({"leader": "index"} if y is not None and y.ndim == 1 else {})
+
+
 def stacked_labels(
-    labels: GridLabels, rows: Rows, field_rows: FieldRows, step: str | None
+    labels: GridLabels, rows: Rows, field_rows: FieldRows, y: xr.DataArray | None
 ) -> GridLabels:
     """With a dim for the lags and for each key of `by`. Windows keep their own dim."""
     sizes: dict[Hashable, int] = {}
     x, time, coords, groups = field_rows.x, field_rows.time, dict(labels.coords), rows.groups
     dims, lead, order = list(labels.dims), [], {}
     if rows.lags is not None:
-        unit = "steps" if step in (None, "row") else f"{step}s"
-        attrs = {"long_name": f"{unit} by which the other input leads"}
+        attrs = _lag_attrs(field_rows, y)
         sizes["lag"], coords["lag"] = len(rows.lags), xr.Variable("lag", rows.lags, attrs)
         dims.insert(0, "lag")
     if rows.windows is not None:

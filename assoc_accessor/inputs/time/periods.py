@@ -72,6 +72,17 @@ def _first_spacings(index: pd.Index) -> Floats:
     return np.empty(0) if dates is None else np.diff(np.unique(days(dates)))
 
 
+def regular_step(index: pd.Index | None) -> str | None:
+    """The period that parts each of these dates from the next, if there is one."""
+    dates = as_dates(index)
+    if dates is None or dates.hasnans or len(dates) < 2:
+        return None
+    apart = np.diff(np.sort(days(dates)))
+    least, most = apart.min(), apart.max()
+    fitting = (s for s, (*_, span) in PERIODS.items() if span[0] <= least and most <= span[1])
+    return next(fitting, None)
+
+
 def note_resolutions(x: pd.Index, y: pd.Index, names: tuple[str, str]) -> None:
     """Monthly means against daily values match as a subset does, but are not one."""
     sides = [_first_spacings(index) for index in (x, y)]
