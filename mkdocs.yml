@@ -96,5 +96,6 @@ nav:
       - Calibration for categories: category_calibration.md
       - Studies of time and groups: studies.md
       - Coming from other libraries: migrating.md
+      - Upgrading from 0.1.0: upgrading.md
       - API: api.md
       - Architecture: architecture.md
