@@ -52,3 +52,12 @@ def test_each_pair_gets_the_measure_that_its_levels_call_for():
     assert found.measure.tolist() == [*expected, "pearson"]
     np.testing.assert_allclose(found.statistic, 0.5, atol=0.06)
     assert aa.pair(columns[2], columns[0], aa.Polychoric(max_levels=3)).measure == "polyserial"
+
+
+def test_two_measurements_get_the_robust_test_and_interval():
+    x, y = np.random.default_rng(0).lognormal(0, 1.5, (2, 100))
+    found, classic = aa.pair(x, y, "polychoric"), aa.pair(x, y)
+    robust = aa.pair(x, y, pvalue="robust", ci="robust")
+    for field in ("pvalue", "ci_low", "ci_high"):
+        assert getattr(found, field) == pytest.approx(getattr(robust, field))
+        assert getattr(found, field) != pytest.approx(getattr(classic, field))

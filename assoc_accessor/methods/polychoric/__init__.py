@@ -1,7 +1,7 @@
 """The correlation of the normal variables behind ratings."""
 
 import numbers
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,11 +14,27 @@ from assoc_accessor.methods.polychoric.fits import TABLES, Latent
 from assoc_accessor.methods.polychoric.kernels import shared_levels
 from assoc_accessor.methods.record import Measure, Method
 
+
+@dataclass(frozen=True)
+class _RobustPearson(Pearson):
+    """Pearson's r, with the test and the interval that hold on any margins as its defaults."""
+
+    def _method(self, options: Options) -> Method:
+        method = super()._method(options)
+        assert method.choose_robust_test
+        assert method.choose_robust_interval
+        return replace(
+            method,
+            choose_test=method.choose_robust_test,
+            choose_interval=method.choose_robust_interval,
+        )
+
+
 _PARTS = (
     Part("polychoric", Latent(measured=False)),
     Part("polyserial", Latent(measured=True)),
     Part("polyserial", Latent(measured=True), swapped=True),
-    Part("pearson", Pearson()),
+    Part("pearson", _RobustPearson()),
     Part("tetrachoric", Latent(measured=False)),
 )
 
