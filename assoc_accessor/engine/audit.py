@@ -151,7 +151,7 @@ def check_draws(plan: Plan, tests: int) -> None:
         )
 
 
-def _checked_worth(values: Floats, n_effective: Floats, n: Floats) -> Floats:
+def _checked_effective_rows(values: Floats, n_effective: Floats, n: Floats) -> Floats:
     if ((n_effective <= FEWEST_EFFECTIVE_ROWS) & (n_effective < n)).any():
         warn(_TOO_PERSISTENT)
     return values
@@ -164,11 +164,11 @@ def check_effective_rows(plan: Plan, fields: Fields) -> Fields:
         return fields
     given = fields[name], fields["n_effective"], fields["n"]
     if not isinstance(given[0], da.Array):
-        _checked_worth(*given)
+        _checked_effective_rows(*given)
         return fields
     axes = tuple(range(given[0].ndim))
     checked = da.blockwise(
-        *(_checked_worth, axes, *(part for values in given for part in (values, axes))),
+        *(_checked_effective_rows, axes, *(part for values in given for part in (values, axes))),
         meta=np.empty((0,) * len(axes)),
         token=key_prefix("audit"),
     )

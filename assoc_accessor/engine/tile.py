@@ -10,7 +10,7 @@ from assoc_accessor.engine.layout import Layout
 from assoc_accessor.engine.parts import portions
 from assoc_accessor.engine.plan import Fields, Plan
 from assoc_accessor.engine.slopes import slope_fields
-from assoc_accessor.inference.batch import Batch, Spread
+from assoc_accessor.inference.batch import Batch, ParallelMap
 from assoc_accessor.inference.pairs import Pairs
 from assoc_accessor.inference.subsets import present
 from assoc_accessor.kernels.arrays import Array, Floats, Ints, Mask
@@ -36,7 +36,7 @@ def shared_counts(x: Block, y: Block, pairs: Pairs) -> Ints:
 
 
 def _clean_batch(
-    plan: Plan, x: Block, y: Block, pairs: Pairs, n: Ints, spread: Spread
+    plan: Plan, x: Block, y: Block, pairs: Pairs, n: Ints, parallel_map: ParallelMap
 ) -> tuple[Mask | None, Batch] | None:
     """The pairs that need no rows dropped for them (None if all), and their batch."""
     if x.columns is None or y.columns is None:
@@ -54,7 +54,9 @@ def _clean_batch(
         else:
             shape = (len(x.columns.data), len(y.columns.data))
             pairs, n = Pairs(shape, (ix[ready], iy[ready])), n[ready]
-    return ready, Batch(plan.method.estimator, plan.options, spread, x.columns, y.columns, pairs, n)
+    return ready, Batch(
+        plan.method.estimator, plan.options, parallel_map, x.columns, y.columns, pairs, n
+    )
 
 
 def blank_fields(plan: Plan, n: Ints) -> Fields:
@@ -70,8 +72,8 @@ def _inferred(plan: Plan, batch: Batch) -> Fields:
     if options.removed:
         allow_for_removal(plan, batch, fields)
     if options.slope:
-        worth = fields.get("n_effective", batch.n - float(options.removed))
-        fields |= slope_fields(plan, batch.having(n_effective=worth))
+        effective_rows = fields.get("n_effective", batch.n - float(options.removed))
+        fields |= slope_fields(plan, batch.having(n_effective=effective_rows))
     return fields
 
 
@@ -104,12 +106,18 @@ def _place(fields: Fields, where: Array, part: Fields) -> None:
 
 
 def _by_portions(
-    plan: Plan, x: Block, y: Block, pairs: Pairs, n: Ints, spread: Spread, untested: Mask | None
+    plan: Plan,
+    x: Block,
+    y: Block,
+    pairs: Pairs,
+    n: Ints,
+    parallel_map: ParallelMap,
+    untested: Mask | None,
 ) -> Fields:
     fields = blank_fields(plan, n)
     for where, code, own, a, b, listed in portions(plan, x, y, pairs):
         found = pair_fields(
-            own, a, b, listed, spread, None if untested is None else untested[where]
+            own, a, b, listed, parallel_map, None if untested is None else untested[where]
         )
         found = {"measure": code} | found
         _place(fields, where, {name: found[name] for name in plan.fields})
@@ -117,7 +125,12 @@ def _by_portions(
 
 
 def pair_fields(
-    plan: Plan, x: Block, y: Block, pairs: Pairs, spread: Spread, untested: Mask | None = None
+    plan: Plan,
+    x: Block,
+    y: Block,
+    pairs: Pairs,
+    parallel_map: ParallelMap,
+    untested: Mask | None = None,
 ) -> Fields:
     """Every field, for each pair; `untested` pairs get the statistic alone.
 
@@ -125,8 +138,8 @@ def pair_fields(
     """
     n = shared_counts(x, y, pairs)
     if isinstance(plan.method, Composite) or x.unfit is not None or y.unfit is not None:
-        return _by_portions(plan, x, y, pairs, n, spread, untested)
-    clean = _clean_batch(plan, x, y, pairs, n, spread)
+        return _by_portions(plan, x, y, pairs, n, parallel_map, untested)
+    clean = _clean_batch(plan, x, y, pairs, n, parallel_map)
     if clean is not None and clean[0] is None:
         return _measure(plan, clean[1], untested)
     fields = blank_fields(plan, n)
@@ -136,17 +149,21 @@ def pair_fields(
 
     def without_gaps(group: Ints) -> tuple[Ints, Fields]:
         closed, a, b = closed_up(plan, x, y, pairs.select(group))
-        return group, pair_fields(closed, a, b, Pairs.one_to_one(group.size), spread, among(group))
+        return group, pair_fields(
+            closed, a, b, Pairs.one_to_one(group.size), parallel_map, among(group)
+        )
 
     if clean is not None and clean[0] is not None:
         _place(fields, clean[0], _measure(plan, clean[1], among(clean[0])))
-    for group, part in spread(without_gaps, list(gapped_groups(plan, x, y, pairs, n))):
+    for group, part in parallel_map(without_gaps, list(gapped_groups(plan, x, y, pairs, n))):
         _place(fields, group, part)
     return fields
 
 
-def tile_fields(plan: Plan, x: Block, y: Block | None, groups: int, spread: Spread) -> Fields:
+def tile_fields(
+    plan: Plan, x: Block, y: Block | None, groups: int, parallel_map: ParallelMap
+) -> Fields:
     """(groups, a, b) fields: within each group, every x against every y, or x against itself."""
     other = x if y is None else y
     layout = Layout(plan, (groups, len(x.data) // groups, len(other.data) // groups), y is None)
-    return layout.arrange(pair_fields(plan, x, other, layout.pairs, spread, layout.diagonal))
+    return layout.arrange(pair_fields(plan, x, other, layout.pairs, parallel_map, layout.diagonal))

@@ -11,7 +11,7 @@ from assoc_accessor.inference.pairs import Pairs
 from assoc_accessor.kernels.arrays import Array, Floats, Ints, Mask, Rows
 
 # Like `map`, in order. The engine supplies it: it may use threads, and Ctrl-C acts between items.
-Spread: TypeAlias = Callable[[Callable[[Any], Any], Sequence[Any]], Iterable[Any]]
+ParallelMap: TypeAlias = Callable[[Callable[[Any], Any], Sequence[Any]], Iterable[Any]]
 
 Spans: TypeAlias = tuple[Floats, Ints]
 
@@ -96,7 +96,7 @@ class Batch:
 
     estimator: Estimator
     options: Options
-    spread: Spread
+    parallel_map: ParallelMap
     x: Columns
     y: Columns
     pairs: Pairs
@@ -130,7 +130,7 @@ class Batch:
     def between(self, x: Columns, y: Columns, pairs: Pairs) -> "Batch":
         """The same measure and options, on other gap-free columns."""
         n = np.full(pairs.size, x.data.shape[1])
-        return Batch(self.estimator, self.options, self.spread, x, y, pairs, n)
+        return Batch(self.estimator, self.options, self.parallel_map, x, y, pairs, n)
 
     def in_parts(self, work: Callable[["Batch"], Array], seconds: float | None = None) -> Array:
         """Run `work` on short runs of pairs, costing `seconds` each, and join the last axes."""
@@ -139,5 +139,5 @@ class Batch:
         if self.pairs.size <= length:
             return work(self)
         parts = [slice(start, start + length) for start in range(0, self.pairs.size, length)]
-        results = self.spread(lambda part: work(self.select(part)), parts)
+        results = self.parallel_map(lambda part: work(self.select(part)), parts)
         return np.concatenate(list(results), axis=-1)

@@ -100,8 +100,8 @@ def law_suits(batch: Batch, x: Floats, y: Floats, r: Floats) -> Mask:
     if batch.rows < FEWEST_FOR_LAW:
         return np.zeros(batch.pairs.size, bool)
     both = batch.options.alternative == "two-sided"
-    worth = np.maximum(batch.n_effective, 1.0)
-    return _suits(x, y, batch.pairs.ix, batch.pairs.iy, np.array(r), worth, both)
+    effective_rows = np.maximum(batch.n_effective, 1.0)
+    return _suits(x, y, batch.pairs.ix, batch.pairs.iy, np.array(r), effective_rows, both)
 
 
 def is_coarse(batch: Batch) -> Mask:

@@ -71,3 +71,8 @@ def summing_kernel(function: Function) -> Function:
 def step(function: Function) -> Function:
     """Compile a piece that only other kernels call; with no Python wrapper it compiles faster."""
     return cast(Function, _compiled(function, no_cpython_wrapper=True))
+
+
+def inner_step(function: Function) -> Function:
+    """Compile a `step` into its caller. A true call would count references to its arrays."""
+    return cast(Function, _compiled(function, no_cpython_wrapper=True, forceinline=True))

@@ -8,8 +8,7 @@ import math
 import numpy as np
 
 from assoc_accessor.kernels.arrays import Array, Floats, Ints
-from assoc_accessor.kernels.compiling import kernel, step
-from assoc_accessor.kernels.inlining import inner_step
+from assoc_accessor.kernels.compiling import inner_step, kernel, step
 
 _STRIP = 256  # series whose sums fit in the first-level cache
 # A regressor with less than this share of its squares left is explained by the others.

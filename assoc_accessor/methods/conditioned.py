@@ -34,7 +34,7 @@ class Span(NamedTuple):
     levels: int
     basis: Floats  # (at most 1 + other covariates, n): orthonormal, and clear of the dummies
     dimensions: int  # less the constant
-    worth: float  # Kish's effective n
+    effective_rows: float  # Kish's effective n
 
     def unit_residuals(self, vectors: Floats) -> Floats:
         """What it leaves of each vector, which is overwritten; zeros where nothing is left."""
@@ -127,7 +127,7 @@ def _compute(batch: Batch) -> Floats:
     x, y, pairs = batch.x.prepared, batch.y.prepared, batch.pairs
     r = cosines(x.unit, y.unit, pairs)
     r[~(x.unit.any(axis=1)[pairs.ix] & y.unit.any(axis=1)[pairs.iy])] = np.nan
-    of_x = np.array([(span.dimensions, span.worth) for span in x.spans])
+    of_x = np.array([(span.dimensions, span.effective_rows) for span in x.spans])
     return np.array([r, *of_x[pairs.ix].T])
 
 
@@ -166,7 +166,7 @@ def conditioned(plain: Method, options: Options) -> Method:
             "phase": "surrogates would not keep y's relation to the weights or covariates",
             "influence": "it does not allow for weights or covariates",
         },
-        components=("_covariates", "_worth"),
-        worth=(lambda estimates: estimates[2]) if options.weighted else None,
+        components=("_covariates", "_effective_rows"),
+        effective_rows=(lambda estimates: estimates[2]) if options.weighted else None,
         stream=None,
     )

@@ -36,7 +36,7 @@ class Custom(Measure):
     def _pairs(self, batch: Batch) -> Floats:
         pairs = zip(batch.pairs.ix, batch.pairs.iy, strict=True)
         # Its cost is unknown, so each call is a point where Ctrl-C can act.
-        values = batch.spread(
+        values = batch.parallel_map(
             lambda pair: self._call(batch.x.data[pair[0]], batch.y.data[pair[1]]), list(pairs)
         )
         return np.fromiter(values, np.float64)[None]

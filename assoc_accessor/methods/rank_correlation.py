@@ -119,15 +119,19 @@ def influence_interval(
     sample cannot show that the population's is perfect.
     """
     r = np.where(np.abs(batch.statistic) < 1, batch.statistic, unbiased)
-    worth, (second, fourth), judged = positive(batch.n_effective), moments, _judge(batch)
+    effective_rows, (second, fourth), judged = positive(batch.n_effective), moments, _judge(batch)
     tail, tied = batch.options.tail, judged[_TIED] > 0
-    errors = np.sqrt(second / (batch.n - 1) * batch.n / worth) / (1 - r * r)
+    errors = np.sqrt(second / (batch.n - 1) * batch.n / effective_rows) / (1 - r * r)
     kurtosis = np.where(tied, fourth / np.maximum(second**2, 1e-300), 0)
-    reach = satterthwaite_quantile(kurtosis, worth, positive(worth - 2), tail) * errors
+    reach = (
+        satterthwaite_quantile(kurtosis, effective_rows, positive(effective_rows - 2), tail)
+        * errors
+    )
     least = np.where(
         tied,
-        _LEAST_SHARE * _score_reach(r, null_variance, judged[_SKEW] / np.sqrt(worth), tail),
-        -stdtrit(positive(worth - 2), tail) * np.sqrt(variance),
+        _LEAST_SHARE
+        * _score_reach(r, null_variance, judged[_SKEW] / np.sqrt(effective_rows), tail),
+        -stdtrit(positive(effective_rows - 2), tail) * np.sqrt(variance),
     )
     reach = np.maximum(reach, least) * [[-1], [1]]
     limits = np.tanh([np.arctanh(r) + reach, np.arctanh(unbiased) + reach])

@@ -125,7 +125,7 @@ class Method:
     # Whether it honours `weights` and `covariates`, which then follow each variable as channels.
     conditions: bool = False
     # From the estimates, how many equal rows the weighted rows are worth.
-    worth: Callable[[Floats], Floats] | None = None
+    effective_rows: Callable[[Floats], Floats] | None = None
     # Called with n and the widest variable's d before any work; raises beyond a stated limit.
     check_size: Callable[[int, int], None] | None = None
     # Rough bytes of one prepared variable of n rows.

@@ -90,9 +90,9 @@ def _table_test(batch: Batch) -> Floats:
 
 def _guarded_test(batch: Batch) -> Floats:
     """Linked sizes make a large r common without any trend, so the jackknife must agree."""
-    worth = batch.estimates[2] if batch.options.weighted else batch.n.astype(np.float64)
+    effective_rows = batch.estimates[2] if batch.options.weighted else batch.n.astype(np.float64)
     alternative = batch.options.alternative
-    shuffled = on_fewer_rows(_table_test(batch), batch.n_effective / worth, alternative)
+    shuffled = on_fewer_rows(_table_test(batch), batch.n_effective / effective_rows, alternative)
     error, freedom = _fisher_error(batch)
     with np.errstate(divide="ignore"):
         score = np.arctanh(batch.statistic) / error
@@ -127,10 +127,10 @@ def _fisher_error(batch: Batch) -> tuple[Floats, Floats]:
     """The jackknife's standard error of artanh r, and its degrees of freedom."""
     variance, kurtosis = by_complete_groups(batch, _jackknife)
     # The jackknife sees the weights for itself, but neither persistence nor covariates.
-    worth = batch.estimates[2] if batch.options.weighted else batch.n.astype(np.float64)
+    effective_rows = batch.estimates[2] if batch.options.weighted else batch.n.astype(np.float64)
     left = positive(rows_left(batch) - 3)
-    variance = np.maximum(variance * (worth - 3), _LEAST_SHARE**2) / left
-    rows = batch.n * left / positive(worth - 3)
+    variance = np.maximum(variance * (effective_rows - 3), _LEAST_SHARE**2) / left
+    rows = batch.n * left / positive(effective_rows - 3)
     return np.sqrt(variance), satterthwaite_freedom(kurtosis, rows, left + 1)
 
 

@@ -16,7 +16,7 @@ import numpy as np
 from assoc_accessor.engine.blocks import Block, block_of
 from assoc_accessor.engine.jobs import LazyJob
 from assoc_accessor.engine.memory.streaming import from_statistic
-from assoc_accessor.engine.memory.threads import crew_for
+from assoc_accessor.engine.memory.threads import thread_pool
 from assoc_accessor.engine.memory.tiles import cut
 from assoc_accessor.engine.plan import CHOSEN, Fields, Plan
 from assoc_accessor.engine.tasks import reduce_keys
@@ -77,7 +77,7 @@ def _products(n_jobs: int, margins: _Margins, x: list[Ranks], y: list[Ranks] | N
         return np.concatenate([part[:, run.start : run.stop] for part in side]) - (margins.n - 1.0)
 
     total = np.zeros((sum(map(len, x)), sum(map(len, y or x))))
-    with crew_for(n_jobs):
+    with thread_pool(n_jobs):
         for run in cut(x[0].shape[1], _STRIP):
             a = centred(x, run)
             total += a @ (a if y is None else centred(y, run)).T
@@ -125,8 +125,8 @@ def _from_rows(
 ) -> Fields | None:
     if not unsettled[place]:
         return None
-    with crew_for(n_jobs) as crew:
-        return tile_fields(plan, x, y, 1, crew)
+    with thread_pool(n_jobs) as pool:
+        return tile_fields(plan, x, y, 1, pool)
 
 
 def _assembled(

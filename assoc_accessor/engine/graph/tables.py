@@ -17,7 +17,7 @@ from assoc_accessor.engine.graph.records import pack, record_type, unpack
 from assoc_accessor.engine.jobs import Job, LazyJob, LazySide
 from assoc_accessor.engine.limits import check_rows
 from assoc_accessor.engine.memory import counting, streaming
-from assoc_accessor.engine.memory.threads import crew_for
+from assoc_accessor.engine.memory.threads import thread_pool
 from assoc_accessor.engine.parts import adds_up
 from assoc_accessor.engine.plan import Fields, Plan
 from assoc_accessor.engine.sides import Side
@@ -31,7 +31,7 @@ def prepare_task(
 ) -> Block:
     check_rows(plan, values.shape[1:], values.shape[1:])
     alerts = Alerts(plan)
-    with crew_for(1):
+    with thread_pool(1):
         block = alerts.inspect(prepare_block(plan, values, extras), names, side=side)
     alerts.give()
     return block
@@ -40,8 +40,8 @@ def prepare_task(
 def _tile(
     work: Callable[..., Any], plan: Plan, n_jobs: int, x: Block, y: Block | None, checks: Any
 ) -> Any:
-    with crew_for(n_jobs) as crew:
-        return work(plan, x, y, 1, crew)
+    with thread_pool(n_jobs) as pool:
+        return work(plan, x, y, 1, pool)
 
 
 def _summarise(plan: Plan, runs: tuple[range, range], names: Sequence[Names], *pieces: Any) -> Any:

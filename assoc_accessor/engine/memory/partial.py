@@ -12,11 +12,11 @@ from assoc_accessor.engine.blocks import prepare_block
 from assoc_accessor.engine.jobs import Job
 from assoc_accessor.engine.layout import Layout
 from assoc_accessor.engine.limits import check_fits, check_rows
-from assoc_accessor.engine.memory.threads import crew_for
+from assoc_accessor.engine.memory.threads import thread_pool
 from assoc_accessor.engine.partial_plan import PartialPlan
 from assoc_accessor.engine.plan import Fields, Plan
 from assoc_accessor.engine.tile import blank_fields, tile_fields, with_inference
-from assoc_accessor.inference.batch import Batch, Columns, Spread
+from assoc_accessor.inference.batch import Batch, Columns, ParallelMap
 from assoc_accessor.inference.choices import listing
 from assoc_accessor.inference.pairs import Pairs
 from assoc_accessor.kernels.arrays import Floats, Ints
@@ -115,16 +115,18 @@ def _with_residuals(batch: Batch, found: _Inverse, alone: Floats) -> Batch:
     return batch.having(x=sides[0], y=sides[1], pairs=Pairs.one_to_one(batch.pairs.size))
 
 
-def _from_inverse(plan: Plan, found: _Inverse, spread: Spread) -> Fields:
+def _from_inverse(plan: Plan, found: _Inverse, parallel_map: ParallelMap) -> Fields:
     width, n = found.unit.shape
     layout = Layout(plan, (1, width, width), itself=True)
     pairs, untested = layout.pairs, layout.diagonal
     estimates = np.empty((3, pairs.size))
     estimates[0] = layout.pick(2 * np.eye(width)[None] - found.precision)
-    estimates[1], estimates[2] = found.span.dimensions + width - 2, found.span.worth
+    estimates[1], estimates[2] = found.span.dimensions + width - 2, found.span.effective_rows
     gone: Any = None
     counts = np.full(pairs.size, n)
-    batch = Batch(plan.method.estimator, plan.options, spread, gone, gone, pairs, counts, estimates)
+    batch = Batch(
+        plan.method.estimator, plan.options, parallel_map, gone, gone, pairs, counts, estimates
+    )
     if untested is None or _is_classic(plan):
         return layout.arrange(with_inference(plan, batch, estimates, untested))
     alone: Any = np.linalg.solve(found.unit @ found.unit.T, found.unit)
@@ -135,34 +137,36 @@ def _from_inverse(plan: Plan, found: _Inverse, spread: Spread) -> Fields:
         return with_inference(plan, part, part.estimates, untested[run])
 
     length = max(1, _VALUES_AT_ONCE // n)
-    parts = list(spread(infer, [slice(at, at + length) for at in range(0, pairs.size, length)]))
+    parts = list(
+        parallel_map(infer, [slice(at, at + length) for at in range(0, pairs.size, length)])
+    )
     return layout.arrange({name: np.concatenate([p[name] for p in parts]) for name in plan.fields})
 
 
-def _pair_by_pair(plan: Plan, values: Floats, extras: Floats, spread: Spread) -> Fields:
+def _pair_by_pair(plan: Plan, values: Floats, extras: Floats, parallel_map: ParallelMap) -> Fields:
     """For options that refit on other rows: the other columns become each pair's covariates."""
     out = blank_fields(plan, np.zeros((1, len(values), len(values)), np.int64))
 
     def fill(pair: tuple[int, ...]) -> None:
         given = np.hstack([extras, np.delete(values, pair, axis=0).T])
         block = prepare_block(plan, values[list(pair)], given if given.shape[1] else None)
-        for name, found in tile_fields(plan, block, None, 1, spread).items():
+        for name, found in tile_fields(plan, block, None, 1, parallel_map).items():
             out[name][0][np.ix_(pair, pair)] = found[0]
 
-    list(spread(fill, list(combinations(range(len(values)), min(len(values), 2)))))
+    list(parallel_map(fill, list(combinations(range(len(values)), min(len(values), 2)))))
     return out
 
 
 def _one_table(
-    whole: PartialPlan, values: Floats, extras: Floats, names: Names, spread: Spread
+    whole: PartialPlan, values: Floats, extras: Floats, names: Names, parallel_map: ParallelMap
 ) -> Fields:
     found, plan = _inverse(whole, values, extras, names), whole.given(max(len(values) - 2, 0))
     n, options = found.unit.shape[1], plan.options
     redraws = plan.test in ("exact", "permutation") or plan.draws_interval
     holed = options.spacing is not None and n < values.shape[1]
     if redraws or holed or options.slope or len(values) <= 2 or n < plan.min_rows:
-        return _pair_by_pair(plan, values, extras, spread)
-    return _from_inverse(plan, found, spread)
+        return _pair_by_pair(plan, values, extras, parallel_map)
+    return _from_inverse(plan, found, parallel_map)
 
 
 def partial_fields(job: Job) -> Fields:
@@ -176,12 +180,12 @@ def partial_fields(job: Job) -> Fields:
     check_fits(plan, job.shape)
     out, alerts = blank_fields(plan, np.zeros(job.shape, np.int64)), Alerts(plan)
     extras = np.empty((n, 0)) if job.extras is None else job.extras
-    with crew_for(job.resources.n_jobs) as crew:
+    with thread_pool(job.resources.n_jobs) as pool:
         for group, own in enumerate(np.broadcast_to(extras, (groups, *extras.shape[-2:]))):
             values = job.x.take(range(group * width, (group + 1) * width))
             values = np.ascontiguousarray(values, np.float64)
             try:
-                for name, found in _one_table(plan, values, own, names, crew).items():
+                for name, found in _one_table(plan, values, own, names, pool).items():
                     out[name][group] = found[0]
             except NoInverseError:
                 if not (isinstance(names, str) or plan.options.by or plan.options.window):

@@ -7,7 +7,7 @@ import numpy as np
 from assoc_accessor.engine.blocks import Block
 from assoc_accessor.engine.plan import Fields, Plan
 from assoc_accessor.engine.tile import pair_fields
-from assoc_accessor.inference.batch import Spread
+from assoc_accessor.inference.batch import ParallelMap
 from assoc_accessor.inference.pairs import Pairs
 from assoc_accessor.kernels.arrays import Array, Floats, Ints
 from assoc_accessor.kernels.screen import places_beyond
@@ -35,7 +35,7 @@ def places_reaching(strength: Floats, k: int, least: float) -> Ints:
 
 
 def screened(
-    plan: Plan, k: int, least: float, x: Block, y: Block | None, spread: Spread
+    plan: Plan, k: int, least: float, x: Block, y: Block | None, parallel_map: ParallelMap
 ) -> Screened | None:
     """The pairs that may reach `least` and be among the tile's best k; None if it cannot tell."""
     units, other, n = plan.method.estimator.units, y or x, x.data.shape[1]
@@ -64,5 +64,5 @@ def screened(
     ix, iy = np.divmod(places[sizes >= _kth_largest(sizes, k) - 2 * slack], len(b))
     fields: Fields = {name: np.empty(0, kind) for name, kind in plan.fields.items()}
     if ix.size:
-        fields = pair_fields(plan, x, other, Pairs((len(a), len(b)), (ix, iy)), spread)
+        fields = pair_fields(plan, x, other, Pairs((len(a), len(b)), (ix, iy)), parallel_map)
     return Screened({name: fields[name] for name in plan.fields} | {"x": ix, "y": iy}, tested)

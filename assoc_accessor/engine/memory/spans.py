@@ -9,7 +9,7 @@ from assoc_accessor.engine.memory.tiles import Tile, each_tile, place_tile
 from assoc_accessor.engine.plan import Fields, Plan
 from assoc_accessor.engine.row_jobs import on_row_sets
 from assoc_accessor.engine.schedule import RowSets, Schedule
-from assoc_accessor.inference.batch import Spread
+from assoc_accessor.inference.batch import ParallelMap
 from assoc_accessor.kernels.arrays import Floats, Ints
 
 
@@ -40,7 +40,9 @@ def evaluate_spans(job: Job, schedule: Schedule, lag: int) -> Fields | None:
     out: Fields = {name: np.empty(shape, kind) for name, kind in plan.fields.items()}
     unfit: list[Tile] = []
 
-    def work(plan: Plan, x: Block, y: Block | None, groups: int, spread: Spread) -> Fields | None:
+    def work(
+        plan: Plan, x: Block, y: Block | None, groups: int, parallel_map: ParallelMap
+    ) -> Fields | None:
         assert x.columns is not None
         if unfit or x.unfit is not None or (y is not None and y.unfit is not None):
             return None

@@ -11,7 +11,7 @@ from assoc_accessor.engine.layout import Layout
 from assoc_accessor.engine.memory.tiles import Tile, each_tile
 from assoc_accessor.engine.plan import Fields, Plan
 from assoc_accessor.engine.tile import shared_counts, with_inference
-from assoc_accessor.inference.batch import Batch, Spread
+from assoc_accessor.inference.batch import Batch, ParallelMap
 from assoc_accessor.kernels.arrays import Floats
 from assoc_accessor.methods.record import Stream
 
@@ -21,13 +21,13 @@ def stream_of(plan: Plan) -> Stream:
     return plan.method.stream
 
 
-def _tile_state(plan: Plan, x: Block, y: Block, groups: int, spread: Spread) -> Floats:
+def _tile_state(plan: Plan, x: Block, y: Block, groups: int, parallel_map: ParallelMap) -> Floats:
     estimator = plan.method.estimator
     shape = (groups, len(x.data) // groups, len(y.data) // groups)
     pairs = Layout(plan, shape, itself=False).pairs
     # A piece too short for a statistic still adds its rows.
     a, b = (block.columns or estimator.columns(block.data) for block in (x, y))
-    batch = Batch(estimator, plan.options, spread, a, b, pairs, shared_counts(x, y, pairs))
+    batch = Batch(estimator, plan.options, parallel_map, a, b, pairs, shared_counts(x, y, pairs))
     return stream_of(plan).summarise(batch).reshape(-1, *shape)
 
 

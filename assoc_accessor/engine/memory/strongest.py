@@ -10,12 +10,12 @@ import numpy as np
 from assoc_accessor.engine.blocks import Block, prepare_block
 from assoc_accessor.engine.jobs import Job
 from assoc_accessor.engine.memory.screening import Screened, places_reaching, screened
-from assoc_accessor.engine.memory.threads import crew_for
+from assoc_accessor.engine.memory.threads import thread_pool
 from assoc_accessor.engine.memory.tiles import Tile, cut, each_tile
 from assoc_accessor.engine.plan import Fields, Plan
 from assoc_accessor.engine.tile import pair_fields, tile_fields
 from assoc_accessor.inference.adjustment import Adjustment
-from assoc_accessor.inference.batch import Spread
+from assoc_accessor.inference.batch import ParallelMap
 from assoc_accessor.inference.pairs import Pairs
 from assoc_accessor.kernels.arrays import Array, Floats, Ints
 
@@ -80,10 +80,18 @@ def _strength(plan: Plan, statistic: Floats) -> Floats:
 
 
 def ranking_fields(
-    k: int, least: float, plan: Plan, x: Block, y: Block | None, groups: int, spread: Spread
+    k: int,
+    least: float,
+    plan: Plan,
+    x: Block,
+    y: Block | None,
+    groups: int,
+    parallel_map: ParallelMap,
 ) -> Fields | Screened:
     """As `tile_fields`, but it may leave out pairs below `least` or the tile's k-th best."""
-    return screened(plan, k, least, x, y, spread) or tile_fields(plan, x, y, groups, spread)
+    return screened(plan, k, least, x, y, parallel_map) or tile_fields(
+        plan, x, y, groups, parallel_map
+    )
 
 
 def tile_leaders(
@@ -139,11 +147,11 @@ def retested(
     """Test the winners alone. `data` holds their `columns`, for `prepare` to make blocks of."""
     listed = _renumbered(np.array([leaders.fields["x"], leaders.fields["y"]]))[1]
     found: Fields = {name: np.empty(listed.shape[1], kind) for name, kind in plan.fields.items()}
-    with crew_for(n_jobs) as crew:
+    with thread_pool(n_jobs) as pool:
         for run in cut(listed.shape[1], plan.widest(data.shape[1]) / 2):
             used, index = _renumbered(listed[:, run.start : run.stop])
             block, (ix, iy) = prepare(data[used]), index
-            part = pair_fields(plan, block, block, Pairs((used.size, used.size), (ix, iy)), crew)
+            part = pair_fields(plan, block, block, Pairs((used.size, used.size), (ix, iy)), pool)
             for name, values in found.items():
                 values[run.start : run.stop] = part[name]
     return leaders._replace(fields=leaders.fields | found)

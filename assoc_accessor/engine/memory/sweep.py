@@ -9,7 +9,7 @@ from assoc_accessor.engine.blocks import prepare_block
 from assoc_accessor.engine.jobs import GridJob, Job
 from assoc_accessor.engine.limits import check_fits
 from assoc_accessor.engine.memory.streaming import from_statistic, stream_of
-from assoc_accessor.engine.memory.threads import crew_for
+from assoc_accessor.engine.memory.threads import thread_pool
 from assoc_accessor.engine.memory.tiles import cut, evaluate
 from assoc_accessor.engine.plan import Fields
 from assoc_accessor.engine.sides import Side
@@ -61,9 +61,9 @@ def evaluate_map(job: Job) -> Fields:
             out[name][:, cells.start : cells.stop] = values
         return undecided.nonzero()[0] + cells.start
 
-    with crew_for(job.resources.n_jobs) as crew:
+    with thread_pool(job.resources.n_jobs) as pool:
         runs = cut(field.shape[1], max(_VALUES_AT_ONCE / len(field), _FEWEST_CELLS))
-        undecided = np.concatenate(crew(run, runs))
+        undecided = np.concatenate(pool(run, runs))
     alerts.give()
     for part in cut(undecided.size, _VALUES_AT_ONCE / len(field)):
         cells = undecided[part.start : part.stop]

@@ -54,8 +54,8 @@ def _serial_blas() -> Iterator[None]:
         _BLAS_LIMIT.release()
 
 
-class Crew:
-    """A `Spread`. The outermost call with several items gets the threads; others run in turn."""
+class ThreadPool:
+    """A `ParallelMap`. The outermost call on several items gets the threads; others take turns."""
 
     def __init__(self, n_jobs: int | None, limits_blas: bool) -> None:
         self._n_jobs = n_jobs
@@ -96,10 +96,10 @@ class Crew:
 
 
 @contextlib.contextmanager
-def crew_for(n_jobs: int | None, seconds: float = float("inf")) -> Iterator[Crew]:
-    crew = Crew(n_jobs, seconds > _WORTH_THREADS)
+def thread_pool(n_jobs: int | None, seconds: float = float("inf")) -> Iterator[ThreadPool]:
+    pool = ThreadPool(n_jobs, seconds > _WORTH_THREADS)
     try:
-        with crew.blas_limit():
-            yield crew
+        with pool.blas_limit():
+            yield pool
     finally:
-        crew.stop()
+        pool.stop()

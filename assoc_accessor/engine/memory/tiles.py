@@ -13,7 +13,7 @@ from assoc_accessor.engine.jobs import Job
 from assoc_accessor.engine.limits import check_fits, check_rows
 from assoc_accessor.engine.memory.partial import partial_fields
 from assoc_accessor.engine.memory.progress import progress_bar
-from assoc_accessor.engine.memory.threads import crew_for
+from assoc_accessor.engine.memory.threads import thread_pool
 from assoc_accessor.engine.plan import Fields
 from assoc_accessor.engine.sides import Side
 from assoc_accessor.engine.tile import pair_fields, tile_fields
@@ -116,27 +116,27 @@ def each_tile(
             key[0] if job.y else None,
         )
 
-    with crew_for(job.resources.n_jobs, seconds) as crew:
-        tiles = _tiles(job, crew.size if seconds > _WORTH_SHARING else 1, seconds, depth)
+    with thread_pool(job.resources.n_jobs, seconds) as pool:
+        tiles = _tiles(job, pool.size if seconds > _WORTH_SHARING else 1, seconds, depth)
         uses: dict[tuple[int, range], int] = {}
         for tile in tiles:
             for key in set(keys(tile)):
                 uses[key] = uses.get(key, 0) + 1
         reused = _worth_keeping(job, [key for key, count in uses.items() if count > 1])
-        blocks = dict(zip(reused, crew(prepare, reused), strict=True))
+        blocks = dict(zip(reused, pool(prepare, reused), strict=True))
 
         def run(tile: Tile) -> None:
             x, *y = (blocks.get(key) or prepare(key) for key in dict.fromkeys(keys(tile)))
-            receive(tile, work(plan, x, y[0] if y else None, len(tile.groups), crew))
+            receive(tile, work(plan, x, y[0] if y else None, len(tile.groups), pool))
             advance()
 
         with progress_bar(job.resources.progress, plan.method.name, len(tiles)) as advance:
-            if len(tiles) < 4 * crew.size and seconds > 2 * _TILE_SECONDS * len(tiles):
+            if len(tiles) < 4 * pool.size and seconds > 2 * _TILE_SECONDS * len(tiles):
                 # A few heavy tiles share out badly, so the threads go to the work inside each.
                 for tile in tiles:
                     run(tile)
             else:
-                crew(run, tiles)
+                pool(run, tiles)
     alerts.give()
 
 
@@ -163,11 +163,11 @@ def evaluate_one(job: Job) -> Fields:
     """The fields of a lone pair, private ones included, without the cost of tiling."""
     plan, sides, alerts = job.plan, (job.x, job.y or job.x), Alerts(job.plan)
     check_rows(plan, sides[0].variable_shape, sides[1].variable_shape)
-    with crew_for(job.resources.n_jobs, plan.seconds(job.rows)) as crew:
+    with thread_pool(job.resources.n_jobs, plan.seconds(job.rows)) as pool:
         x, y = (
             alerts.inspect(prepare_block(plan, side.take(range(1)), job.extras), side.names)
             for side in sides
         )
-        fields = pair_fields(plan, x, y, Pairs((1, 1)), crew)
+        fields = pair_fields(plan, x, y, Pairs((1, 1)), pool)
     alerts.give()
     return fields

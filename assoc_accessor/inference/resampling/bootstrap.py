@@ -14,7 +14,9 @@ DEFAULT_DRAWS = 5_000
 
 def _estimates(batch: Batch, default: int, size: int, rows: Callable[[range], Rows]) -> Floats:
     runs = cut_draws(batch, range(batch.options.n_resamples or default), size)
-    return np.concatenate(list(batch.spread(lambda run: resampled(batch, rows(run)), runs)), -1)
+    return np.concatenate(
+        list(batch.parallel_map(lambda run: resampled(batch, rows(run)), runs)), -1
+    )
 
 
 def bootstrap_estimates(batch: Batch, default: int = DEFAULT_DRAWS) -> Floats:

@@ -67,7 +67,7 @@ def _own_orders(batch: Batch) -> Floats:
     hits, total = np.zeros(observed.shape), 0
     for rows in _rounds(np.arange(batch.rows, dtype=np.int32)):
         runs = cut_draws(batch, range(len(rows)))
-        hits += np.sum(list(batch.spread(partial(count, rows), runs)), axis=0)
+        hits += np.sum(list(batch.parallel_map(partial(count, rows), runs)), axis=0)
         total += len(rows)
     return np.maximum(hits, 1) / total
 
@@ -86,7 +86,7 @@ def _null_law(batch: Batch, x: Ranks, y: Ranks) -> list[Array]:
     for rows in _rounds(_labels(y)):
         runs = cut_draws(pair, range(len(rows)))
         draws = np.concatenate(
-            list(batch.spread(partial(_extremeness_under, pair, rows), runs)), -1
+            list(batch.parallel_map(partial(_extremeness_under, pair, rows), runs)), -1
         )
         for tally, component in zip(tallies, draws[:, 0], strict=True):
             tally.append(np.unique(component.round(14), return_counts=True))

@@ -60,7 +60,7 @@ def _own_draws(batch: Batch, simulate: Callable[[Batch, range], Floats]) -> Floa
             observed[:, running],
             centres[:, running, None],
         )
-        hits = batch.spread(
+        hits = batch.parallel_map(
             lambda run: count_reaching(target, extremeness(part, simulate(part, run) - centre)),
             cut_draws(part, draws),
         )
@@ -78,7 +78,7 @@ def _one_pattern(batch: Batch, observed: Floats, key: Hashable, x: Ranks, y: Ran
 
     def simulate(draws: range) -> list[Floats]:
         pair = lone_pair(batch, x, y)
-        runs = batch.spread(partial(_shuffled_estimates, pair), cut_draws(pair, draws))
+        runs = batch.parallel_map(partial(_shuffled_estimates, pair), cut_draws(pair, draws))
         return list(np.sort(extremeness(batch, np.concatenate(list(runs), axis=-1)[:, 0])))
 
     def count(running: Ints, draws: range) -> Ints:
@@ -97,7 +97,7 @@ def _shared_draws(batch: Batch) -> Floats:
         group, *law = pattern
         pvalues[:, group] = _one_pattern(batch, observed[:, group], *law)  # type: ignore[arg-type]
 
-    list(batch.spread(fill, list(by_tie_pattern(batch))))
+    list(batch.parallel_map(fill, list(by_tie_pattern(batch))))
     return pvalues
 
 

@@ -5,10 +5,9 @@ import math
 import numpy as np
 
 from assoc_accessor.kernels.arrays import Floats, Ints
-from assoc_accessor.kernels.compiling import step
+from assoc_accessor.kernels.compiling import inner_step, step
 from assoc_accessor.kernels.counts.table import Margin
 from assoc_accessor.kernels.draws import GAMMA, scramble
-from assoc_accessor.kernels.inlining import inner_step
 
 _NEGLIGIBLE = 1e-6  # a count this much less likely than the commonest is never drawn
 _MOST_ODDS = 1e30

@@ -11,11 +11,10 @@ import numpy as np
 
 from assoc_accessor.inference.cells import Cells, Table, table_at
 from assoc_accessor.kernels.arrays import Floats, Ints, Mask, Rows
-from assoc_accessor.kernels.compiling import kernel, step
+from assoc_accessor.kernels.compiling import inner_step, kernel, step
 from assoc_accessor.kernels.counts.drawing import draw_table, fill_least_from, most_tables
 from assoc_accessor.kernels.counts.table import Margin
 from assoc_accessor.kernels.draws import GAMMA, below, scramble
-from assoc_accessor.kernels.inlining import inner_step
 from assoc_accessor.methods.categories.evidence import pvalue_bound
 
 CHI2, G, BETWEEN = range(3)

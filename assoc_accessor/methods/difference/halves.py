@@ -44,8 +44,12 @@ class Comparison:
     def _half(self, batch: Batch, x: Columns, y: Columns, pairs: Pairs) -> Batch:
         half = batch.having(estimator=self.inner.estimator).between(x, y, pairs)
         estimates = half.estimator.compute(half)
-        worth = self.inner.worth(estimates) if self.inner.worth else half.n.astype(np.float64)
-        return half.having(estimates=estimates, n_effective=worth)
+        effective_rows = (
+            self.inner.effective_rows(estimates)
+            if self.inner.effective_rows
+            else half.n.astype(np.float64)
+        )
+        return half.having(estimates=estimates, n_effective=effective_rows)
 
     def _paired(self, batch: Batch) -> tuple[Batch, Batch]:
         x, y = batch.x.data[batch.pairs.ix], batch.y.data[batch.pairs.iy]
@@ -92,9 +96,9 @@ class Comparison:
         """(4, pairs): the difference, its two terms, and what the weighted rows are worth."""
         found = np.full((4, batch.pairs.size), np.nan)
         for where, first, second in self._split(batch):
-            worth = first.n_effective + (0 if self.columns else second.n_effective)
+            effective_rows = first.n_effective + (0 if self.columns else second.n_effective)
             terms = first.statistic, second.statistic
-            found[:, where] = terms[0] - terms[1], *terms, worth
+            found[:, where] = terms[0] - terms[1], *terms, effective_rows
         return found
 
     def with_shuffled_groups(self, batch: Batch, rows: Rows) -> Floats:
@@ -120,9 +124,9 @@ class Comparison:
             if self.columns:
                 shares[where] = _paired_share(batch, first, second)
             else:
-                worth = [half.n_effective for half in (first, second)]
+                effective_rows = [half.n_effective for half in (first, second)]
                 each = [independent_share(half) for half in (first, second)]
-                shares[where] = np.average(each, axis=0, weights=worth)
+                shares[where] = np.average(each, axis=0, weights=effective_rows)
         return shares
 
     def by_halves(self, work: Callable[[Batch, Halves], Floats], batch: Batch) -> Floats:
@@ -134,11 +138,13 @@ class Comparison:
             for where, first, second in self._split(part, spaced=True):
                 outer, halves = part.select(where), []
                 for half in (first, second):
-                    worth = outer.n_effective
+                    effective_rows = outer.n_effective
                     if not self.columns:
                         share = independent_share(half) if options.autocorrelation else 1.0
-                        worth = half.n_effective * share * (1 - options.removed / batch.rows)
-                    halves.append(half.having(n_effective=worth))
+                        effective_rows = (
+                            half.n_effective * share * (1 - options.removed / batch.rows)
+                        )
+                    halves.append(half.having(n_effective=effective_rows))
                 values = work(outer, Halves(halves[0], halves[1], self.columns, bounded))
                 found = np.empty((*values.shape[:-1], part.pairs.size)) if found is None else found
                 found[..., where] = values

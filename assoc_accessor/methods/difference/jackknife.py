@@ -50,7 +50,7 @@ def _without_each_set(half: Batch) -> Floats:
         rows = np.array([np.delete(order, slice(at * size, (at + 1) * size)) for at in run])
         return resampled(half, np.sort(rows))[0]
 
-    return np.concatenate(list(half.spread(left, cut_draws(half, sets))), axis=-1)
+    return np.concatenate(list(half.parallel_map(left, cut_draws(half, sets))), axis=-1)
 
 
 def _left_out(half: Batch, bounded: bool) -> Floats:

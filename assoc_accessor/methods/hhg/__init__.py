@@ -82,7 +82,7 @@ def _sums(batch: Batch, x: Array, y: Array, ix: Ints, iy: Ints, shuffles: Rows) 
         return chi_square_sums(x, y, ix[run], iy[run], shuffles, start, min(start + centres, n))
 
     sums = np.zeros((ix.size, len(shuffles)))
-    for (run, _), partial_sums in zip(parts, batch.spread(work, parts), strict=True):
+    for (run, _), partial_sums in zip(parts, batch.parallel_map(work, parts), strict=True):
         sums[run] += partial_sums
     return sums
 

@@ -97,8 +97,8 @@ def _score_variance(batch: Batch) -> Floats:
 
 def _normal_test(batch: Batch) -> Floats:
     n = float(batch.rows)
-    worth = np.where(batch.n_effective < n, positive(batch.n_effective - 2) + 2, n)
-    score = batch.estimates[1] * np.sqrt(worth / n / _score_variance(batch))
+    effective_rows = np.where(batch.n_effective < n, positive(batch.n_effective - 2) + 2, n)
+    score = batch.estimates[1] * np.sqrt(effective_rows / n / _score_variance(batch))
     return symmetric_pvalue(score, batch.options.alternative, ndtr)
 
 

@@ -6,9 +6,8 @@ import numpy as np
 
 from assoc_accessor.kernels.arrays import Array, Floats, Ints, Ranks, Rows
 from assoc_accessor.kernels.bits import popcount
-from assoc_accessor.kernels.compiling import kernel, step
+from assoc_accessor.kernels.compiling import inner_step, kernel, step
 from assoc_accessor.kernels.counts.points import WEIGHT, X, Y, fill_points
-from assoc_accessor.kernels.inlining import inner_step
 
 # Rows of the work array.
 _SLOT, _BY_X, _PLACE, _TREE = range(4)

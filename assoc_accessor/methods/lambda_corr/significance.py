@@ -68,13 +68,13 @@ def _by_tables(batch: Batch) -> Floats:
 
         def count(running: Ints, draws: range) -> Ints:
             runs = [draws[start : start + length] for start in range(0, len(draws), length)]
-            null = np.sort(extremeness(batch, np.hstack(list(batch.spread(sample, runs)))))
+            null = np.sort(extremeness(batch, np.hstack(list(batch.parallel_map(sample, runs)))))
             least = threshold(observed[:, group[running]], 1.0)
             return len(draws) - np.array(list(map(np.searchsorted, null, least)))
 
         pvalues[:, group] = in_rounds(batch.options, observed[:, group], count)
 
-    list(batch.spread(fill, list(by_tie_pattern(batch))))
+    list(batch.parallel_map(fill, list(by_tie_pattern(batch))))
     return pvalues
 
 

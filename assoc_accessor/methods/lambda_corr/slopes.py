@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from assoc_accessor.inference.batch import PART_SECONDS, Batch, Spread
+from assoc_accessor.inference.batch import PART_SECONDS, Batch, ParallelMap
 from assoc_accessor.kernels.arrays import Array, Floats, Ints, Ranks, Rows
 from assoc_accessor.kernels.simd import LANES
 from assoc_accessor.methods.lambda_corr.kernels.cells import median_slopes
@@ -109,7 +109,7 @@ def _rough_median(plan: _Plan, anchor: int) -> float:
     return float(np.median(rise[run != 0] / run[run != 0])) if run.any() else 0.0
 
 
-def _lone_slopes(x: Ranks, y: Ranks, most: int, spread: Spread) -> Floats:
+def _lone_slopes(x: Ranks, y: Ranks, most: int, parallel_map: ParallelMap) -> Floats:
     """(2, n) median slopes of one pair, worked out in runs of anchors."""
     n = x.size
     if (x == n - 1).all() or (y == n - 1).all():
@@ -117,7 +117,7 @@ def _lone_slopes(x: Ranks, y: Ranks, most: int, spread: Spread) -> Floats:
     if (x == y).all():
         return np.ones((2, n))
     points, point_of = distinct_points(x, y, most)
-    plans = list(spread(partial(_plan, n=n), list(points)))
+    plans = list(parallel_map(partial(_plan, n=n), list(points)))
     by_point = np.zeros((2, points.shape[2]))
 
     def fill(run: tuple[int, Rows]) -> tuple[int, Rows]:
@@ -134,7 +134,7 @@ def _lone_slopes(x: Ranks, y: Ranks, most: int, spread: Spread) -> Floats:
         for start in range(0, plan.unsettled.size, _ANCHORS_AT_ONCE)
     ]
     while runs:
-        runs = [rest for rest in spread(fill, runs) if rest[1].size]
+        runs = [rest for rest in parallel_map(fill, runs) if rest[1].size]
     by_point += [[plan.shear] for plan in plans]
     return by_point.take(point_of, axis=1)
 
@@ -192,7 +192,7 @@ def _medians(batch: Batch, by_row: Floats) -> Floats:
         return cell_slopes(x, y, ix, iy, int(points.max()), by_row)
     means = np.empty((2, ix.size))
     for pair, most in enumerate(points.tolist()):
-        slopes = _lone_slopes(x[ix[pair]], y[iy[pair]], most, batch.spread)
+        slopes = _lone_slopes(x[ix[pair]], y[iy[pair]], most, batch.parallel_map)
         means[:, pair] = slopes.mean(axis=1)
         if by_row.size:
             by_row[:, pair] = slopes
@@ -215,7 +215,7 @@ def _means_by_row(batch: Batch) -> Floats:
     )
     for out, (given, levels) in zip(by_row, directions, strict=True):
         parts = 1 + int(_SECONDS_PER_MEAN_SLOPE * levels.max() ** 2 / (4 * PART_SECONDS))
-        list(batch.spread(partial(fill_mean_slopes, out, *given, parts=parts), range(parts)))
+        list(batch.parallel_map(partial(fill_mean_slopes, out, *given, parts=parts), range(parts)))
     return by_row
 
 

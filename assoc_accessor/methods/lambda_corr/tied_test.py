@@ -185,7 +185,7 @@ def tied_test(batch: Batch) -> Floats:
 
     laws = list(_laws(batch))
     list(
-        batch.spread(
+        batch.parallel_map(
             fill,
             [laws[start : start + _LAWS_AT_ONCE] for start in range(0, len(laws), _LAWS_AT_ONCE)],
         )

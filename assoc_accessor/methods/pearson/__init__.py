@@ -30,6 +30,8 @@ from assoc_accessor.methods.robust import with_robust
 # Masked sums cancel when the shared rows hold less than this share of a column's variance.
 _LEAST_SHARE = 1e-3
 _SECONDS_PER_ROW_ALONE = 1e-8
+# The rows of a pair's state: the summaries of x and of y on their shared rows, then r.
+OF_X, OF_Y, CORRELATION = slice(0, 4), slice(4, 8), 8
 
 
 def _without_gaps(batch: Batch) -> Floats:
@@ -55,7 +57,7 @@ def _one_by_one(batch: Batch) -> Floats:
 
 
 def _with_gaps(batch: Batch) -> Floats:
-    """(9, pairs): the summaries of x and of y on their shared rows, then r."""
+    """(9, pairs): the state of each pair."""
     pairs, n = batch.pairs, np.maximum(batch.n, 1)
     if pairs.size == 1 or not pairs.is_dense:
         return _one_by_one(batch)
@@ -64,8 +66,8 @@ def _with_gaps(batch: Batch) -> Floats:
     out = np.empty((9, pairs.size))
     means, shares = [], []
     for side, columns, index, (sums, squares) in (
-        (out[:4], batch.x, pairs.ix, map(pairs.pick, of_x)),
-        (out[4:8], batch.y, pairs.iy, (pairs.pick(grid.T) for grid in of_y)),
+        (out[OF_X], batch.x, pairs.ix, map(pairs.pick, of_x)),
+        (out[OF_Y], batch.y, pairs.iy, (pairs.pick(grid.T) for grid in of_y)),
     ):
         whole = columns.prepared[1].T
         mean = sums / n
@@ -76,15 +78,17 @@ def _with_gaps(batch: Batch) -> Floats:
         means.append(mean)
         shares.append(share)
     products = pairs.pick(batch.x.prepared[0] @ batch.y.prepared[0].T)
-    out[8] = (products - n * (means[0] * means[1])) / np.sqrt(shares[0] * shares[1])
-    delicate = (np.minimum(*shares) <= _LEAST_SHARE) | (np.abs(out[8]) > 1 - 1e-8)
+    out[CORRELATION] = (products - n * (means[0] * means[1])) / np.sqrt(shares[0] * shares[1])
+    delicate = (np.minimum(*shares) <= _LEAST_SHARE) | (np.abs(out[CORRELATION]) > 1 - 1e-8)
     if delicate.any():
         out[:, delicate] = _one_by_one(batch.select(delicate))
     return out
 
 
 def _compute(batch: Batch) -> Floats:
-    return (_without_gaps(batch) if batch.n.min() == batch.rows else _with_gaps(batch)[8])[None]
+    return (
+        _without_gaps(batch) if batch.n.min() == batch.rows else _with_gaps(batch)[CORRELATION]
+    )[None]
 
 
 def _permuted(batch: Batch, rows: Rows) -> Floats:
@@ -97,12 +101,12 @@ def _summarise(batch: Batch) -> Floats:
         state = np.concatenate([x, y, _without_gaps(batch)[None]])
     else:
         state = _with_gaps(batch)
-    state[8] = np.nan_to_num(state[8])  # a flat piece adds no covariance
+    state[CORRELATION] = np.nan_to_num(state[CORRELATION])  # a flat piece adds no covariance
     return state
 
 
 def _add_offsets(state: Floats, x_offsets: Floats, y_offsets: Floats) -> None:
-    for side, offsets in ((state[:4], x_offsets), (state[4:8], y_offsets)):
+    for side, offsets in ((state[OF_X], x_offsets), (state[OF_Y], y_offsets)):
         side[SHIFT] += np.where(offsets != 0, side[ANCHOR], 0.0)
         side[ANCHOR] = np.where(offsets != 0, offsets, side[ANCHOR])
 
@@ -113,7 +117,7 @@ def _merge(a: Floats, b: Floats) -> Floats:
     n = a[COUNT] + b[COUNT]
     of_a, of_b = a[COUNT] / n, b[COUNT] / n
     merged, parts = a.copy(), []
-    for side in (slice(0, 4), slice(4, 8)):
+    for side in (OF_X, OF_Y):
         first, second, both = a[side], b[side], merged[side]
         apart = (second[ANCHOR] - first[ANCHOR]) + (second[SHIFT] - first[SHIFT])
         part = np.sqrt([of_a, of_b, of_a * of_b]) * [first[SPREAD], second[SPREAD], apart]
@@ -121,15 +125,17 @@ def _merge(a: Floats, b: Floats) -> Floats:
         both[SPREAD] = np.hypot(np.hypot(part[0], part[1]), part[2])
         parts.append(part / both[SPREAD])
     u, v = parts
-    covariance = a[8] * u[0] * v[0] + b[8] * u[1] * v[1] + u[2] * v[2]
-    merged[8] = np.nan_to_num(covariance / np.sqrt((u * u).sum(axis=0) * (v * v).sum(axis=0)))
+    covariance = a[CORRELATION] * u[0] * v[0] + b[CORRELATION] * u[1] * v[1] + u[2] * v[2]
+    merged[CORRELATION] = np.nan_to_num(
+        covariance / np.sqrt((u * u).sum(axis=0) * (v * v).sum(axis=0))
+    )
     return np.where(a[COUNT] == 0, b, np.where(b[COUNT] == 0, a, merged))
 
 
 def _finish(state: Floats) -> tuple[Floats, Floats]:
-    spreads = state[[SPREAD, 4 + SPREAD]]
+    spreads = np.stack([state[OF_X][SPREAD], state[OF_Y][SPREAD]])
     varies = ((spreads > 0) & np.isfinite(spreads)).all(axis=0)
-    return np.where(varies, np.clip(state[8], -1, 1), np.nan), state[COUNT]
+    return np.where(varies, np.clip(state[CORRELATION], -1, 1), np.nan), state[COUNT]
 
 
 def _sweep(field: Array, cells: range, y: Columns) -> Floats:

@@ -57,8 +57,8 @@ def _with_limits(batch: Batch) -> Floats:
     if batch.options.ci == "robust":
         variance, steadiness = batch.in_parts(_robust_spread, 1e-7 * batch.rows)
         # The rows' effects carry the weights already, so only the other losses are left to count.
-        worth = batch.estimates[2] if batch.options.weighted else batch.n
-        variance = variance * (worth - 2) / freedom
+        effective_rows = batch.estimates[2] if batch.options.weighted else batch.n
+        variance = variance * (effective_rows - 2) / freedom
         freedom = np.minimum(freedom, np.maximum(steadiness, 1))
     reach = -stdtrit(freedom, batch.options.tail) * np.sqrt(variance)
     return np.array([r, r - reach, r + reach]) * _scales(batch)

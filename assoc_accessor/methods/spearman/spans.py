@@ -10,8 +10,7 @@ import numpy as np
 
 from assoc_accessor.inference.batch import Columns
 from assoc_accessor.kernels.arrays import Floats, Ints, Ranks
-from assoc_accessor.kernels.compiling import kernel, step
-from assoc_accessor.kernels.inlining import inner_step
+from assoc_accessor.kernels.compiling import inner_step, kernel, step
 
 _MOST_NEW_ROWS = 300  # for each run on average; beyond that a sort is quicker
 _PADDING = 32  # zeros fill a run out to whole vectors, so that no scalar loop has to finish it

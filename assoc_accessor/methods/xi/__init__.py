@@ -79,7 +79,7 @@ def _jumps(batch: Batch) -> Array:
     order, heights = batch.x.prepared.order, np.ascontiguousarray(batch.y.prepared.heights.T)
     length = max(1, int(4 * PART_SECONDS / (width * _seconds(batch.rows))))
     parts = [order[start : start + length] for start in range(0, count, length)]
-    totals = batch.spread(lambda part: grid_jumps(part, heights), parts)
+    totals = batch.parallel_map(lambda part: grid_jumps(part, heights), parts)
     return batch.pairs.pick(np.concatenate(list(totals)))
 
 
@@ -136,7 +136,7 @@ def _runs_pvalues(batch: Batch, xi: Floats) -> Floats:
     def fill(group: Ints) -> None:
         pvalues[group] = runs_tails(y.heights[iy[group[0]]], jumps[group], key, log_factorial)
 
-    list(batch.spread(fill, np.split(order, np.diff(iy[order]).nonzero()[0] + 1)))
+    list(batch.parallel_map(fill, np.split(order, np.diff(iy[order]).nonzero()[0] + 1)))
     return pvalues
 
 

@@ -5,9 +5,8 @@ import math
 import numpy as np
 
 from assoc_accessor.kernels.arrays import Floats, Ints, Rows
-from assoc_accessor.kernels.compiling import kernel
+from assoc_accessor.kernels.compiling import inner_step, kernel
 from assoc_accessor.kernels.draws import GAMMA, scramble
-from assoc_accessor.kernels.inlining import inner_step
 from assoc_accessor.kernels.simd import LANES
 from assoc_accessor.methods.lambda_corr.kernels.grid import ascending
 
