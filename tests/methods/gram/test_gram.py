@@ -148,12 +148,12 @@ def test_blocks_too_large_to_hold_give_the_same_results(measure, test, monkeypat
 
 
 @pytest.mark.parametrize("name", MEASURES)
-def test_auto_permutes_only_where_the_law_is_lumpy(name):
+def test_auto_leaves_the_curve_only_where_the_law_is_lumpy(name):
     measure, rng = MEASURES[name][0], np.random.default_rng(7)
     assert aa.pair(*rng.normal(size=(2, 50)), measure).test == "pearson3"
     assert aa.pair(*rng.normal(size=(2, 12)), measure).test == "permutation"
-    assert aa.pair(*(rng.random((2, 50)) < 0.5), measure).test == "permutation"
-    assert aa.pair(*(rng.random((2, 400)) < 0.02), measure).test == "permutation"
+    assert aa.pair(*(rng.random((2, 50)) < 0.5), measure).test == "table"
+    assert aa.pair(*(rng.random((2, 400)) < 0.02), measure).test == "table"
 
 
 @pytest.mark.parametrize("method", ["dcor", "hsic", "rv"])
