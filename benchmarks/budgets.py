@@ -9,6 +9,8 @@ from collections.abc import Callable
 import assoc_accessor as aa
 from benchmarks.timing import STATISTIC_ONLY, best_elapsed, best_time, duration, heading, row, table
 
+# HHG always permutes, and the others take no measurements.
+_NOT_TIMED = ["hhg", "cramer", "theil", "eta"]
 _FIRST_CALL = """
 import time, numpy as np
 {imports}
@@ -22,7 +24,7 @@ print(time.process_time() - start)
 def inference(wanted: Callable[[str], bool]) -> None:
     heading("The default call, 1,000 × 30", "Method", "Statistic alone", "Default call", "Ratio")
     frame = table(1_000, 30)
-    for method in filter(wanted, aa.methods().index.drop("hhg")):
+    for method in filter(wanted, aa.methods().index.drop(_NOT_TIMED)):
         alone, _ = best_time(lambda: frame.assoc.matrix(method, **STATISTIC_ONLY))  # noqa: B023
         full, _ = best_time(lambda: frame.assoc.matrix(method, n_jobs=1))  # noqa: B023
         met = full <= 5 * alone if method == "lambda" else full <= 10 * alone or full < 0.2

@@ -30,6 +30,8 @@ _TOO_PERSISTENT = (
 
 def _sampled(values: Any) -> tuple[Any, int]:
     """Evenly spaced variables and rows of (..., n) values, and the spacing of the variables."""
+    if values.size <= _MOST_ROWS:
+        return values, 1
     *lead, n = values.shape
     surplus = math.prod(lead) * min(n, _MOST_ROWS) / _MOST_VALUES
     stride = math.ceil(max(surplus, 1) ** (1 / max(sum(size > 1 for size in lead), 1)))

@@ -57,11 +57,13 @@ def _spelt(level: Any) -> bytes:
 
 
 def may_be_nominal(dtype: Any) -> bool:
+    if isinstance(dtype, np.dtype):
+        return dtype.kind in "OSUT"
     if isinstance(dtype, pd.CategoricalDtype):
         return not dtype.ordered
     if isinstance(dtype, pd.ArrowDtype) and str(dtype).startswith("dictionary"):
         return not dtype.pyarrow_dtype.ordered
-    return pd.api.types.is_string_dtype(dtype) or dtype.kind in "SUT"
+    return pd.api.types.is_string_dtype(dtype) or dtype.kind in "SU"
 
 
 def as_nominal(column: pd.Series) -> Nominal | None:
