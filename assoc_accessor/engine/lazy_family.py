@@ -56,19 +56,23 @@ def _distinct(ordered: Floats) -> Ints:
     return np.append(True, ordered[1:] != ordered[:-1])[: ordered.size].nonzero()[0]
 
 
-def _cut(on_diagonal: Sequence[bool], edges: Floats, chunks: list[Floats]) -> list[Any]:
-    """A group's piece of each range, then the number of tests in each."""
+def _cut(on_diagonal: Sequence[bool], edges: Floats, chunks: list[Floats]) -> list[_Piece]:
+    """A group's piece of each range."""
     tests = np.concatenate([np.empty(0), *map(_tests, chunks, on_diagonal)])
     tests.sort()
-    parts, pieces = np.split(tests, tests.searchsorted(edges)), []
-    for part in parts:
+    pieces = []
+    for part in np.split(tests, tests.searchsorted(edges)):
         starts = _distinct(part)
         pieces.append(_Piece(part[starts], np.diff(starts, append=part.size).astype(np.int32)))
-    return [*pieces, np.array([part.size for part in parts])]
+    return pieces
 
 
-def _rank(kind: str, place: int, sizes: Ints, pieces: list[_Piece]) -> list[Any]:
-    """Each group's steps in one range, then the bound that it sets on the other ranges."""
+def _sizes(pieces: list[_Piece]) -> Ints:
+    return np.array([piece.counts.sum() for piece in pieces])
+
+
+def _rank(kind: str, place: int, sizes: Ints, pieces: list[_Piece]) -> list[Steps]:
+    """Each group's steps in one range."""
     ordered = np.concatenate([piece.pvalues for piece in pieces])
     ranks = np.concatenate([piece.counts for piece in pieces])[ordered.argsort()].cumsum(
         dtype=float
@@ -84,14 +88,16 @@ def _rank(kind: str, place: int, sizes: Ints, pieces: list[_Piece]) -> list[Any]
     del starts
     ranks += sizes[:place].sum()
     whole = Steps.through(ordered, stepwise(kind, ordered, ranks, int(sizes.sum())))
-    own = [
+    return [
         Steps.through(pvalues, whole.adjusted[whole.corners.searchsorted(pvalues)])
         for pvalues, _ in pieces
     ]
-    return [
-        *own,
-        whole.adjusted.max(initial=0) if kind == "holm" else whole.adjusted.min(initial=1),
-    ]
+
+
+def _bound(kind: str, parts: list[Steps]) -> float:
+    """The bound that one range sets on the others."""
+    adjusted = np.concatenate([part.adjusted for part in parts])
+    return float(adjusted.max(initial=0) if kind == "holm" else adjusted.min(initial=1))
 
 
 def _join(kind: str, bounds: list[float], parts: list[Steps]) -> Steps:
@@ -164,21 +170,31 @@ def adjusted_lazily(kind: str, family: Sequence[Any], mirrored: bool) -> list[da
             for at, group in enumerate(groups)
         ]
 
-        def across(stage: str, lists: list[Any], place: int) -> list[Any]:
-            return [
-                add(stage, at, place, task=(getitem, one, place)) for at, one in enumerate(lists)
-            ]
+        def split(stage: str, lists: list[Any], summary: Any) -> tuple[list[Any], list[Any]]:
+            """Each list's summary, and the items at each place of all the lists.
 
-        in_ranges = add("count", task=(sum, across("piece", cuts, count)))
+            The next stage waits for the summaries, which are made from the items. So dask splits
+            a list at once. Otherwise it spills the list, and reads it all back for every item.
+            """
+            items = [
+                [add(stage, at, place, task=(getitem, one, place)) for place in range(count)]
+                for at, one in enumerate(lists)
+            ]
+            summaries = [
+                add(f"{stage}-summary", at, task=(summary, own)) for at, own in enumerate(items)
+            ]
+            return summaries, list(map(list, zip(*items, strict=True)))
+
+        counted, by_range = split("piece", cuts, _sizes)
+        in_ranges = add("count", task=(sum, counted))
         ranked = [
-            add("rank", at, task=(partial(_rank, kind, at), in_ranges, across("piece", cuts, at)))
-            for at in range(count)
+            add("rank", at, task=(partial(_rank, kind, at), in_ranges, pieces))
+            for at, pieces in enumerate(by_range)
         ]
-        bounds, fitted = add("bounds", task=(list, across("steps", ranked, count))), {}
-        for at, group in enumerate(groups):
-            steps = add(
-                "join", at, task=(partial(_join, kind), bounds, across("steps", ranked, at))
-            )
+        each_bound, by_group = split("steps", ranked, partial(_bound, kind))
+        bounds, fitted = add("bounds", task=(list, each_bound)), {}
+        for at, (group, parts) in enumerate(zip(groups, by_group, strict=True)):
+            steps = add("join", at, task=(partial(_join, kind), bounds, parts))
             fitted |= dict.fromkeys(group, steps)
 
     shared = f"{key_prefix('adjust', 'fit')}-{token}"
