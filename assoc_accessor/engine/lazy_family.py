@@ -20,7 +20,8 @@ from assoc_accessor.engine.tasks import key_prefix
 from assoc_accessor.inference.adjustment import Steps, bonferroni, stepwise
 from assoc_accessor.kernels.arrays import Floats, Ints, Rows
 
-_TESTS_AT_ONCE = 2**22  # a task then needs about 200 MB
+# A task then needs about 110 MB, which fits above the 70% that dask lets a 1 GB worker fill.
+_TESTS_AT_ONCE = 2**21
 _MOST_GROUPS = 300  # tasks grow with its square; beyond, the groups grow instead
 _SAMPLED_PER_RANGE = 256  # so ranges differ in size by about 6%
 
