@@ -59,7 +59,7 @@ def duration(seconds: float) -> str:
     scale, unit = next(
         (s, u) for s, u in ((1, "s"), (1e-3, "ms"), (1e-6, "µs"), (1e-9, "ns")) if seconds >= s
     )
-    return f"{seconds / scale:.3g} {unit}"
+    return f"{seconds:,.0f} s" if seconds >= 1_000 else f"{seconds / scale:.3g} {unit}"
 
 
 def heading(title: str, *columns: str) -> None:

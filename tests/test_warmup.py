@@ -7,6 +7,7 @@ import numba
 import pytest
 
 import assoc_accessor as aa
+from assoc_accessor.engine.memory.progress import compile_notice, progress_bar
 
 _AFTER_WARMUP = """
 import gc, numba, numpy as np, pandas as pd, assoc_accessor as aa
@@ -49,3 +50,11 @@ def test_a_call_says_when_it_compiles(capsys, progress):
         return "compiling for first use" in capsys.readouterr().err
 
     assert (notices(), notices()) == (progress is True, False)
+
+
+def test_the_notice_shares_the_line_of_an_open_bar(capsys):
+    with progress_bar(True, "own", 2), compile_notice(True, "own"):
+        numba.njit(lambda x: x + 1)(1)
+        shown = capsys.readouterr().err
+    assert "compiling for first use" in shown
+    assert "\n" not in shown

@@ -45,7 +45,9 @@ class _CompileNotice(event.Listener):
         for progress, name in self.calls[-1:] if self._depth == 1 else ():
             if progress is True or (progress and _is_watched()):
                 notice = f"{name}: compiling for first use"
-                self._line.enter_context(tqdm(desc=notice, bar_format="{desc}", leave=False))
+                # On the bar's own line, since a notebook cannot erase a second one.
+                line = tqdm(desc=notice, bar_format="{desc}", leave=False, position=0)
+                self._line.enter_context(line)
 
     def on_end(self, happening: Any) -> None:
         self._depth -= 1
