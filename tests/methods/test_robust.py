@@ -45,6 +45,15 @@ def test_pearson_s_interval_covers(family, least, n):
     assert least <= coverage("pearson robust", family, 0.5, n, most=2_000)["coverage"] < 0.99
 
 
+@pytest.mark.parametrize("method", ["spearman", "kendall", "mixed"])
+def test_rank_intervals_cover_where_fisher_s_do_not(method):
+    rho = 0.5 if method == "kendall" else 0.95
+    classic, robust = (
+        coverage(method, "t3", rho, 300, ci=ci)["coverage"] for ci in ("auto", "robust")
+    )
+    assert classic < 0.92 < robust < 0.97
+
+
 def test_the_interval_is_the_jackknife_on_fisher_s_scale():
     x, y = dependent("t5", 0.5, np.random.default_rng(1), (1, 3_000))[:, 0]
     left_out = np.arctanh(

@@ -46,11 +46,8 @@ class _Found(NamedTuple):
 
 def sums_rank_products(job: LazyJob) -> bool:
     plan = job.plan
-    by_formula = plan.test in (None, *CHOSEN, "asymptotic") and plan.interval in (
-        None,
-        *CHOSEN,
-        "fisher",
-    )
+    from_r_alone = plan.interval in (None, "auto", "fisher")
+    by_formula = plan.test in (None, *CHOSEN, "asymptotic") and from_r_alone
     plain = plan.method.estimator.units and not (plan.options.autocorrelation or plan.needs_values)
     return bool(
         job.x.row_runs and job.y is None and plan.method.rank_products and by_formula and plain

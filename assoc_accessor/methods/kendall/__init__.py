@@ -28,7 +28,7 @@ from assoc_accessor.methods.rank_correlation import (
     is_tied,
     law_or_table,
 )
-from assoc_accessor.methods.record import RESAMPLING_TESTS, Choice, Measure, Method
+from assoc_accessor.methods.record import RESAMPLING_TESTS, Choice, Measure, Method, always
 
 _FISHER_RANGE = 0.8  # Fieller, Hartley & Pearson (1957)
 _LONGEST_EXACT = 1_000
@@ -208,6 +208,7 @@ _KENDALL = Method(
         ("fisher", (np.abs(batch.statistic) < _FISHER_RANGE) & ~is_tied(batch)),
         ("influence", True),
     ],
+    choose_robust_interval=always("influence"),
     components=("_score",),
     effective_n_intervals=("fisher", "influence"),
 )

@@ -22,7 +22,14 @@ from assoc_accessor.methods.rank_correlation import (
     is_tied,
     law_or_table,
 )
-from assoc_accessor.methods.record import RESAMPLING_TESTS, Choice, Measure, Method, RankProducts
+from assoc_accessor.methods.record import (
+    RESAMPLING_TESTS,
+    Choice,
+    Measure,
+    Method,
+    RankProducts,
+    always,
+)
 from assoc_accessor.methods.robust import with_robust
 from assoc_accessor.methods.spearman.kernels import spearman_influence, spearman_pairs
 from assoc_accessor.methods.spearman.left_out import without_each_row
@@ -135,6 +142,7 @@ _SPEARMAN = Method(
         ("fisher", (np.abs(batch.statistic) < _FISHER_RANGE) & ~is_tied(batch)),
         ("influence", True),
     ],
+    choose_robust_interval=always("influence"),
     effective_n_intervals=("fisher", "influence"),
     conditions=True,
     rank_products=RankProducts(

@@ -75,3 +75,10 @@ def test_tall_spearman_sums_products_of_ranks(monkeypatch, tmp_path, awkward, op
     expected = frame.assoc.matrix("spearman", **options)
     xr.testing.assert_allclose(found.to_xarray(), expected.to_xarray(), rtol=1e-11, atol=0)
     assert 0 < len(tiles) < 45 if awkward else not tiles  # of 190
+
+
+def test_tall_spearman_reads_the_rows_for_a_robust_interval():
+    frame = pd.DataFrame(np.random.default_rng(2).standard_t(3, (300, 37))).rename(columns=str)
+    found = dd.from_pandas(frame, npartitions=5).assoc.matrix("spearman", ci="robust").compute()
+    expected = frame.assoc.matrix("spearman", ci="influence")
+    np.testing.assert_allclose(found.ci_low, expected.ci_low, rtol=1e-9)
