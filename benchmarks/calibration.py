@@ -4,6 +4,7 @@ import argparse
 import itertools
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
+from multiprocessing import get_context
 from pathlib import Path
 from typing import Any
 
@@ -88,7 +89,8 @@ def main() -> None:
         run = partial(
             _cells, study, list(axes), list(itertools.product(*axes.values())), arguments.seconds
         )
-        with ProcessPoolExecutor(arguments.processes) as pool:
+        # xarray may have started numbagg's threads, which do not survive a fork.
+        with ProcessPoolExecutor(arguments.processes, get_context("spawn")) as pool:
             table = pd.DataFrame(itertools.chain.from_iterable(pool.map(run, methods)))
         show(table)
         if "missed" in table:
