@@ -47,7 +47,7 @@ def _test_choice(plan: Plan, batch: Batch, test: str) -> Choice:
 def _run_test(plan: Plan, name: str, batch: Batch) -> Floats:
     pvalues = plan.method.tests[name](batch)
     if name == "table" and (plan.options.autocorrelation or plan.options.removed):
-        share = batch.n_effective / _effective_rows(plan, batch)
+        share = batch.n_effective / plan.method.equal_rows(batch)
         return on_fewer_rows(pvalues, share, plan.options.alternative)
     if name == "permutation" and plan.options.adjust and plan.options.pvalue in CHOSEN:
         return below_the_floor(batch, pvalues)
@@ -112,18 +112,9 @@ def _follow_test(plan: Plan, batch: Batch, fields: dict[str, Array]) -> None:
     low[unsure], high[unsure] = np.minimum(low[unsure], 0), np.maximum(high[unsure], 0)
 
 
-def _effective_rows(plan: Plan, batch: Batch) -> Floats:
-    """The number of equal rows that the weighted rows are worth."""
-    return (
-        plan.method.effective_rows(batch.estimates)
-        if plan.method.effective_rows
-        else batch.n.astype(np.float64)
-    )
-
-
 def infer(plan: Plan, batch: Batch) -> dict[str, Array]:
     """The p-value, interval and effective-n fields of a batch whose statistics are all numbers."""
-    n_effective = _effective_rows(plan, batch)
+    n_effective = plan.method.equal_rows(batch)
     if plan.options.autocorrelation:
         n_effective = n_effective * independent_share(batch)
     if plan.options.removed:

@@ -131,6 +131,11 @@ def _compute(batch: Batch) -> Floats:
     return np.array([r, *of_x[pairs.ix].T])
 
 
+def kish_rows(batch: Batch) -> Floats:
+    """How many equal rows the weighted rows of a Pearson or Spearman batch are worth."""
+    return batch.estimates[2] if batch.options.weighted else batch.n.astype(np.float64)
+
+
 def _permuted(batch: Batch, rows: Rows) -> Floats:
     """Freedman & Lane (1983): shuffle y's residuals; weights and covariates stay in place."""
     x, y, pairs = batch.x.prepared, batch.y.prepared, batch.pairs

@@ -139,6 +139,12 @@ class Method:
     # The scores that `Pair.plot` shows beside their squares, from one gap-free variable.
     scores: Callable[[Floats], Floats] | None = None
 
+    def equal_rows(self, batch: Batch) -> Floats:
+        """The number of equal rows that each pair's rows are worth, given their weights."""
+        if self.effective_rows:
+            return self.effective_rows(batch.estimates)
+        return batch.n.astype(float)
+
 
 class Measure(ABC):
     """A measure's settings: a small frozen dataclass that travels to workers."""

@@ -24,8 +24,9 @@ from assoc_accessor.kernels.counts.table import Scored
 from assoc_accessor.kernels.leave_one_out import fisher_jackknife
 from assoc_accessor.kernels.ranks import rank_columns
 from assoc_accessor.kernels.standardise import standardise
+from assoc_accessor.methods.conditioned import kish_rows
 from assoc_accessor.methods.rank_correlation import NOTICEABLE_TIES
-from assoc_accessor.methods.record import Choice, Method
+from assoc_accessor.methods.record import Choice, Method, always
 
 # The standard errors by which sizes must be linked to count. At 1.5, uncorrelated t₃ pairs of 30
 # rows are rejected twice too often; with no threshold, skewed pairs lose half their power.
@@ -90,7 +91,7 @@ def _table_test(batch: Batch) -> Floats:
 
 def _guarded_test(batch: Batch) -> Floats:
     """Linked sizes make a large r common without any trend, so the jackknife must agree."""
-    effective_rows = batch.estimates[2] if batch.options.weighted else batch.n.astype(np.float64)
+    effective_rows = kish_rows(batch)
     alternative = batch.options.alternative
     shuffled = on_fewer_rows(_table_test(batch), batch.n_effective / effective_rows, alternative)
     error, freedom = _fisher_error(batch)
@@ -127,7 +128,7 @@ def _fisher_error(batch: Batch) -> tuple[Floats, Floats]:
     """The jackknife's standard error of artanh r, and its degrees of freedom."""
     variance, kurtosis = by_complete_groups(batch, _jackknife)
     # The jackknife sees the weights for itself, but neither persistence nor covariates.
-    effective_rows = batch.estimates[2] if batch.options.weighted else batch.n.astype(np.float64)
+    effective_rows = kish_rows(batch)
     left = positive(rows_left(batch) - 3)
     variance = np.maximum(variance * (effective_rows - 3), _LEAST_SHARE**2) / left
     rows = batch.n * left / positive(effective_rows - 3)
@@ -160,7 +161,7 @@ def with_robust(method: Method, on_ties: bool = False) -> Method:
         intervals={**method.intervals, "influence": _influence_interval},
         effective_n_intervals=("fisher", "influence"),
         choose_robust_test=_choose_test,
-        choose_robust_interval=lambda batch: [("influence", True)],
+        choose_robust_interval=always("influence"),
     )
     if not on_ties:
         return robust

@@ -43,13 +43,8 @@ class Comparison:
 
     def _half(self, batch: Batch, x: Columns, y: Columns, pairs: Pairs) -> Batch:
         half = batch.having(estimator=self.inner.estimator).between(x, y, pairs)
-        estimates = half.estimator.compute(half)
-        effective_rows = (
-            self.inner.effective_rows(estimates)
-            if self.inner.effective_rows
-            else half.n.astype(np.float64)
-        )
-        return half.having(estimates=estimates, n_effective=effective_rows)
+        half = half.having(estimates=half.estimator.compute(half))
+        return half.having(n_effective=self.inner.equal_rows(half))
 
     def _paired(self, batch: Batch) -> tuple[Batch, Batch]:
         x, y = batch.x.data[batch.pairs.ix], batch.y.data[batch.pairs.iy]

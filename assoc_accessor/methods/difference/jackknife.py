@@ -12,6 +12,7 @@ from assoc_accessor.inference.resampling.draws import random_order
 from assoc_accessor.inference.resampling.recompute import cut_draws, in_small_groups, resampled
 from assoc_accessor.inference.tails import symmetric_pvalue
 from assoc_accessor.kernels.arrays import Floats
+from assoc_accessor.methods.conditioned import kish_rows
 from assoc_accessor.methods.difference.classic import combined_limits
 from assoc_accessor.methods.difference.halves import Halves
 
@@ -72,7 +73,7 @@ def _effects(half: Batch, bounded: bool) -> Floats:
     size = -(-half.rows // _MOST_SETS) if left.shape[1] < half.rows else 1
     scale = (half.rows - size) / size / left.shape[1]
     # The effects carry any weights already; persistence and removals are left to count.
-    own = half.estimates[2] if half.options.weighted else half.n
+    own = kish_rows(half)
     if half.estimator.ordinal or not half.estimator.without_each_row:
         scale *= half.rows / (half.rows + _OVERCOUNT)
     scale = scale * own / positive(half.n_effective)

@@ -10,6 +10,7 @@ from assoc_accessor.inference.batch import Batch, Columns, Estimator
 from assoc_accessor.inference.fisher import positive, rows_left
 from assoc_accessor.kernels.arrays import Floats
 from assoc_accessor.kernels.standardise import SPREAD
+from assoc_accessor.methods.conditioned import kish_rows
 from assoc_accessor.methods.record import Slope
 
 
@@ -57,8 +58,7 @@ def _with_limits(batch: Batch) -> Floats:
     if batch.options.ci == "robust":
         variance, steadiness = batch.in_parts(_robust_spread, 1e-7 * batch.rows)
         # The rows' effects carry the weights already, so only the other losses are left to count.
-        effective_rows = batch.estimates[2] if batch.options.weighted else batch.n
-        variance = variance * (effective_rows - 2) / freedom
+        variance = variance * (kish_rows(batch) - 2) / freedom
         freedom = np.minimum(freedom, np.maximum(steadiness, 1))
     reach = -stdtrit(freedom, batch.options.tail) * np.sqrt(variance)
     return np.array([r, r - reach, r + reach]) * _scales(batch)
