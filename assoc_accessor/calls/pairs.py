@@ -9,14 +9,13 @@ import pandas as pd
 from dask.delayed import Delayed
 
 from assoc_accessor.calls.route import answer, every_pair
-from assoc_accessor.engine.blocks import prepare_block
-from assoc_accessor.engine.jobs import Job
+from assoc_accessor.engine.jobs import Job, Resources
 from assoc_accessor.engine.limits import check_rows
 from assoc_accessor.engine.memory.tiles import evaluate_one
 from assoc_accessor.engine.plan import Fields, Plan
 from assoc_accessor.engine.row_jobs import on_row_sets, with_removals
-from assoc_accessor.engine.settings import Resources
 from assoc_accessor.engine.tasks import task
+from assoc_accessor.engine.tile.blocks import prepare_block
 from assoc_accessor.inference.choices import quoted
 from assoc_accessor.inference.roles import FEW_LEVELS, Role
 from assoc_accessor.inputs.columns import NotOrderedError

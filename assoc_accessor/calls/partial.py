@@ -9,11 +9,10 @@ from dask.delayed import Delayed
 
 from assoc_accessor.engine.alerts import Names
 from assoc_accessor.engine.graph.records import pack, record_type, unpack
-from assoc_accessor.engine.jobs import Job, LazyJob
+from assoc_accessor.engine.jobs import Job, LazyJob, Resources
 from assoc_accessor.engine.memory.partial import partial_fields
 from assoc_accessor.engine.memory.strongest import finished, tile_leaders
 from assoc_accessor.engine.plan import Fields, Plan
-from assoc_accessor.engine.settings import Resources
 from assoc_accessor.engine.sides import Side
 from assoc_accessor.engine.tasks import task
 from assoc_accessor.inputs.reading import Reading

@@ -10,12 +10,12 @@ import xarray as xr
 from assoc_accessor.calls.fields import field_map, variable_maps
 from assoc_accessor.calls.tables import against_target
 from assoc_accessor.engine.plan import SLOPE_FIELDS
-from assoc_accessor.engine.row_settings import AGAINST_TIME
 from assoc_accessor.inference.choices import listing
 from assoc_accessor.inputs.fields.arrays import core_dims
 from assoc_accessor.inputs.fields.rows import time_dim
 from assoc_accessor.inputs.labels import place_of
 from assoc_accessor.inputs.request import make_plan
+from assoc_accessor.inputs.row_keywords import AGAINST_TIME
 from assoc_accessor.inputs.time.dates import as_dates
 from assoc_accessor.inputs.time.removals import times_of
 

@@ -10,8 +10,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from assoc_accessor.engine.blocks import Block
 from assoc_accessor.engine.plan import Plan
+from assoc_accessor.engine.tile.blocks import Block
 from assoc_accessor.inference.choices import quoted
 from assoc_accessor.methods.difference import Difference
 

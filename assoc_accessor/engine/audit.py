@@ -8,10 +8,10 @@ import numpy as np
 from dask.delayed import Delayed
 
 from assoc_accessor.engine.alerts import Names, warn
-from assoc_accessor.engine.inference import FEWEST_EFFECTIVE_ROWS
 from assoc_accessor.engine.jobs import AnyJob, GridJob, Job, LazySide
 from assoc_accessor.engine.plan import DRAWN_TESTS, Fields, Plan
 from assoc_accessor.engine.tasks import each_chunk, key_prefix, task
+from assoc_accessor.engine.tile.inference import FEWEST_EFFECTIVE_ROWS
 from assoc_accessor.inference.choices import quoted
 from assoc_accessor.inference.resampling.permutation import DEFAULT_PERMUTATIONS
 from assoc_accessor.kernels.arrays import Floats

@@ -12,7 +12,7 @@ from assoc_accessor.engine.lazy_family import adjusted_lazily
 from assoc_accessor.engine.plan import Fields, Plan
 from assoc_accessor.engine.tasks import key_prefix, task
 from assoc_accessor.inference.adjustment import Adjustment
-from assoc_accessor.inference.maxima import (
+from assoc_accessor.inference.max_t import (
     adjusted_pvalues,
     count_draws,
     merge_covers,

@@ -9,11 +9,17 @@ import numpy as np
 from dask.delayed import Delayed
 
 from assoc_accessor.engine.alerts import Names
-from assoc_accessor.engine.blocks import Block
 from assoc_accessor.engine.plan import Plan
-from assoc_accessor.engine.settings import Resources
 from assoc_accessor.engine.sides import Side
+from assoc_accessor.engine.tile.blocks import Block
 from assoc_accessor.kernels.arrays import Array, Floats, Ints
+
+
+class Resources(NamedTuple):
+    """How a call runs; nothing here changes a result."""
+
+    n_jobs: int | None = 1
+    progress: bool | str = False
 
 
 class Job(NamedTuple):

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from assoc_accessor.design.removal import Removal
 from assoc_accessor.engine.jobs import Job
-from assoc_accessor.engine.removal import Removal
 from assoc_accessor.engine.schedule import RowSets, Schedule
 from assoc_accessor.engine.sides import Side, as_selection
 from assoc_accessor.kernels.arrays import Array, Floats, Ints

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from assoc_accessor.design.removal import Removal
+from assoc_accessor.design.spacing import Spacing
 from assoc_accessor.engine.plan import Plan
-from assoc_accessor.engine.removal import Removal
-from assoc_accessor.inference.spacing import Spacing
 from assoc_accessor.kernels.arrays import Floats, Ints
 
 _ROUNDING = 1e-6

@@ -7,9 +7,9 @@ from typing import TypeAlias
 
 import numpy as np
 
+from assoc_accessor.design.removal import Removal
 from assoc_accessor.engine.alerts import Names
-from assoc_accessor.engine.blocks import Block
-from assoc_accessor.engine.removal import Removal
+from assoc_accessor.engine.tile.blocks import Block
 from assoc_accessor.kernels.arrays import Array, Ints
 
 Selection: TypeAlias = Ints | slice

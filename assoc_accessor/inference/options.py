@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from assoc_accessor.inference.spacing import Spacing
+from assoc_accessor.design.spacing import Spacing
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 from typing import Any
 
 from assoc_accessor.inference.choices import check_choice
-from assoc_accessor.methods.flags import check_flag
+from assoc_accessor.methods.shared.flags import check_flag
 from assoc_accessor.plots.canvas import pyplot
 from assoc_accessor.plots.heatmap import draw_heatmap
 from assoc_accessor.plots.network import draw_network

@@ -10,8 +10,8 @@ import pandas as pd
 from assoc_accessor.engine.plan import Fields
 from assoc_accessor.inference.choices import check_choice
 from assoc_accessor.kernels.arrays import Array, Mask
-from assoc_accessor.methods.flags import check_flag
 from assoc_accessor.methods.kinds import PART_NAMES, UNSIGNED_PARTS
+from assoc_accessor.methods.shared.flags import check_flag
 from assoc_accessor.results.description import headline
 from assoc_accessor.results.markup import WRITERS
 from assoc_accessor.results.matrix_display import STAR_LEVELS, joined, pvalue_field, stars_of

@@ -6,7 +6,7 @@ import pytest
 from scipy import special, stats
 
 import assoc_accessor  # noqa: F401
-from assoc_accessor.inference.fisher import t_pvalue
+from assoc_accessor.inference.variance.fisher import t_pvalue
 
 
 @pytest.mark.parametrize("freedom", [1, 2, 7.5, 28, 198, 450, 5_000, 1e6, 1e9])

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import assoc_accessor as aa
-from assoc_accessor.methods.gram.kernels.gaussian import median_distance
+from assoc_accessor.methods.shared.gram.kernels.gaussian import median_distance
 from tests.methods.gram import naive
 from tests.methods.gram.naive import MARGINS, cosine, dependent, distances, gaussian, linear
 

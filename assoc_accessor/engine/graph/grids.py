@@ -7,17 +7,16 @@ from typing import Any
 import dask.array as da
 import numpy as np
 
-from assoc_accessor.engine.blocks import Block
 from assoc_accessor.engine.chunking import long_rows, shipped_extras, whole_rows
 from assoc_accessor.engine.graph.records import pack, record_type, unpack
 from assoc_accessor.engine.graph.tables import prepare_task
-from assoc_accessor.engine.jobs import Grid, GridJob
+from assoc_accessor.engine.jobs import Grid, GridJob, Resources
 from assoc_accessor.engine.limits import check_rows
 from assoc_accessor.engine.memory import streaming
 from assoc_accessor.engine.memory.sweep import evaluate_map
 from assoc_accessor.engine.plan import Fields, Plan
-from assoc_accessor.engine.settings import Resources
 from assoc_accessor.engine.tasks import key_prefix, task
+from assoc_accessor.engine.tile.blocks import Block
 from assoc_accessor.kernels.arrays import Array, Floats
 
 

@@ -13,14 +13,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from assoc_accessor.engine.blocks import Block, block_of
 from assoc_accessor.engine.jobs import LazyJob
 from assoc_accessor.engine.memory.streaming import from_statistic
 from assoc_accessor.engine.memory.threads import thread_pool
 from assoc_accessor.engine.memory.tiles import cut
 from assoc_accessor.engine.plan import CHOSEN, Fields, Plan
 from assoc_accessor.engine.tasks import reduce_keys
-from assoc_accessor.engine.tile import tile_fields
+from assoc_accessor.engine.tile.blocks import Block, block_of
+from assoc_accessor.engine.tile.fields import tile_fields
 from assoc_accessor.kernels.arrays import Floats, Mask, Ranks
 
 _STRIP = 4_096  # rows made floats at once

@@ -10,13 +10,12 @@ from dask.delayed import Delayed
 from assoc_accessor.engine.chunking import whole_rows
 from assoc_accessor.engine.graph.grids import grid_axes, lazy_extras, lazy_grid
 from assoc_accessor.engine.graph.records import pack, record_type, unpack
-from assoc_accessor.engine.jobs import Grid, GridJob
+from assoc_accessor.engine.jobs import Grid, GridJob, Resources
 from assoc_accessor.engine.limits import check_rows
 from assoc_accessor.engine.memory.maxima import null_cover
 from assoc_accessor.engine.memory.stacks import evaluate_stack
 from assoc_accessor.engine.plan import Fields
 from assoc_accessor.engine.schedule import Schedule
-from assoc_accessor.engine.settings import Resources
 from assoc_accessor.engine.sides import as_selection
 from assoc_accessor.engine.tasks import key_prefix, shipped
 from assoc_accessor.kernels.arrays import Array

@@ -15,7 +15,7 @@ from dask.highlevelgraph import HighLevelGraph
 
 from assoc_accessor.engine.alerts import Names, alerts_together
 from assoc_accessor.engine.graph.records import pack, record_type, unpack
-from assoc_accessor.engine.jobs import Job, LazyJob
+from assoc_accessor.engine.jobs import Job, LazyJob, Resources
 from assoc_accessor.engine.limits import check_fits
 from assoc_accessor.engine.memory.maxima import null_cover
 from assoc_accessor.engine.memory.stack_leaders import (
@@ -28,7 +28,6 @@ from assoc_accessor.engine.memory.stacks import evaluate_stack
 from assoc_accessor.engine.memory.strongest import Leaders
 from assoc_accessor.engine.plan import Fields, Plan
 from assoc_accessor.engine.schedule import Schedule
-from assoc_accessor.engine.settings import Resources
 from assoc_accessor.engine.sides import Side
 from assoc_accessor.engine.tasks import key_prefix, reduce_keys, shipped
 from assoc_accessor.kernels.arrays import Array, Ints

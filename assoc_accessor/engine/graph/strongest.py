@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 from dask.delayed import Delayed
 
-from assoc_accessor.engine.blocks import Block, block_of, prepare_block
 from assoc_accessor.engine.graph.tables import TileGraph
 from assoc_accessor.engine.jobs import LazyJob
 from assoc_accessor.engine.memory.strongest import (
@@ -20,6 +19,7 @@ from assoc_accessor.engine.memory.strongest import (
 )
 from assoc_accessor.engine.plan import Fields, Plan
 from assoc_accessor.engine.tasks import reduce_keys
+from assoc_accessor.engine.tile.blocks import Block, block_of, prepare_block
 from assoc_accessor.kernels.arrays import Array, Ints
 
 

@@ -11,18 +11,18 @@ from dask.delayed import Delayed
 from dask.highlevelgraph import HighLevelGraph
 
 from assoc_accessor.engine.alerts import Alerts, Names
-from assoc_accessor.engine.blocks import Block, prepare_block
 from assoc_accessor.engine.graph.rank_products import rank_tiles, sums_rank_products
 from assoc_accessor.engine.graph.records import pack, record_type, unpack
 from assoc_accessor.engine.jobs import Job, LazyJob, LazySide
 from assoc_accessor.engine.limits import check_rows
 from assoc_accessor.engine.memory import counting, streaming
 from assoc_accessor.engine.memory.threads import thread_pool
-from assoc_accessor.engine.parts import adds_up
 from assoc_accessor.engine.plan import Fields, Plan
 from assoc_accessor.engine.sides import Side
 from assoc_accessor.engine.tasks import key_prefix, reduce_keys, task
-from assoc_accessor.engine.tile import tile_fields
+from assoc_accessor.engine.tile.blocks import Block, prepare_block
+from assoc_accessor.engine.tile.fields import tile_fields
+from assoc_accessor.engine.tile.parts import adds_up
 from assoc_accessor.kernels.arrays import Array, Floats
 
 

@@ -6,15 +6,21 @@ from typing import NamedTuple
 import numpy as np
 
 from assoc_accessor.engine.alerts import Alerts, Names
-from assoc_accessor.engine.blocks import Block, block_of
-from assoc_accessor.engine.layout import Layout
 from assoc_accessor.engine.plan import Fields, Plan
-from assoc_accessor.engine.tile import blank_fields, pair_fields, with_inference
+from assoc_accessor.engine.tile.blocks import Block, block_of
+from assoc_accessor.engine.tile.fields import blank_fields, pair_fields, with_inference
+from assoc_accessor.engine.tile.layout import Layout
 from assoc_accessor.inference.batch import Batch, Columns
-from assoc_accessor.inference.cells import Cells, Counted, Levels, count_cells, prepare_levels
 from assoc_accessor.inference.pairs import Pairs
 from assoc_accessor.inference.resampling.exact import LONGEST_AUTO
 from assoc_accessor.inference.roles import too_many_levels
+from assoc_accessor.inference.tables.cells import (
+    Cells,
+    Counted,
+    Levels,
+    count_cells,
+    prepare_levels,
+)
 from assoc_accessor.kernels.arrays import Array, Floats, Ints, Mask
 from assoc_accessor.kernels.ranks import rank_columns
 from assoc_accessor.methods.kinds import OnCategories

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from assoc_accessor.design.spacing import Spacing
 from assoc_accessor.engine.alerts import alerts_together
 from assoc_accessor.engine.jobs import Job
 from assoc_accessor.engine.memory.tiles import Tile, each_tile, evaluate
@@ -11,10 +12,9 @@ from assoc_accessor.engine.plan import Fields, Plan
 from assoc_accessor.engine.row_jobs import on_row_sets, with_removals
 from assoc_accessor.engine.schedule import Axis, Schedule
 from assoc_accessor.engine.sides import Side
-from assoc_accessor.inference.maxima import count_draws, cover_of, merge_covers, strengths_of
+from assoc_accessor.inference.max_t import count_draws, cover_of, merge_covers, strengths_of
 from assoc_accessor.inference.resampling.draws import permutation_rows
 from assoc_accessor.inference.resampling.surrogates import surrogate_series
-from assoc_accessor.inference.spacing import Spacing
 from assoc_accessor.kernels.arrays import Floats, Ints
 
 _VALUES_AT_ONCE = 2**23  # of the draws of the series

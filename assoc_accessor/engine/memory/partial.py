@@ -8,19 +8,19 @@ import numpy as np
 from scipy.linalg import lapack
 
 from assoc_accessor.engine.alerts import Alerts, Names
-from assoc_accessor.engine.blocks import prepare_block
 from assoc_accessor.engine.jobs import Job
-from assoc_accessor.engine.layout import Layout
 from assoc_accessor.engine.limits import check_fits, check_rows
 from assoc_accessor.engine.memory.threads import thread_pool
 from assoc_accessor.engine.partial_plan import PartialPlan
 from assoc_accessor.engine.plan import Fields, Plan
-from assoc_accessor.engine.tile import blank_fields, tile_fields, with_inference
+from assoc_accessor.engine.tile.blocks import prepare_block
+from assoc_accessor.engine.tile.fields import blank_fields, tile_fields, with_inference
+from assoc_accessor.engine.tile.layout import Layout
 from assoc_accessor.inference.batch import Batch, Columns, ParallelMap
 from assoc_accessor.inference.choices import listing
 from assoc_accessor.inference.pairs import Pairs
 from assoc_accessor.kernels.arrays import Floats, Ints
-from assoc_accessor.methods.conditioned import Residuals, Span, residuals
+from assoc_accessor.methods.shared.conditioned import Residuals, Span, residuals
 
 # With less of a column's variance left than this, the inverse keeps under six digits.
 _LEAST_LEFT = 1e-10

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from assoc_accessor.engine.blocks import Block
 from assoc_accessor.engine.plan import Fields, Plan
-from assoc_accessor.engine.tile import pair_fields
+from assoc_accessor.engine.tile.blocks import Block
+from assoc_accessor.engine.tile.fields import pair_fields
 from assoc_accessor.inference.batch import ParallelMap
 from assoc_accessor.inference.pairs import Pairs
 from assoc_accessor.kernels.arrays import Array, Floats, Ints

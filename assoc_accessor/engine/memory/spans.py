@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from assoc_accessor.engine.blocks import Block
 from assoc_accessor.engine.jobs import Job
 from assoc_accessor.engine.memory.streaming import from_statistic
 from assoc_accessor.engine.memory.tiles import Tile, each_tile, place_tile
 from assoc_accessor.engine.plan import Fields, Plan
 from assoc_accessor.engine.row_jobs import on_row_sets
 from assoc_accessor.engine.schedule import RowSets, Schedule
+from assoc_accessor.engine.tile.blocks import Block
 from assoc_accessor.inference.batch import ParallelMap
 from assoc_accessor.kernels.arrays import Floats, Ints
 

@@ -7,7 +7,6 @@ from functools import partial
 import numpy as np
 
 from assoc_accessor.engine.alerts import alerts_together
-from assoc_accessor.engine.blocks import prepare_block
 from assoc_accessor.engine.jobs import Job
 from assoc_accessor.engine.memory.stacks import evaluate_stack
 from assoc_accessor.engine.memory.strongest import (
@@ -24,6 +23,7 @@ from assoc_accessor.engine.plan import Fields
 from assoc_accessor.engine.row_jobs import on_row_sets, with_removals
 from assoc_accessor.engine.schedule import Schedule
 from assoc_accessor.engine.sides import Side
+from assoc_accessor.engine.tile.blocks import prepare_block
 from assoc_accessor.kernels.arrays import Ints
 
 _PAIRS_AT_ONCE = 2**22  # over all the sets of a tile

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from assoc_accessor.engine.blocks import Block
 from assoc_accessor.engine.jobs import Job
-from assoc_accessor.engine.layout import Layout
 from assoc_accessor.engine.memory.tiles import Tile, each_tile
 from assoc_accessor.engine.plan import Fields, Plan
-from assoc_accessor.engine.tile import shared_counts, with_inference
+from assoc_accessor.engine.tile.blocks import Block
+from assoc_accessor.engine.tile.fields import shared_counts, with_inference
+from assoc_accessor.engine.tile.layout import Layout
 from assoc_accessor.inference.batch import Batch, ParallelMap
 from assoc_accessor.kernels.arrays import Floats
 from assoc_accessor.methods.record import Stream

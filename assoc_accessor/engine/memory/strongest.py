@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from assoc_accessor.engine.blocks import Block, prepare_block
 from assoc_accessor.engine.jobs import Job
 from assoc_accessor.engine.memory.screening import Screened, places_reaching, screened
 from assoc_accessor.engine.memory.threads import thread_pool
 from assoc_accessor.engine.memory.tiles import Tile, cut, each_tile
 from assoc_accessor.engine.plan import Fields, Plan
-from assoc_accessor.engine.tile import pair_fields, tile_fields
+from assoc_accessor.engine.tile.blocks import Block, prepare_block
+from assoc_accessor.engine.tile.fields import pair_fields, tile_fields
 from assoc_accessor.inference.adjustment import Adjustment
 from assoc_accessor.inference.batch import ParallelMap
 from assoc_accessor.inference.pairs import Pairs

@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 
 from assoc_accessor.engine.alerts import Alerts
-from assoc_accessor.engine.blocks import prepare_block
 from assoc_accessor.engine.jobs import GridJob, Job
 from assoc_accessor.engine.limits import check_fits
 from assoc_accessor.engine.memory.streaming import from_statistic, stream_of
@@ -13,6 +12,7 @@ from assoc_accessor.engine.memory.threads import thread_pool
 from assoc_accessor.engine.memory.tiles import cut, evaluate
 from assoc_accessor.engine.plan import Fields
 from assoc_accessor.engine.sides import Side
+from assoc_accessor.engine.tile.blocks import prepare_block
 from assoc_accessor.kernels.arrays import Array
 
 _VALUES_AT_ONCE = 2**22

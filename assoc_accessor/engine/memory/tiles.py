@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from assoc_accessor.engine.alerts import Alerts
-from assoc_accessor.engine.blocks import Block, prepare_block
 from assoc_accessor.engine.jobs import Job
 from assoc_accessor.engine.limits import check_fits, check_rows
 from assoc_accessor.engine.memory.partial import partial_fields
@@ -16,7 +15,8 @@ from assoc_accessor.engine.memory.progress import progress_bar
 from assoc_accessor.engine.memory.threads import thread_pool
 from assoc_accessor.engine.plan import Fields
 from assoc_accessor.engine.sides import Side
-from assoc_accessor.engine.tile import pair_fields, tile_fields
+from assoc_accessor.engine.tile.blocks import Block, prepare_block
+from assoc_accessor.engine.tile.fields import pair_fields, tile_fields
 from assoc_accessor.inference.pairs import Pairs
 
 _TILE_SECONDS = 0.25

@@ -10,14 +10,14 @@ from functools import partial
 import numpy as np
 
 from assoc_accessor.inference.batch import Batch, Columns
-from assoc_accessor.inference.counts import (
+from assoc_accessor.inference.resampling.permutation import DEFAULT_PERMUTATIONS
+from assoc_accessor.inference.subsets import by_complete_groups
+from assoc_accessor.inference.tables.counts import (
     are_single_columns,
     level_means,
     levels_of,
     table_pvalues,
 )
-from assoc_accessor.inference.resampling.permutation import DEFAULT_PERMUTATIONS
-from assoc_accessor.inference.subsets import by_complete_groups
 from assoc_accessor.kernels.arrays import Floats, Ints
 from assoc_accessor.kernels.counts.table import Scored
 from assoc_accessor.kernels.ranks import rank_columns

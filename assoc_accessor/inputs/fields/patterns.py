@@ -6,9 +6,9 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 import xarray as xr
 
+from assoc_accessor.design.spacing import Spacing
 from assoc_accessor.engine.plan import Plan
 from assoc_accessor.inference.choices import listing
-from assoc_accessor.inference.spacing import Spacing
 from assoc_accessor.inputs.alignment.axes import is_longitude, labels_along
 from assoc_accessor.inputs.alignment.matching import FULL_CIRCLE, plain_labels
 from assoc_accessor.inputs.notes import note

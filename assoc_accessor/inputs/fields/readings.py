@@ -19,8 +19,6 @@ from assoc_accessor.engine.chunking import (
 )
 from assoc_accessor.engine.jobs import Grid, GridJob, Job, LazyJob, LazySide
 from assoc_accessor.engine.limits import check_rows
-from assoc_accessor.engine.row_settings import SECOND_PAIR
-from assoc_accessor.engine.settings import check_names, read_options
 from assoc_accessor.engine.tasks import task
 from assoc_accessor.inference.roles import Role
 from assoc_accessor.inputs.alignment.axes import note_respelled
@@ -44,10 +42,12 @@ from assoc_accessor.inputs.fields.rows import (
     time_dim,
     with_members,
 )
+from assoc_accessor.inputs.keywords import check_names, read_options
 from assoc_accessor.inputs.nominal import joined_codings
 from assoc_accessor.inputs.notes import warns_once
 from assoc_accessor.inputs.reading import GridLabels, Reading
 from assoc_accessor.inputs.request import Request, make_plan, read_request, refuse_precomputed
+from assoc_accessor.inputs.row_keywords import SECOND_PAIR
 from assoc_accessor.inputs.rows.arranging import series_side
 from assoc_accessor.inputs.rows.lags import meeting_rows, shared_rows
 from assoc_accessor.inputs.rows.scheduling import (

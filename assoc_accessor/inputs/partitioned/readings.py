@@ -11,11 +11,9 @@ from dask.delayed import Delayed
 
 from assoc_accessor.engine.chunking import column_runs
 from assoc_accessor.engine.jobs import LazyJob, LazySide
-from assoc_accessor.engine.parts import adds_up
 from assoc_accessor.engine.plan import Plan
-from assoc_accessor.engine.row_settings import SECOND_PAIR
-from assoc_accessor.engine.settings import check_names, read_resources
 from assoc_accessor.engine.tasks import task
+from assoc_accessor.engine.tile.parts import adds_up
 from assoc_accessor.inference.choices import quoted
 from assoc_accessor.inference.roles import Role
 from assoc_accessor.inputs.columns import (
@@ -26,6 +24,7 @@ from assoc_accessor.inputs.columns import (
     required_numbers,
 )
 from assoc_accessor.inputs.combinations import check_units
+from assoc_accessor.inputs.keywords import check_names, read_resources
 from assoc_accessor.inputs.labels import place_of
 from assoc_accessor.inputs.misread import check_separator
 from assoc_accessor.inputs.nominal import coding_of, joined_codings, may_be_nominal, with_tags
@@ -50,6 +49,7 @@ from assoc_accessor.inputs.request import (
     refuse_precomputed,
     weight_values,
 )
+from assoc_accessor.inputs.row_keywords import SECOND_PAIR
 from assoc_accessor.inputs.rows.arranging import series_side
 from assoc_accessor.inputs.rows.lags import read_lags
 from assoc_accessor.inputs.rows.scheduling import needs_schedule

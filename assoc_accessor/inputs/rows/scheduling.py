@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from assoc_accessor.design.spacing import Spacing
 from assoc_accessor.engine.schedule import Axis, Meeting, Schedule
 from assoc_accessor.inference.options import Options
-from assoc_accessor.inference.spacing import Spacing
 from assoc_accessor.inputs.rows.groups import Groups, contrast_sides
 from assoc_accessor.inputs.rows.lags import Along, meeting_rows, note_holes
 from assoc_accessor.inputs.rows.windows import ticks, window_spans

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from assoc_accessor.engine.removal import Removal
+from assoc_accessor.design.removal import Removal
 from assoc_accessor.inference.options import Options
 from assoc_accessor.inputs.alignment.matching import plain_labels
 from assoc_accessor.inputs.time.dates import as_dates, days, required_dates, usual_spacing, years

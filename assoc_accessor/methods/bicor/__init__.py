@@ -10,18 +10,18 @@ import numpy as np
 from scipy.special import stdtrit
 
 from assoc_accessor.inference.batch import Batch, Estimator
-from assoc_accessor.inference.counts import product_scores, table_pvalues
-from assoc_accessor.inference.fisher import (
+from assoc_accessor.inference.options import Options
+from assoc_accessor.inference.products import cosines, inner_products, permuted_products
+from assoc_accessor.inference.resampling.bootstrap import percentile_interval
+from assoc_accessor.inference.tables.counts import product_scores, table_pvalues
+from assoc_accessor.inference.variance.fisher import (
     fisher_interval,
     fisher_limits,
     positive,
     t_pvalue,
     t_test,
 )
-from assoc_accessor.inference.leave_one_out import satterthwaite_quantile
-from assoc_accessor.inference.options import Options
-from assoc_accessor.inference.products import cosines, inner_products, permuted_products
-from assoc_accessor.inference.resampling.bootstrap import percentile_interval
+from assoc_accessor.inference.variance.leave_one_out import satterthwaite_quantile
 from assoc_accessor.kernels.arrays import Floats, Rows
 from assoc_accessor.kernels.leave_one_out import fisher_jackknife
 from assoc_accessor.methods.bicor.kernels import (
@@ -33,7 +33,7 @@ from assoc_accessor.methods.bicor.kernels import (
     biweighted,
 )
 from assoc_accessor.methods.record import RESAMPLING_TESTS, Choice, Measure, Method, always
-from assoc_accessor.methods.score_law import beyond_the_t_law, t_law_holds
+from assoc_accessor.methods.shared.score_law import beyond_the_t_law, t_law_holds
 
 # Of the null mean, in standard errors: it raises a one-sided size at α = .001 by 15%.
 _MOST_OFFSET = 0.04

@@ -4,8 +4,8 @@ import numpy as np
 from scipy.special import ndtr, stdtr
 
 from assoc_accessor.inference.batch import Batch, Columns
-from assoc_accessor.inference.fisher import fisher_interval, positive, rows_left
 from assoc_accessor.inference.tails import symmetric_pvalue
+from assoc_accessor.inference.variance.fisher import fisher_interval, positive, rows_left
 from assoc_accessor.kernels.arrays import Floats
 from assoc_accessor.methods.difference.halves import Halves
 

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from assoc_accessor.design.spacing import Spacing
 from assoc_accessor.inference.batch import PART_SECONDS, Batch, Columns
-from assoc_accessor.inference.effective_n import independent_share
 from assoc_accessor.inference.pairs import Pairs
-from assoc_accessor.inference.persistence import series_of
-from assoc_accessor.inference.spacing import Spacing
+from assoc_accessor.inference.variance.effective_n import independent_share
+from assoc_accessor.inference.variance.persistence import series_of
 from assoc_accessor.kernels.arrays import Array, Floats, Ints, Mask, Rows
 from assoc_accessor.kernels.ranks import rank_columns
 from assoc_accessor.kernels.standardise import standardise

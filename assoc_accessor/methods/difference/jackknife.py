@@ -6,15 +6,15 @@ import numpy as np
 from scipy.special import stdtr, stdtrit
 
 from assoc_accessor.inference.batch import Batch
-from assoc_accessor.inference.fisher import positive
 from assoc_accessor.inference.resampling.bootstrap import bootstrap_estimates
 from assoc_accessor.inference.resampling.draws import random_order
 from assoc_accessor.inference.resampling.recompute import cut_draws, in_small_groups, resampled
 from assoc_accessor.inference.tails import symmetric_pvalue
+from assoc_accessor.inference.variance.fisher import positive
 from assoc_accessor.kernels.arrays import Floats
-from assoc_accessor.methods.conditioned import kish_rows
 from assoc_accessor.methods.difference.classic import combined_limits
 from assoc_accessor.methods.difference.halves import Halves
+from assoc_accessor.methods.shared.conditioned import kish_rows
 
 # A measure with no short cut leaves out this many sets of rows, which fixes its error to 7%.
 _MOST_SETS = 100

@@ -8,26 +8,26 @@ import numpy as np
 from scipy.special import betaincc, ndtri, stdtrit
 
 from assoc_accessor.inference.batch import Batch, Estimator
-from assoc_accessor.inference.fisher import positive
 from assoc_accessor.inference.options import Options
 from assoc_accessor.inference.roles import Role
+from assoc_accessor.inference.variance.fisher import positive
 from assoc_accessor.kernels.arrays import Array, Floats, Rows
 from assoc_accessor.kernels.levels import Codes, rank_codes, value_codes
 from assoc_accessor.kernels.standardise import standardise
-from assoc_accessor.methods.categories.projections import Projection, trace_law
-from assoc_accessor.methods.categories.record import share_method
-from assoc_accessor.methods.categories.shares import TESTED, Share, shares_of
-from assoc_accessor.methods.categories.significance import (
+from assoc_accessor.methods.eta import kernels
+from assoc_accessor.methods.eta.table import table_test
+from assoc_accessor.methods.kinds import OnCategories
+from assoc_accessor.methods.record import Measure
+from assoc_accessor.methods.shared.categories.projections import Projection, trace_law
+from assoc_accessor.methods.shared.categories.record import share_method
+from assoc_accessor.methods.shared.categories.shares import TESTED, Share, shares_of
+from assoc_accessor.methods.shared.categories.significance import (
     chi2_cumulants,
     chi2_test,
     choose_test,
     pearson3_test,
 )
-from assoc_accessor.methods.eta import kernels
-from assoc_accessor.methods.eta.table import table_test
-from assoc_accessor.methods.flags import check_flag
-from assoc_accessor.methods.kinds import OnCategories
-from assoc_accessor.methods.record import Measure
+from assoc_accessor.methods.shared.flags import check_flag
 
 _NORMAL_KURTOSIS = 9.0  # of the influences on normal data, which are products
 # A sample seldom holds a long tail's largest values, which would add to the spread within groups.

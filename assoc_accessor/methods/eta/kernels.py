@@ -5,7 +5,7 @@ import numpy as np
 from assoc_accessor.kernels.arrays import Floats, Ints, Rows
 from assoc_accessor.kernels.compiling import kernel, step
 from assoc_accessor.kernels.levels import Codes
-from assoc_accessor.methods.categories.projections import (
+from assoc_accessor.methods.shared.categories.projections import (
     PROJECTION_SIZE,
     fill_group_projection,
     fill_line_projection,

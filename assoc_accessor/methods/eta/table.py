@@ -3,14 +3,14 @@
 import numpy as np
 
 from assoc_accessor.inference.batch import Batch, Columns
-from assoc_accessor.inference.cells import count_cells, prepare_levels
-from assoc_accessor.inference.counts import product_scores, table_pvalues
+from assoc_accessor.inference.tables.cells import count_cells, prepare_levels
+from assoc_accessor.inference.tables.counts import product_scores, table_pvalues
 from assoc_accessor.kernels.arrays import Array, Floats, Ints
 from assoc_accessor.kernels.counts.table import Scored
 from assoc_accessor.kernels.ranks import rank_columns
-from assoc_accessor.methods.categories.shares import shares_of
-from assoc_accessor.methods.categories.shuffles import BETWEEN
-from assoc_accessor.methods.categories.significance import SECONDS_PER_TAIL, tails_of
+from assoc_accessor.methods.shared.categories.shares import shares_of
+from assoc_accessor.methods.shared.categories.shuffles import BETWEEN
+from assoc_accessor.methods.shared.categories.significance import SECONDS_PER_TAIL, tails_of
 
 
 def _dummy_scores(columns: Columns, used: Ints) -> Scored:

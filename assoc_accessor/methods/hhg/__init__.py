@@ -12,8 +12,13 @@ from assoc_accessor.inference.resampling.exact import exact_is_quick
 from assoc_accessor.kernels.arrays import Array, Floats, Ints, Rows
 from assoc_accessor.kernels.ranks import rank_columns
 from assoc_accessor.methods.hhg.kernels import chi_square_sums, rank_on_line, rank_ties_high
-from assoc_accessor.methods.metrics import Metric, check_matrix_size, check_metric, distance_matrix
 from assoc_accessor.methods.record import RESAMPLING_TESTS, Choice, Measure, Method
+from assoc_accessor.methods.shared.metrics import (
+    Metric,
+    check_matrix_size,
+    check_metric,
+    distance_matrix,
+)
 
 _RANKS_KEPT = 2**22  # per block, of 2 bytes each; wider blocks are ranked as they are needed
 _RANKS_AT_ONCE = 2**25

@@ -8,12 +8,12 @@ import numpy as np
 from scipy.special import ndtr
 
 from assoc_accessor.inference.batch import Batch, Columns, Estimator
-from assoc_accessor.inference.counts import levels_of, table_pvalues
-from assoc_accessor.inference.fisher import fisher_interval, positive
 from assoc_accessor.inference.options import Options
 from assoc_accessor.inference.resampling.bootstrap import percentile_interval
 from assoc_accessor.inference.resampling.exact import exact_is_quick, exact_test
+from assoc_accessor.inference.tables.counts import levels_of, table_pvalues
 from assoc_accessor.inference.tails import symmetric_pvalue
+from assoc_accessor.inference.variance.fisher import fisher_interval, positive
 from assoc_accessor.kernels.arrays import Array, Floats, Ints, Mask, Ranks, Rows
 from assoc_accessor.kernels.counts.levels import MOST_LEVELS
 from assoc_accessor.kernels.counts.table import Scored
@@ -22,13 +22,13 @@ from assoc_accessor.methods.kendall.kernels import first_places, kendall_influen
 from assoc_accessor.methods.kendall.left_out import without_each_row
 from assoc_accessor.methods.kendall.ratings import MOST_RATINGS, rating_pairs, rows_up_to
 from assoc_accessor.methods.kendall.slopes import THEIL_SEN
-from assoc_accessor.methods.rank_correlation import (
+from assoc_accessor.methods.record import RESAMPLING_TESTS, Choice, Measure, Method, always
+from assoc_accessor.methods.shared.rank_correlation import (
     influence_interval,
     influence_moments,
     is_tied,
     law_or_table,
 )
-from assoc_accessor.methods.record import RESAMPLING_TESTS, Choice, Measure, Method, always
 
 _FISHER_RANGE = 0.8  # Fieller, Hartley & Pearson (1957)
 _LONGEST_EXACT = 1_000

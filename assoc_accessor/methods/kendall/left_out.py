@@ -3,7 +3,7 @@
 import numpy as np
 
 from assoc_accessor.inference.batch import Batch
-from assoc_accessor.inference.fisher import positive
+from assoc_accessor.inference.variance.fisher import positive
 from assoc_accessor.kernels.arrays import Floats
 from assoc_accessor.kernels.signs import concordances, signed_sums
 

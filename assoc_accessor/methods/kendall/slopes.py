@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from assoc_accessor.inference.batch import Batch, Columns, Estimator
-from assoc_accessor.inference.fisher import positive
+from assoc_accessor.inference.variance.fisher import positive
 from assoc_accessor.kernels.arrays import Floats
 from assoc_accessor.methods.kendall.slope_kernels import median_slopes
 from assoc_accessor.methods.record import Slope

@@ -6,10 +6,10 @@ import numpy as np
 from scipy.special import ndtri
 
 from assoc_accessor.inference.batch import Batch
-from assoc_accessor.inference.fisher import fisher_limits, positive
 from assoc_accessor.inference.pairs import Pairs
 from assoc_accessor.inference.resampling.bootstrap import subsample_estimates
 from assoc_accessor.inference.resampling.recompute import in_small_groups
+from assoc_accessor.inference.variance.fisher import fisher_limits, positive
 from assoc_accessor.kernels.arrays import Floats
 from assoc_accessor.kernels.counts.points import dense_columns, evenly_spaced_rows
 from assoc_accessor.kernels.ranks import rerank

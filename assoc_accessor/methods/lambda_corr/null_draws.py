@@ -7,8 +7,8 @@ from typing import TypeAlias
 import numpy as np
 from scipy.special import ndtri
 
-from assoc_accessor.inference.counts import log_factorials
 from assoc_accessor.inference.resampling.draws import stream_key
+from assoc_accessor.inference.tables.counts import log_factorials
 from assoc_accessor.kernels.arrays import Array, Floats, Ints, Ranks
 from assoc_accessor.kernels.simd import LANES
 from assoc_accessor.methods.lambda_corr.kernels.grid import merged, slope_order, standing_ranks

@@ -10,7 +10,6 @@ from assoc_accessor.inference.choices import check_choice
 from assoc_accessor.inference.options import Options
 from assoc_accessor.kernels.arrays import Floats
 from assoc_accessor.kernels.ranks import rank_columns
-from assoc_accessor.methods.flags import check_flag
 from assoc_accessor.methods.lancaster.intervals import (
     bootstrap_interval,
     influence_interval,
@@ -32,6 +31,7 @@ from assoc_accessor.methods.lancaster.significance import (
     uncorrelated_test,
 )
 from assoc_accessor.methods.record import RESAMPLING_TESTS, Measure, Method, always
+from assoc_accessor.methods.shared.flags import check_flag
 
 
 def _scores_of(offset: float | None, values: Floats) -> Floats:

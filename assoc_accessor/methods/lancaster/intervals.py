@@ -7,10 +7,10 @@ import numpy as np
 from scipy.special import ndtr, ndtri, owens_t
 
 from assoc_accessor.inference.batch import Batch
-from assoc_accessor.inference.fisher import fisher_limits
-from assoc_accessor.inference.leave_one_out import jackknife_half_width
 from assoc_accessor.inference.resampling.bootstrap import bootstrap_estimates
 from assoc_accessor.inference.resampling.recompute import in_small_groups
+from assoc_accessor.inference.variance.fisher import fisher_limits
+from assoc_accessor.inference.variance.leave_one_out import jackknife_half_width
 from assoc_accessor.kernels.arrays import Floats
 from assoc_accessor.methods.lancaster.kernels import influence_moments
 from assoc_accessor.methods.lancaster.scores import normal_scores

@@ -7,9 +7,14 @@ from scipy.special import gammainc, gammaincc, ndtr, ndtri, owens_t
 
 from assoc_accessor.inference.batch import Batch, Columns
 from assoc_accessor.inference.correlation_law import is_coarse
-from assoc_accessor.inference.counts import large_pvalues, level_means, levels_of, table_pvalues
 from assoc_accessor.inference.null_shape import margin_shape, null_shape
 from assoc_accessor.inference.resampling.exact import exact_is_quick
+from assoc_accessor.inference.tables.counts import (
+    large_pvalues,
+    level_means,
+    levels_of,
+    table_pvalues,
+)
 from assoc_accessor.kernels.arrays import Floats, Ints
 from assoc_accessor.kernels.counts.table import Scored
 from assoc_accessor.methods.record import Choice

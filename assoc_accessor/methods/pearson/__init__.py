@@ -5,19 +5,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from assoc_accessor.inference.batch import Batch, Columns, Estimator
-from assoc_accessor.inference.fisher import (
+from assoc_accessor.inference.options import Options
+from assoc_accessor.inference.products import cosines, permuted_products
+from assoc_accessor.inference.resampling.bootstrap import percentile_interval
+from assoc_accessor.inference.variance.fisher import (
     fisher_interval,
     once_if_shared,
     positive,
     rows_left,
     t_test,
 )
-from assoc_accessor.inference.options import Options
-from assoc_accessor.inference.products import cosines, permuted_products
-from assoc_accessor.inference.resampling.bootstrap import percentile_interval
 from assoc_accessor.kernels.arrays import Array, Floats, Ints, Mask, Rows
 from assoc_accessor.kernels.standardise import ANCHOR, COUNT, SHIFT, SPREAD, standardise
-from assoc_accessor.methods.conditioned import conditioned
 from assoc_accessor.methods.pearson.doubt import doubtful_pair
 from assoc_accessor.methods.pearson.kernels import summarise_pairs
 from assoc_accessor.methods.pearson.left_out import without_each_row
@@ -25,7 +24,8 @@ from assoc_accessor.methods.pearson.slopes import LEAST_SQUARES
 from assoc_accessor.methods.pearson.spans import span_correlations
 from assoc_accessor.methods.pearson.sweep import sweep
 from assoc_accessor.methods.record import RESAMPLING_TESTS, Measure, Method, Stream, always
-from assoc_accessor.methods.robust import with_robust
+from assoc_accessor.methods.shared.conditioned import conditioned
+from assoc_accessor.methods.shared.robust import with_robust
 
 # Masked sums cancel when the shared rows hold less than this share of a column's variance.
 _LEAST_SHARE = 1e-3

@@ -7,11 +7,11 @@ import numpy as np
 from scipy.special import stdtrit
 
 from assoc_accessor.inference.batch import Batch, Columns, Estimator
-from assoc_accessor.inference.fisher import positive, rows_left
+from assoc_accessor.inference.variance.fisher import positive, rows_left
 from assoc_accessor.kernels.arrays import Floats
 from assoc_accessor.kernels.standardise import SPREAD
-from assoc_accessor.methods.conditioned import kish_rows
 from assoc_accessor.methods.record import Slope
+from assoc_accessor.methods.shared.conditioned import kish_rows
 
 
 def _units(estimator: Estimator, columns: Columns) -> Floats:

@@ -13,14 +13,14 @@ import numpy as np
 from scipy.special import ndtri
 
 from assoc_accessor.inference.batch import Batch, Columns, Estimator
-from assoc_accessor.inference.cells import on_tables, prepare_levels
-from assoc_accessor.inference.counts import product_scores, table_pvalues
-from assoc_accessor.inference.fisher import t_pvalue
 from assoc_accessor.inference.options import Options
 from assoc_accessor.inference.pairs import Pairs
 from assoc_accessor.inference.products import permuted_products
 from assoc_accessor.inference.resampling.bootstrap import percentile_interval
 from assoc_accessor.inference.subsets import by_complete_groups
+from assoc_accessor.inference.tables.cells import on_tables, prepare_levels
+from assoc_accessor.inference.tables.counts import product_scores, table_pvalues
+from assoc_accessor.inference.variance.fisher import t_pvalue
 from assoc_accessor.kernels.arrays import Floats, Ints, Rows
 from assoc_accessor.kernels.counts.table import Scored
 from assoc_accessor.kernels.levels import rank_codes
@@ -39,7 +39,7 @@ from assoc_accessor.methods.polychoric.kernels import (
     thresholds_and_scores,
 )
 from assoc_accessor.methods.record import RESAMPLING_TESTS, Choice, Measure, Method, always
-from assoc_accessor.methods.score_law import beyond_the_t_law, t_law_holds
+from assoc_accessor.methods.shared.score_law import beyond_the_t_law, t_law_holds
 
 _SECONDS_PER_TABLE = 5e-5
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from assoc_accessor.inference.cells import Cells, table_at
+from assoc_accessor.inference.tables.cells import Cells, table_at
 from assoc_accessor.kernels.arrays import Floats, Ints, Rows
 from assoc_accessor.kernels.compiling import kernel, step
 from assoc_accessor.methods.polychoric.likelihood import Observed, limits, peak

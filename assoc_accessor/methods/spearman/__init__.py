@@ -5,23 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from assoc_accessor.inference.batch import Batch, Columns, Estimator
-from assoc_accessor.inference.counts import product_scores, table_pvalues
-from assoc_accessor.inference.fisher import fisher_interval, positive, rows_left, t_test
 from assoc_accessor.inference.options import Options
 from assoc_accessor.inference.resampling.bootstrap import percentile_interval
 from assoc_accessor.inference.resampling.exact import exact_is_quick
 from assoc_accessor.inference.subsets import by_complete_groups
+from assoc_accessor.inference.tables.counts import product_scores, table_pvalues
+from assoc_accessor.inference.variance.fisher import fisher_interval, positive, rows_left, t_test
 from assoc_accessor.kernels.arrays import Floats, Ints
 from assoc_accessor.kernels.counts.table import Scored
-from assoc_accessor.methods.conditioned import conditioned
-from assoc_accessor.methods.rank_correlation import (
-    SHORT_ROWS,
-    columns_tied,
-    influence_interval,
-    influence_moments,
-    is_tied,
-    law_or_table,
-)
 from assoc_accessor.methods.record import (
     RESAMPLING_TESTS,
     Choice,
@@ -30,7 +21,16 @@ from assoc_accessor.methods.record import (
     RankProducts,
     always,
 )
-from assoc_accessor.methods.robust import with_robust
+from assoc_accessor.methods.shared.conditioned import conditioned
+from assoc_accessor.methods.shared.rank_correlation import (
+    SHORT_ROWS,
+    columns_tied,
+    influence_interval,
+    influence_moments,
+    is_tied,
+    law_or_table,
+)
+from assoc_accessor.methods.shared.robust import with_robust
 from assoc_accessor.methods.spearman.kernels import spearman_influence, spearman_pairs
 from assoc_accessor.methods.spearman.left_out import without_each_row
 from assoc_accessor.methods.spearman.spans import span_correlations

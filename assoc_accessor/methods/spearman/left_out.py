@@ -6,7 +6,7 @@ Without row i, each doubled and centred rank moves one step towards row i's.
 import numpy as np
 
 from assoc_accessor.inference.batch import Batch
-from assoc_accessor.inference.fisher import positive
+from assoc_accessor.inference.variance.fisher import positive
 from assoc_accessor.kernels.arrays import Floats, Ranks
 from assoc_accessor.kernels.signs import concordances, signed_sums
 

@@ -9,17 +9,17 @@ import numpy as np
 from scipy.special import ndtr, stdtrit
 
 from assoc_accessor.inference.batch import PART_SECONDS, Batch, Estimator
-from assoc_accessor.inference.counts import log_factorials
 from assoc_accessor.inference.options import Options
 from assoc_accessor.inference.pairs import Pairs
 from assoc_accessor.inference.resampling.bootstrap import draw_moments, subsample_estimates
 from assoc_accessor.inference.resampling.draws import random_order, stream_key
 from assoc_accessor.inference.resampling.exact import LONGEST_AUTO, exact_is_quick
 from assoc_accessor.inference.resampling.recompute import in_small_groups
+from assoc_accessor.inference.tables.counts import log_factorials
 from assoc_accessor.kernels.arrays import Array, Floats, Ints, Mask, Ranks, Rows
 from assoc_accessor.kernels.ranks import rank_columns, sort_order
-from assoc_accessor.methods.flags import check_flag
 from assoc_accessor.methods.record import RESAMPLING_TESTS, Choice, Measure, Method
+from assoc_accessor.methods.shared.flags import check_flag
 from assoc_accessor.methods.xi.kernels import (
     MOST_GRID_ROWS,
     column_heights,

@@ -11,7 +11,7 @@ import pytest
 import xarray as xr
 
 import assoc_accessor as aa
-from assoc_accessor.engine.blocks import prepare_block
+from assoc_accessor.engine.tile.blocks import prepare_block
 from assoc_accessor.inference.batch import Batch
 from assoc_accessor.inference.pairs import Pairs
 from assoc_accessor.inputs.request import make_plan

@@ -7,9 +7,9 @@ import pytest
 import xarray as xr
 
 import assoc_accessor as aa
+from assoc_accessor.design.spacing import Spacing
 from assoc_accessor.inference.options import Options
 from assoc_accessor.inference.resampling.draws import bootstrap_rows, permutation_rows
-from assoc_accessor.inference.spacing import Spacing
 from tests.calls.time.series import djf, field, in_months, index, rejected
 from tests.samples import FEW_DRAWS, assert_same
 

@@ -7,9 +7,9 @@ import pytest
 from scipy import stats
 
 import assoc_accessor as aa
-from assoc_accessor.inference.cells import Table
+from assoc_accessor.inference.tables.cells import Table
 from assoc_accessor.kernels.compiling import kernel
-from assoc_accessor.methods.categories.evidence import pvalue_bound
+from assoc_accessor.methods.shared.categories.evidence import pvalue_bound
 from benchmarks.category_calibration import against_permutations, coverage, size
 from tests.methods.categories import naive
 from tests.samples import ON_CATEGORIES, assert_same

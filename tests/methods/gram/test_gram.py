@@ -7,8 +7,8 @@ import xarray as xr
 from scipy.signal import lfilter
 
 import assoc_accessor as aa
-from assoc_accessor.methods.gram import forms, intervals, stacks
-from assoc_accessor.methods.gram.centring import centre
+from assoc_accessor.methods.shared.gram import forms, intervals, stacks
+from assoc_accessor.methods.shared.gram.centring import centre
 from tests.methods.gram import naive
 from tests.methods.gram.naive import MARGINS, dependent, distances, gaussian, linear
 from tests.samples import R_VALUES

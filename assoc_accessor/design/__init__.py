@@ -1,0 +1,1 @@
+"""What is known of the rows, and schedules of which rows meet."""

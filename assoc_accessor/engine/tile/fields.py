@@ -1,0 +1,169 @@
+"""The one path that every pair takes: in memory, on a grid or on a cluster."""
+
+import numpy as np
+
+from assoc_accessor.engine.plan import Fields, Plan
+from assoc_accessor.engine.tile.blocks import Block
+from assoc_accessor.engine.tile.gaps import closed_up, gapped_groups
+from assoc_accessor.engine.tile.inference import infer
+from assoc_accessor.engine.tile.layout import Layout
+from assoc_accessor.engine.tile.parts import portions
+from assoc_accessor.engine.tile.removed_dof import allow_for_removal
+from assoc_accessor.engine.tile.slopes import slope_fields
+from assoc_accessor.inference.batch import Batch, ParallelMap
+from assoc_accessor.inference.pairs import Pairs
+from assoc_accessor.inference.subsets import present
+from assoc_accessor.kernels.arrays import Array, Floats, Ints, Mask
+from assoc_accessor.kernels.bits import count_shared
+from assoc_accessor.methods.kinds import Composite
+
+
+def shared_counts(x: Block, y: Block, pairs: Pairs) -> Ints:
+    """The number of complete rows of each pair."""
+    n = x.data.shape[1]
+    if x.complete and y.complete:
+        return np.full(pairs.size, n)
+    if not ((x.observed % n).any() and (y.observed % n).any()):  # one side is all whole or empty
+        return np.minimum(x.observed[pairs.ix], y.observed[pairs.iy])
+
+    def words(block: Block) -> Array:
+        packed = np.zeros((len(block.data), -(-n // 64) * 8), np.uint8)
+        packed[:, : -(-n // 8)] = np.packbits(present(block.data), axis=1)
+        return packed.view(np.uint64)
+
+    of_x = words(x)
+    return count_shared(of_x, of_x if y is x else words(y), pairs.ix, pairs.iy)
+
+
+def _clean_batch(
+    plan: Plan, x: Block, y: Block, pairs: Pairs, n: Ints, parallel_map: ParallelMap
+) -> tuple[Mask | None, Batch] | None:
+    """The pairs that need no rows dropped for them (None if all), and their batch."""
+    if x.columns is None or y.columns is None:
+        return None
+    ready = None
+    if x.slot is not None or y.slot is not None or not (x.complete and y.complete):
+        ix = pairs.ix if x.slot is None else x.slot[pairs.ix]
+        iy = pairs.iy if y.slot is None else y.slot[pairs.iy]
+        least = max(plan.min_rows, x.data.shape[1] if plan.closes_gaps else 0)
+        ready = (ix >= 0) & (iy >= 0) & (n >= least)
+        if not ready.any():
+            return None
+        if x.slot is None and y.slot is None and ready.all():
+            ready = None
+        else:
+            shape = (len(x.columns.data), len(y.columns.data))
+            pairs, n = Pairs(shape, (ix[ready], iy[ready])), n[ready]
+    return ready, Batch(
+        plan.method.estimator, plan.options, parallel_map, x.columns, y.columns, pairs, n
+    )
+
+
+def blank_fields(plan: Plan, n: Ints) -> Fields:
+    blank: Fields = {
+        name: np.full(n.shape, np.nan if kind is np.float64 else 0, kind)
+        for name, kind in plan.fields.items()
+    }
+    return blank | {"n": n}
+
+
+def _inferred(plan: Plan, batch: Batch) -> Fields:
+    fields, options = infer(plan, batch), plan.options
+    if options.removed:
+        allow_for_removal(plan, batch, fields)
+    if options.slope:
+        effective_rows = fields.get("n_effective", batch.n - float(options.removed))
+        fields |= slope_fields(plan, batch.having(n_effective=effective_rows))
+    return fields
+
+
+def with_inference(plan: Plan, batch: Batch, estimates: Floats, untested: Mask | None) -> Fields:
+    """The estimates as fields, with tests and intervals for all but NaN and `untested` pairs."""
+    fields: Fields = dict(zip(("statistic", *plan.method.components), estimates, strict=False))
+    fields["n"] = batch.n
+    if not plan.infers:
+        return fields
+    batch = batch.having(estimates=estimates)
+    skipped = np.isnan(estimates[0]) if untested is None else np.isnan(estimates[0]) | untested
+    if not np.count_nonzero(skipped):
+        return fields | _inferred(plan, batch)
+    fields = blank_fields(plan, batch.n) | fields
+    if not skipped.all():
+        _place(fields, ~skipped, _inferred(plan, batch.select(~skipped)))
+    return fields
+
+
+def _measure(plan: Plan, batch: Batch, untested: Mask | None) -> Fields:
+    together = plan.interval in ("auto", "influence") and plan.method.compute_with_influence
+    return with_inference(plan, batch, (together or batch.estimator.compute)(batch), untested)
+
+
+def _place(fields: Fields, where: Array, part: Fields) -> None:
+    for name, values in part.items():
+        if name not in fields:
+            fields[name] = np.full(fields["n"].size, np.nan)
+        fields[name][where] = values
+
+
+def _by_portions(
+    plan: Plan,
+    x: Block,
+    y: Block,
+    pairs: Pairs,
+    n: Ints,
+    parallel_map: ParallelMap,
+    untested: Mask | None,
+) -> Fields:
+    fields = blank_fields(plan, n)
+    for where, code, own, a, b, listed in portions(plan, x, y, pairs):
+        found = pair_fields(
+            own, a, b, listed, parallel_map, None if untested is None else untested[where]
+        )
+        found = {"measure": code} | found
+        _place(fields, where, {name: found[name] for name in plan.fields})
+    return fields
+
+
+def pair_fields(
+    plan: Plan,
+    x: Block,
+    y: Block,
+    pairs: Pairs,
+    parallel_map: ParallelMap,
+    untested: Mask | None = None,
+) -> Fields:
+    """Every field, for each pair; `untested` pairs get the statistic alone.
+
+    Fields whose names start with "_" may come too.
+    """
+    n = shared_counts(x, y, pairs)
+    if isinstance(plan.method, Composite) or x.unfit is not None or y.unfit is not None:
+        return _by_portions(plan, x, y, pairs, n, parallel_map, untested)
+    clean = _clean_batch(plan, x, y, pairs, n, parallel_map)
+    if clean is not None and clean[0] is None:
+        return _measure(plan, clean[1], untested)
+    fields = blank_fields(plan, n)
+
+    def among(where: Array) -> Mask | None:
+        return None if untested is None else untested[where]
+
+    def without_gaps(group: Ints) -> tuple[Ints, Fields]:
+        closed, a, b = closed_up(plan, x, y, pairs.select(group))
+        return group, pair_fields(
+            closed, a, b, Pairs.one_to_one(group.size), parallel_map, among(group)
+        )
+
+    if clean is not None and clean[0] is not None:
+        _place(fields, clean[0], _measure(plan, clean[1], among(clean[0])))
+    for group, part in parallel_map(without_gaps, list(gapped_groups(plan, x, y, pairs, n))):
+        _place(fields, group, part)
+    return fields
+
+
+def tile_fields(
+    plan: Plan, x: Block, y: Block | None, groups: int, parallel_map: ParallelMap
+) -> Fields:
+    """(groups, a, b) fields: within each group, every x against every y, or x against itself."""
+    other = x if y is None else y
+    layout = Layout(plan, (groups, len(x.data) // groups, len(other.data) // groups), y is None)
+    return layout.arrange(pair_fields(plan, x, other, layout.pairs, parallel_map, layout.diagonal))

@@ -1,0 +1,1 @@
+"""Tables of counts, and the tests that follow from them."""

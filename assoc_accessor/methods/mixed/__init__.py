@@ -1,0 +1,100 @@
+"""One scale for columns of every kind: a correlation, V or η, as each pair needs."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+from assoc_accessor.inference.choices import listing, suggestion
+from assoc_accessor.inference.options import Options
+from assoc_accessor.inference.pairs import Pairs
+from assoc_accessor.inference.roles import Role
+from assoc_accessor.kernels.arrays import Floats, Ints, Mask
+from assoc_accessor.kernels.levels import are_nominal
+from assoc_accessor.kernels.ranks import rank_columns
+from assoc_accessor.methods import bicor, kendall, lambda_corr, pearson, polychoric, spearman
+from assoc_accessor.methods.cramer import Cramer
+from assoc_accessor.methods.eta import Eta
+from assoc_accessor.methods.kinds import Part, made_of
+from assoc_accessor.methods.record import Caution, Measure, Method
+from assoc_accessor.methods.shared.flags import check_flag
+
+_CORRELATIONS: dict[str, Measure] = {
+    name: measure
+    for home in (pearson, spearman, kendall, lambda_corr, bicor, polychoric)
+    for name, measure in home.BY_NAME.items()
+}
+
+
+def _choose(x: Floats, y: Floats, pairs: Pairs) -> Ints:
+    return are_nominal(x)[pairs.ix] + 2 * are_nominal(y)[pairs.iy]
+
+
+def _among_ordered(caution: Caution, ranks: bool, values: Floats) -> Mask:
+    return caution.applies(rank_columns(values) if ranks else values) & ~are_nominal(values)
+
+
+@dataclass(frozen=True)
+class Mixed(Measure):
+    """A correlation for two ordered columns, Cramér's V for two nominal ones, and otherwise η.
+
+    The field ``measure`` names which. Only the correlations have a sign.
+
+    Parameters
+    ----------
+    ordered : str or settings object, default "spearman"
+        The correlation: "pearson", "spearman", "kendall", "lambda", "bicor" or "polychoric".
+        η is taken on ranks unless this is "pearson".
+    corrected : bool, default True
+        Take off the values of V and η that are expected by chance. Without this, columns with
+        many levels top every ranking.
+
+    Examples
+    --------
+    >>> df = pd.DataFrame({"kind": list("aaabbb"), "size": [1, 2, 3, 4, 5, 6]})
+    >>> result = df.assoc.pair("size", "kind", aa.Mixed(corrected=False))
+    >>> round(result.statistic, 3), result.measure
+    (0.878, 'eta')
+    """
+
+    ordered: Any = "spearman"
+    corrected: bool = True
+
+    def __post_init__(self) -> None:
+        check_flag("corrected", self.corrected)
+        named = isinstance(self.ordered, str) and self.ordered in _CORRELATIONS
+        if not (named or type(self.ordered) in map(type, _CORRELATIONS.values())):
+            raise ValueError(
+                f"ordered must be a correlation, not {self.ordered!r}."
+                f"{suggestion(self.ordered, _CORRELATIONS)} Choose from {listing(_CORRELATIONS)}."
+            )
+
+    def _method(self, options: Options) -> Method:
+        ordered = _CORRELATIONS.get(self.ordered, self.ordered)
+        own = ordered._method(Options())
+        eta = Eta(ranks=not isinstance(ordered, pearson.Pearson), corrected=self.corrected)
+        unsigned = eta._method(options)
+        parts = (
+            Part(own.name, ordered),
+            Part("eta", eta),
+            Part("eta", eta, swapped=True),
+            Part("cramer", Cramer(self.corrected)),
+        )
+        like = replace(
+            unsigned,
+            name="mixed",
+            symbol="mixed",
+            detects="monotone dependence, and differences between categories",
+            bounds=own.bounds,
+            tests={name: test for name, test in unsigned.tests.items() if name in own.tests},
+            intervals={**own.intervals, **unsigned.intervals},
+            roles=(Role.EITHER, Role.EITHER),
+            symmetric=True,
+            caution=own.caution
+            and replace(
+                own.caution, applies=partial(_among_ordered, own.caution, own.estimator.ranks)
+            ),
+        )
+        return made_of(parts, _choose, like=like, ordinal=own.estimator.ordinal)
+
+
+BY_NAME = {"mixed": Mixed()}

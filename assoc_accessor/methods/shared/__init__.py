@@ -1,0 +1,1 @@
+"""What families of measures share: ranks, Gram matrices, tables of counts."""

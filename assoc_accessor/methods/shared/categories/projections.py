@@ -1,0 +1,86 @@
+"""The exact permutation moments of tr(PQ), for two projections that leave out the constant.
+
+χ²/n is tr(PQ) when P and Q project onto the dummies of x and of y. So is η², when Q projects onto
+y itself. The terms that the moments need then follow from a few sums over levels or rows.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from assoc_accessor.kernels.arrays import Floats
+from assoc_accessor.kernels.compiling import step
+from assoc_accessor.methods.shared.gram.pearson3 import FEWEST_ROWS, Terms, null_moments
+
+
+class Projection(NamedTuple):
+    """Sums over a projection P, whose diagonal h holds the rows' leverages."""
+
+    rank: Floats
+    leverage_square: Floats  # Σhᵢ²
+    leverage_cube: Floats  # Σhᵢ³
+    leverage_form: Floats  # hᵀPh
+    entry_cube: Floats  # ΣPᵢⱼ³
+    largest_leverage: Floats
+
+
+PROJECTION_SIZE = len(Projection._fields)
+
+
+@step
+def fill_group_projection(sizes: Floats, n: float, out: Floats) -> None:
+    """The `Projection` onto groups of these sizes, none of them empty."""
+    square = cube = entries = apart = largest = 0.0
+    for size in sizes:
+        leverage = 1 / size - 1 / n
+        square += size * leverage**2
+        cube += size * leverage**3
+        entries += size * size * leverage**3
+        apart += size * (n - size)
+        largest = max(largest, leverage)
+    out[0], out[1], out[2] = sizes.size - 1, square, cube
+    out[3], out[4], out[5] = square - (sizes.size - 1) ** 2 / n, entries - apart / n**3, largest
+
+
+@step
+def fill_line_projection(unit: Floats, out: Floats) -> None:
+    """The `Projection` onto a centred unit vector."""
+    third = fourth = sixth = largest = 0.0
+    for value in unit:
+        square = value * value
+        third, fourth, sixth = third + square * value, fourth + square**2, sixth + square**3
+        largest = max(largest, square)
+    out[0], out[1], out[2], out[3], out[4], out[5] = 1.0, fourth, sixth, third**2, third**2, largest
+
+
+def _terms(p: Projection, n: Floats) -> Terms:
+    """First take out the mean eigenvalue, leaving P′; then its diagonal d, leaving Ã."""
+    level, mean, e, c = p.rank / (n - 1), p.rank / n, 1 / (n - 2), n / (n - 2)
+    d2 = np.maximum(p.leverage_square - p.rank * mean, 0.0)
+    d3 = p.leverage_cube - 3 * mean * p.leverage_square + 2 * n * mean**3
+    form, rows = p.leverage_form - level * d2, (1 - 2 * level) * d2  # dᵀP′d and Σdᵢ(P′²)ᵢᵢ
+    lift = level / n
+    entries = p.entry_cube - p.leverage_cube + d3 + 3 * lift * (p.rank - p.leverage_square)
+    entries += lift**2 * (lift * n * (n - 1) - 3 * p.rank)
+    cube_trace = p.rank * (1 - level) ** 3 - (n - 1 - p.rank) * level**3
+    spread_rows = rows + 2 * e * form + e * e * n * d3
+    return Terms(
+        trace=p.rank,
+        excess_square=d2,
+        square=np.maximum(p.rank * (1 - level) - c * d2, 0.0),
+        excess_cube=d3,
+        excess_form=form - c * d3,
+        excess_rows=spread_rows - c * c * d3,
+        entry_cube=entries + 6 * e * (rows + e * form) + (2 * n * e**3 - c**3) * d3,
+        cube_trace=cube_trace + 3 * e * e * n * form - 3 * c * spread_rows + 2 * c**3 * d3,
+        concentration=p.largest_leverage,
+    )
+
+
+def trace_law(x: Projection, y: Projection, n: Floats) -> Floats:
+    """(4, pairs): the mean, variance and third cumulant, and the most that one row can add."""
+    enough = np.where(n >= FEWEST_ROWS, n, np.nan)
+    _, variance, third = null_moments(_terms(x, enough), _terms(y, enough), enough)
+    mean = x.rank * y.rank / np.maximum(n - 1, 1)
+    variance = np.where(n >= FEWEST_ROWS, variance, 2 * mean / np.maximum(n, 1))
+    return np.array([mean, variance, third, x.largest_leverage * y.largest_leverage])

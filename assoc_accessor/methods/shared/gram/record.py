@@ -1,0 +1,81 @@
+"""What the records of distance correlation, HSIC and RV have in common."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from assoc_accessor.inference.batch import Batch
+from assoc_accessor.inference.options import Options
+from assoc_accessor.kernels.arrays import Floats
+from assoc_accessor.methods.record import Method, always
+from assoc_accessor.methods.shared.gram.estimator import Cosine
+from assoc_accessor.methods.shared.gram.forms import LowRank, low_rank
+from assoc_accessor.methods.shared.gram.intervals import bootstrap_interval, influence_interval
+from assoc_accessor.methods.shared.gram.significance import EXACT_ROWS, choose_test, shared_tests
+
+_REFUSALS = {
+    "subsample": "near independence the statistic does not settle at the rate subsampling assumes",
+}
+
+
+def single_columns(data: Floats) -> Floats | None:
+    """`Columns.data` as (variables, n), or None if its variables are wider."""
+    return data.reshape(data.shape[:2]) if data.shape[2:] in ((), (1,)) else None
+
+
+def linear_features(block: Floats) -> Floats:
+    """An (n, p) block about its medians, scaled so that no product overflows."""
+    # Subtracting a column's own value removes a large offset exactly; halving keeps it finite.
+    middle = len(block) // 2
+    shifted = block / 2 - np.partition(block, middle, axis=0)[middle] / 2
+    return np.ldexp(shifted, -np.frexp(np.abs(shifted).max())[1])
+
+
+def linear_form(block: Floats) -> LowRank:
+    """XXᵀ, never formed, with no more features than rows."""
+    form = low_rank(linear_features(block))
+    n, p = block.shape
+    return low_rank(np.transpose(np.linalg.qr(form.features.T, mode="r"))) if p > n else form
+
+
+def cosine_method(
+    cosine: Cosine,
+    options: Options,
+    *,
+    name: str,
+    symbol: str,
+    detects: str,
+    cost: str,
+    own_tests: Mapping[str, Callable[[Cosine, Batch], Floats]],
+    test_codes: Mapping[str, int],
+    check_size: Callable[[int, int], None] | None = None,
+    floats_per_row: Callable[[int], int] = lambda n: 4,
+) -> Method:
+    # Under `block_size`, "auto" permutes.
+    if options.pvalue in EXACT_ROWS and not (
+        options.pvalue in ("auto", "robust") and options.block_size
+    ):
+        cosine = replace(cosine, exact_rows=EXACT_ROWS[options.pvalue])
+    return Method(
+        name=name + "_unbiased" * cosine.unbiased,
+        symbol=symbol + "*" * cosine.unbiased,
+        detects=detects,
+        cost=cost,
+        bounds=(-1.0 if cosine.unbiased else 0.0, 1.0),
+        estimator=cosine.estimator(),
+        tests=shared_tests(cosine) | {key: partial(own_tests[key], cosine) for key in own_tests},
+        test_codes={"pearson3": 9, **test_codes},
+        choose_test=partial(choose_test, cosine),
+        intervals={
+            "influence": partial(influence_interval, cosine),
+            "bootstrap": partial(bootstrap_interval, cosine),
+        },
+        choose_interval=always("influence"),
+        refusals=_REFUSALS,
+        multivariate=True,
+        min_rows=4 if cosine.unbiased else 2,
+        check_size=check_size,
+        memory=lambda n: 8.0 * n * floats_per_row(n),
+    )

@@ -1,0 +1,177 @@
+"""Tests and intervals for a correlation of unit columns that assume nothing of their margins.
+
+They serve Pearson's r, and either correlation with weights or covariates. In each,
+`Columns.prepared[0]` holds the columns, or their residuals, as centred unit rows.
+"""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+from scipy.special import ndtri, stdtr, stdtrit
+
+from assoc_accessor.inference.batch import Batch, Columns
+from assoc_accessor.inference.correlation_law import TIES, law_suits, rank_shapes, value_shapes
+from assoc_accessor.inference.pairs import Pairs
+from assoc_accessor.inference.products import cosines
+from assoc_accessor.inference.subsets import by_complete_groups
+from assoc_accessor.inference.tables.counts import product_scores, table_pvalues
+from assoc_accessor.inference.tails import on_fewer_rows, symmetric_pvalue
+from assoc_accessor.inference.variance.fisher import fisher_limits, positive, rows_left
+from assoc_accessor.inference.variance.leave_one_out import satterthwaite_freedom
+from assoc_accessor.kernels.arrays import Floats, Ints, Mask
+from assoc_accessor.kernels.counts.table import Scored
+from assoc_accessor.kernels.leave_one_out import fisher_jackknife
+from assoc_accessor.kernels.ranks import rank_columns
+from assoc_accessor.kernels.standardise import standardise
+from assoc_accessor.methods.record import Choice, Method, always
+from assoc_accessor.methods.shared.conditioned import kish_rows
+from assoc_accessor.methods.shared.rank_correlation import NOTICEABLE_TIES
+
+# The standard errors by which sizes must be linked to count. At 1.5, uncorrelated t₃ pairs of 30
+# rows are rejected twice too often; with no threshold, skewed pairs lose half their power.
+_LINKED_SIZES = 0.5
+# With rare values the rows' effects can all be near 0 by chance, so the standard error is kept
+# above this share of its value on normal data.
+_LEAST_SHARE = 0.85
+
+
+def _units(columns: Columns) -> Floats:
+    return columns.prepared[0]
+
+
+def _reweighted(power: float, columns: Columns, used: Ints) -> Floats:
+    """The unit columns, which hold the root of any weights, times this power of the weights."""
+    units = _units(columns)[used]
+    return units * columns.data[used, :, 1] ** power if power else units
+
+
+def _scored(power: float, columns: Columns, used: Ints) -> Scored:
+    return product_scores(_reweighted(power, columns, used))
+
+
+def _shuffled(batch: Batch) -> Floats:
+    alternative = batch.options.alternative
+    if not batch.options.weighted:
+        return table_pvalues(batch, partial(_scored, 0.0), alternative)
+    # Weights stay with the column that is not shuffled, and either column may be that one.
+    kept, moved = partial(_scored, 0.5), partial(_scored, -0.5)
+    ways = [
+        table_pvalues(batch, x, alternative, y_scoring=y) for x, y in ((kept, moved), (moved, kept))
+    ]
+    return np.maximum(*ways)
+
+
+def _sizes_are_linked(batch: Batch) -> Mask:
+    """Whether untied x and y are large together more often than their trend explains.
+
+    The squares of normal scores correlate as the square of the scores' own correlation, unless
+    the two share a scale, as returns do on a volatile day.
+    """
+    n, sides = batch.rows, []
+    quantiles = ndtri((np.arange(2 * n - 1) / 2 + 1) / (n + 1))
+    for columns, index in ((batch.x, batch.pairs.ix), (batch.y, batch.pairs.iy)):
+        used, index = np.unique(index, return_inverse=True)
+        ranks = rank_columns(_reweighted(-0.5 * batch.options.weighted, columns, used))
+        own = columns.data[used].reshape(used.size, n, -1)[:, :, 0]
+        ties = rank_shapes(rank_columns(own), np.arange(used.size))[TIES]
+        scores = quantiles[ranks]
+        sides.append((standardise(scores)[0], standardise(scores**2)[0], ties[index], index))
+    (x, x_squares, x_ties, ix), (y, y_squares, y_ties, iy) = sides
+    pairs = Pairs((len(x), len(y)), (ix, iy))
+    surplus = cosines(x_squares, y_squares, pairs) - cosines(x, y, pairs) ** 2
+    return (surplus * n**0.5 > _LINKED_SIZES) & (np.maximum(x_ties, y_ties) <= NOTICEABLE_TIES)
+
+
+def _table_test(batch: Batch) -> Floats:
+    alternative = batch.options.alternative
+    covariates = batch.n_effective - rows_left(batch)
+    return on_fewer_rows(_shuffled(batch), 1 - covariates / (batch.n - 1), alternative)
+
+
+def _guarded_test(batch: Batch) -> Floats:
+    """Linked sizes make a large r common without any trend, so the jackknife must agree."""
+    effective_rows = kish_rows(batch)
+    alternative = batch.options.alternative
+    shuffled = on_fewer_rows(_table_test(batch), batch.n_effective / effective_rows, alternative)
+    error, freedom = _fisher_error(batch)
+    with np.errstate(divide="ignore"):
+        score = np.arctanh(batch.statistic) / error
+    return np.fmax(shuffled, symmetric_pvalue(score, alternative, partial(stdtr, freedom)))
+
+
+def _t_suits(batch: Batch) -> Mask:
+    if batch.options.weighted:
+        return np.zeros(batch.pairs.size, bool)
+    x = value_shapes(_units(batch.x), batch.pairs.ix)
+    y = value_shapes(_units(batch.y), batch.pairs.iy)
+    return law_suits(batch, x, y, batch.statistic)
+
+
+def _choose_test(batch: Batch) -> Choice:
+    linked, suits = by_complete_groups(
+        batch, lambda group: np.array([_sizes_are_linked(group), _t_suits(group)])
+    )
+    return [("jackknife", linked), ("asymptotic", suits), ("table", True)]
+
+
+def _jackknife(batch: Batch) -> Floats:
+    return batch.in_parts(
+        lambda part: fisher_jackknife(
+            _units(part.x), _units(part.y), part.pairs.ix, part.pairs.iy, part.statistic.copy()
+        ),
+        1e-7 + 2e-8 * batch.rows,
+    )
+
+
+def _fisher_error(batch: Batch) -> tuple[Floats, Floats]:
+    """The jackknife's standard error of artanh r, and its degrees of freedom."""
+    variance, kurtosis = by_complete_groups(batch, _jackknife)
+    # The jackknife sees the weights for itself, but neither persistence nor covariates.
+    effective_rows = kish_rows(batch)
+    left = positive(rows_left(batch) - 3)
+    variance = np.maximum(variance * (effective_rows - 3), _LEAST_SHARE**2) / left
+    rows = batch.n * left / positive(effective_rows - 3)
+    return np.sqrt(variance), satterthwaite_freedom(kurtosis, rows, left + 1)
+
+
+def _influence_interval(batch: Batch) -> Floats:
+    error, freedom = _fisher_error(batch)
+    return fisher_limits(batch.statistic, -stdtrit(freedom, batch.options.tail) * error)
+
+
+def _has_ties(batch: Batch) -> Mask:
+    def tied(columns: Columns, index: Ints) -> Mask:
+        ranks = rank_columns(np.array(columns.data[:, :, 0], order="C"))
+        return (rank_shapes(ranks, index)[TIES] > NOTICEABLE_TIES)[index]
+
+    return tied(batch.x, batch.pairs.ix) | tied(batch.y, batch.pairs.iy)
+
+
+def with_robust(method: Method, on_ties: bool = False) -> Method:
+    """The record with these as "robust" and, with `on_ties`, as "auto" too for tied columns."""
+    robust = replace(
+        method,
+        tests={
+            **method.tests,
+            "table": partial(by_complete_groups, work=_table_test),
+            "jackknife": partial(by_complete_groups, work=_guarded_test),
+        },
+        test_codes={**method.test_codes, "jackknife": 12},
+        intervals={**method.intervals, "influence": _influence_interval},
+        effective_n_intervals=("fisher", "influence"),
+        choose_robust_test=_choose_test,
+        choose_robust_interval=always("influence"),
+    )
+    if not on_ties:
+        return robust
+
+    def choose_test(batch: Batch) -> Choice:
+        untied = ~_has_ties(batch)
+        return [("asymptotic", True if untied.all() else untied | _t_suits(batch)), ("table", True)]
+
+    return replace(
+        robust,
+        choose_test=choose_test,
+        choose_interval=lambda batch: [("influence", _has_ties(batch)), ("fisher", True)],
+    )
