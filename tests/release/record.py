@@ -1,15 +1,22 @@
-"""Write the record of the release: ``python -m tests.release.record [call ...]``.
+"""Write the record of the releases: ``python -m tests.release.record [call ...]``.
 
 With names, only those calls' results are rewritten. Do that when a change corrects a wrong result,
-in the same commit, and say why in its message. Without names it writes whatever is missing, which
-is how a new release adds to the record; stored files are never replaced.
+in the same commit, and say why in its message. Without names it writes whatever the last release
+lacks; stored files are never replaced. A new release gets a module of calls and a place in
+`RELEASES`, and is recorded by its own code. Set ``PANDAS_FUTURE_INFER_STRING=0`` for that, or the
+pickles hold a text type that the oldest admitted pandas cannot open.
 """
 
 import inspect
 import json
 import pickle
+import shutil
 import sys
+import tempfile
+import warnings
 from pathlib import Path
+from types import ModuleType
+from typing import NamedTuple
 
 import dask.dataframe as dd
 import numpy as np
@@ -18,10 +25,37 @@ import xarray as xr
 
 import assoc_accessor as aa
 from assoc_accessor import demo
-from tests.release import calls
+from tests.release import calls_1, calls_2
 
-FOLDER = Path(__file__).parent / "version_1"
-STORED = {"map": calls.saved_map, "matrix": calls.saved_matrix, "pair": calls.saved_pair}
+
+class Release(NamedTuple):
+    name: str
+    calls: ModuleType
+
+    @property
+    def folder(self):
+        return Path(__file__).parent / self.name
+
+    def pickle_path(self, name):
+        return self.folder / f"{name.lower().replace(' ', '_')}.pickle"
+
+    def read(self, name):
+        path = self.folder / f"{name}.json"
+        return json.loads(path.read_text("utf-8")) if path.exists() else {}
+
+    def write(self, name, entries):
+        """An entry on each line, so that a diff shows which of them changed."""
+        lines = (f"{json.dumps(key)}: {json.dumps(value)}" for key, value in entries.items())
+        (self.folder / f"{name}.json").write_text("{\n" + ",\n".join(lines) + "\n}\n", "utf-8")
+
+
+RELEASES = Release("version_1", calls_1), Release("version_2", calls_2)
+CONVERSIONS = {"dataset": "to_xarray", "frame": "to_frame", "table": "to_table"}
+
+
+def quietly(call):
+    with warnings.catch_warnings(action="ignore", category=aa.AssocWarning):
+        return call()
 
 
 def plain(value):
@@ -40,10 +74,14 @@ def plain(value):
             meanings = value.attrs["flag_meanings"].split()
             names = dict(zip(value.attrs["flag_values"], meanings, strict=True))
             values = np.vectorize(lambda code: f"{code} {names[code]}")(values)
-        return plain({"dims": value.dims, "values": values})
+        units = {"units": value.attrs["units"]} if "units" in value.attrs else {}
+        return plain({"dims": value.dims, "values": values} | units)
     if isinstance(value, pd.DataFrame):
         columns = {label: column.tolist() for label, column in value.items()}
-        return plain({"index": value.index.tolist(), "columns": columns, "": value.attrs})
+        index = {"index": value.index.tolist(), "levels": list(value.index.names)}
+        return plain(index | {"columns": columns, "": value.attrs})
+    if isinstance(value, pd.Timestamp):
+        return value.isoformat()
     if isinstance(value, dict):
         return {str(key): plain(item) for key, item in value.items()}
     if isinstance(value, np.ndarray | np.generic):
@@ -56,7 +94,7 @@ def plain(value):
 
 
 def public_callables():
-    frame, (sst, _) = calls.table(), calls.field()
+    frame, (sst, _) = calls_1.table(), calls_1.field()
     owners = {
         "aa": aa,
         "aa.jit": aa.jit,
@@ -72,6 +110,7 @@ def public_callables():
     for prefix, owner in owners.items():
         for name in getattr(owner, "__all__", None) or dir(owner):
             member = getattr(owner, name)
+            member = member.fget if isinstance(member, property) else member
             if not name.startswith("_") and callable(member) and member is not aa.AssocWarning:
                 found[f"{prefix}.{name}"] = member
     return found
@@ -85,40 +124,60 @@ def parameters(function):
     ]
 
 
-def read(name):
-    path = FOLDER / f"{name}.json"
-    return json.loads(path.read_text("utf-8")) if path.exists() else {}
+def _save(dataset, path):
+    if path.suffix == ".nc":
+        dataset.to_netcdf(path)
+    elif path.suffix == ".zarr":
+        dataset.to_zarr(path, zarr_format=2)
+    else:  # a zipped store, which is one file rather than dozens
+        with tempfile.TemporaryDirectory() as folder:
+            _save(dataset, store := Path(folder) / path.stem)
+            shutil.make_archive(path.with_suffix(""), "zip", store)
 
 
-def _write(name, entries):
-    """An entry on each line, so that a diff shows which of them changed."""
-    lines = (f"{json.dumps(key)}: {json.dumps(value)}" for key, value in entries.items())
-    (FOLDER / f"{name}.json").write_text("{\n" + ",\n".join(lines) + "\n}\n", "utf-8")
+def _store(release):
+    calls = release.calls
+    made = {name: quietly(make) for name, make in (calls.PICKLED | calls.DATASETS).items()}
+    converted = {
+        f"{name} {form}": getattr(result, method)()
+        for name, result in made.items()
+        if isinstance(result, aa.Matrix)
+        for form, method in CONVERSIONS.items()
+    }
+    for file, name in calls.FILES.items():
+        _save(made[name], release.folder / file)
+    pickled = {name: made[name] for name in calls.PICKLED}
+    pickled |= {name: getattr(aa, name)(**settings) for name, settings in calls.SETTINGS.items()}
+    for name, value in pickled.items():
+        release.pickle_path(name).write_bytes(pickle.dumps(value, protocol=5))
+    release.write("stored", plain(made | converted))
 
 
-def _store():
-    made = {name: make() for name, make in STORED.items()}
-    _write("stored", plain(made | {"matrix dataset": made["matrix"].to_xarray()}))
-    made["map"].to_netcdf(FOLDER / "map.nc")
-    made["matrix"].to_xarray().to_netcdf(FOLDER / "matrix.nc")
-    made.pop("map").to_zarr(FOLDER / "map.zarr", zarr_format=2)
-    made |= {name: getattr(aa, name)(**settings) for name, settings in calls.SETTINGS.items()}
-    for name, value in made.items():
-        (FOLDER / f"{name.lower()}.pickle").write_bytes(pickle.dumps(value, protocol=5))
+def _record_results(release, names):
+    found = {name: plain(quietly(release.calls.CALLS[name])) for name in names}
+    release.write("results", release.read("results") | found)
 
 
-def main(corrected):
-    FOLDER.mkdir(exist_ok=True)
-    results = read("results")
-    for name in corrected or [name for name in calls.CALLS if name not in results]:
-        results[name] = plain(calls.outcome(name))
-    _write("results", results)
-    if not corrected:
-        signatures = {name: parameters(member) for name, member in public_callables().items()}
-        _write("signatures", signatures | read("signatures"))
-        if not read("stored"):
-            _store()
+def correct(names):
+    if unknown := set(names).difference(*(release.calls.CALLS for release in RELEASES)):
+        raise SystemExit(f"No release has the calls {sorted(unknown)}.")
+    for release in RELEASES:
+        if own := [name for name in names if name in release.calls.CALLS]:
+            _record_results(release, own)
+
+
+def complete(release):
+    release.folder.mkdir(exist_ok=True)
+    recorded = release.read("results")
+    _record_results(release, [name for name in release.calls.CALLS if name not in recorded])
+    signatures = {name: parameters(member) for name, member in public_callables().items()}
+    release.write("signatures", signatures | release.read("signatures"))
+    if not release.read("stored"):
+        _store(release)
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:])
+    if sys.argv[1:]:
+        correct(sys.argv[1:])
+    else:
+        complete(RELEASES[-1])

@@ -1,16 +1,37 @@
-"""Programs and files from the release keep working. Later releases may only add."""
+"""Programs and files from each release keep working. Later releases may only add."""
 
 import pickle
+import re
+import shutil
+from functools import cache
 
 import matplotlib.pyplot as plt
+import numpy as np
 import pytest
 import xarray as xr
+from matplotlib.text import Text
 
 import assoc_accessor as aa
-from tests.release import calls
-from tests.release.record import FOLDER, parameters, plain, public_callables, read
+from tests.release.record import (
+    CONVERSIONS,
+    RELEASES,
+    Release,
+    parameters,
+    plain,
+    public_callables,
+    quietly,
+)
 
-SIGNATURES, RESULTS, STORED = map(read, ("signatures", "results", "stored"))
+read = cache(Release.read)
+
+
+def for_each(names_in):
+    cases = [
+        pytest.param(release, name, id=f"{release.name}-{name}")
+        for release in RELEASES
+        for name in names_in(release)
+    ]
+    return pytest.mark.parametrize(("release", "name"), cases)
 
 
 def assert_keeps(found, recorded, path="result"):
@@ -30,13 +51,29 @@ def assert_keeps(found, recorded, path="result"):
         assert found == recorded, path
 
 
-def unpickled(name):
-    return pickle.loads((FOLDER / f"{name.lower()}.pickle").read_bytes())
+def unpickled(release, name):
+    return pickle.loads(release.pickle_path(name).read_bytes())
 
 
-@pytest.mark.parametrize("name", SIGNATURES)
-def test_signature(name):
-    now, then = parameters(public_callables()[name]), SIGNATURES[name]
+def words(text):
+    """Without the numbers, which a later release may correct."""
+    return re.findall(r"[^\W\d]{2,}", text)
+
+
+def drawn(plot):
+    """The words of a plot, and how many things each of its panels shows."""
+    plt.switch_backend("agg")
+    try:
+        figure = np.ravel(plot())[0].figure
+        text = " ".join(label.get_text() for label in figure.findobj(Text))
+        return words(text), [(len(ax.collections), len(ax.lines)) for ax in figure.axes]
+    finally:
+        plt.close("all")
+
+
+@for_each(lambda release: read(release, "signatures"))
+def test_signature(release, name):
+    now, then = parameters(public_callables()[name]), read(release, "signatures")[name]
     positional = [p for p in then if p[1] == "POSITIONAL_OR_KEYWORD"]
     assert now[: len(positional)] == positional
     assert [p for p in then if p not in now] == []
@@ -49,56 +86,59 @@ def test_names():
     offered = aa.methods()
     columns = {"range", "symmetric", "multivariate", "detects", "cost", "tests", "intervals"}
     assert columns <= set(offered)
-    for method, (tests, intervals) in calls.TESTS_AND_INTERVALS.items():
-        assert set(tests) <= set(offered.tests[method])
-        assert set(intervals) <= set(offered.intervals[method])
+    for release in RELEASES:
+        for method, (tests, intervals) in release.calls.TESTS_AND_INTERVALS.items():
+            assert set(tests) <= set(offered.tests[method])
+            assert set(intervals) <= set(offered.intervals[method])
 
 
-@pytest.mark.parametrize("name", calls.CALLS)
-def test_result(name):
-    assert_keeps(plain(calls.outcome(name)), RESULTS[name])
+@for_each(lambda release: release.calls.CALLS)
+def test_result(release, name):
+    assert_keeps(plain(quietly(release.calls.CALLS[name])), read(release, "results")[name])
 
 
-@pytest.mark.parametrize(
-    ("file", "engine", "name"),
-    [
-        ("map.nc", "netcdf4", "map"),
-        ("map.zarr", "zarr", "map"),
-        ("matrix.nc", "netcdf4", "matrix dataset"),
-    ],
-)
-def test_saved_dataset(file, engine, name):
-    plt.switch_backend("agg")
-    saved = xr.load_dataset(FOLDER / file, engine=engine)
-    assert_keeps(plain(saved), STORED[name])
-    assert saved.assoc.plot() is not None
-    plt.close("all")
-    then, now = (result.test.flag_meanings.split() for result in (saved, calls.saved_map()))
-    assert now[: len(then)] == then
+@for_each(lambda release: release.calls.FILES)
+def test_saved_dataset(release, name, tmp_path):
+    path, content = release.folder / name, release.calls.FILES[name]
+    if path.suffix == ".zip":
+        shutil.unpack_archive(path, tmp_path / path.stem)
+        path = tmp_path / path.stem
+    saved = xr.load_dataset(path, engine={".nc": "netcdf4", ".zarr": "zarr"}[path.suffix])
+    assert_keeps(plain(saved), read(release, "stored")[content])
+    fresh = quietly(release.calls.DATASETS[content])
+    # The words may differ: a later release may record more to put in a title.
+    assert drawn(saved.assoc.plot)[1] == drawn(fresh.assoc.plot)[1]
+    for coded in saved.filter_by_attrs(flag_meanings=lambda meanings: meanings is not None):
+        then, now = (result[coded].flag_meanings.split() for result in (saved, fresh))
+        assert now[: len(then)] == then
 
 
-@pytest.mark.parametrize("name", ["matrix", "pair"])
-def test_pickled_result(name):
-    plt.switch_backend("agg")
-    result = unpickled(name)
-    assert_keeps(plain(result), STORED[name])
-    assert "lancaster" in repr(result)
-    assert "lancaster" in result._repr_html_()
-    assert result.compute().plot() is not None
-    plt.close("all")
+@for_each(lambda release: release.calls.PICKLED)
+def test_pickled_result(release, name):
+    result, fresh = unpickled(release, name), quietly(release.calls.PICKLED[name])
+    assert type(result) is type(fresh)
+    for copy in (result, pickle.loads(pickle.dumps(result))):
+        assert_keeps(plain(copy), read(release, "stored")[name])
+    assert all(field in result and hasattr(result, field) for field in result.fields)
+    assert words(repr(result)) == words(repr(fresh))
+    assert words(result._repr_html_()) == words(fresh._repr_html_())
+    assert drawn(result.compute().plot) == drawn(fresh.plot)
+    if isinstance(result, aa.Pair):
+        assert tuple(result) == (result.statistic, result.pvalue)
+        return
+    stored = read(release, "stored")
+    for form, method in CONVERSIONS.items():
+        # The first release recorded its matrix's Dataset alone.
+        expected = stored.get(f"{name} {form}") or plain(getattr(fresh, method)())
+        assert_keeps(plain(getattr(result, method)()), expected)
 
 
-def test_pickled_matrix_converts():
-    matrix = unpickled("matrix")
-    assert_keeps(plain(matrix.to_xarray()), STORED["matrix dataset"])
-    assert set(matrix.to_frame().test) == {"pearson3"}
-
-
-@pytest.mark.parametrize("name", calls.SETTINGS)
-def test_pickled_settings(name):
-    settings = unpickled(name)
-    assert settings == getattr(aa, name)(**calls.SETTINGS[name])
+@for_each(lambda release: release.calls.SETTINGS)
+def test_pickled_settings(release, name):
+    settings = unpickled(release, name)
+    fresh = getattr(aa, name)(**release.calls.SETTINGS[name])
+    assert (settings, repr(settings)) == (fresh, repr(fresh))
     # Today's pickles name the same path, so no further path becomes a promise.
-    assert type(settings).__module__.encode() in (FOLDER / f"{name.lower()}.pickle").read_bytes()
-    found = calls.table().assoc.pair("a", "b", settings, n_resamples=199)
-    assert_keeps(plain(found), RESULTS[f"{name} settings"])
+    assert type(settings).__module__.encode() in release.pickle_path(name).read_bytes()
+    found = release.calls.with_settings(settings)
+    assert_keeps(plain(found), read(release, "results")[f"{name} settings"])

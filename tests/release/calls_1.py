@@ -1,6 +1,5 @@
-"""What a program written against the release may do: a broad set of calls, by name."""
+"""What a program written against the first release may do: a broad set of calls, by name."""
 
-import warnings
 from functools import partial
 
 import dask.dataframe as dd
@@ -51,13 +50,13 @@ _OPTIONS = {
 }
 
 
-def _noise(*shape):
+def noise(*shape):
     # The legacy generator's stream is frozen, so the data outlives any release of NumPy.
     return np.random.RandomState(sum(shape)).standard_normal(shape)
 
 
 def table():
-    a, b, c, d, e = _noise(5, 60)
+    a, b, c, d, e = noise(5, 60)
     frame = pd.DataFrame({"a": a, "b": 0.4 * a + b, "gaps": np.where(d > 1.3, np.nan, c - a)})
     return frame.assign(
         rating=np.round(0.5 * a + d),
@@ -69,9 +68,9 @@ def table():
 
 def field():
     time = pd.date_range("2000-01-01", periods=48, freq="MS")
-    index = xr.DataArray(_noise(48), {"time": time}, name="index")
+    index = xr.DataArray(noise(48), {"time": time}, name="index")
     coords = {"time": time, "lat": [10.0, 60.0], "lon": [0.0, 90.0]}
-    sst = xr.DataArray(_noise(48, 2, 2), coords, name="sst") + 0.4 * index
+    sst = xr.DataArray(noise(48, 2, 2), coords, name="sst") + 0.4 * index
     sst[:, 0, 0] = sst[4, 1, 1] = np.nan
     return sst, index
 
@@ -87,6 +86,10 @@ def saved_matrix():
 
 def saved_pair():
     return table().assoc.pair("a", "gaps", "lancaster", pvalue="symmetric", ci="plugin")
+
+
+def with_settings(measure):
+    return table().assoc.pair("a", "b", measure, n_resamples=199)
 
 
 def _on_tables(frame):
@@ -109,8 +112,7 @@ def _on_tables(frame):
             rows = frame[["a", "b", "gaps", "weight"]]
             yield f"{method}: {name}", partial(rows.assoc.corrwith, "a", method, **options)
     for name, settings in SETTINGS.items():
-        measure = getattr(aa, name)(**settings)
-        yield f"{name} settings", partial(frame.assoc.pair, "a", "b", measure, n_resamples=199)
+        yield f"{name} settings", partial(with_settings, getattr(aa, name)(**settings))
     for method in ("dcor", "hsic", "cca", "rv"):
         blocks = ["a", "gaps"], ["b", "weight"]
         yield f"{method}: blocks", partial(frame.assoc.pair, *blocks, method, pvalue="asymptotic")
@@ -147,8 +149,6 @@ def _on_fields(sst, index):
 
 
 CALLS = dict([*_on_tables(table()), *_on_fields(*field())])
-
-
-def outcome(name):
-    with warnings.catch_warnings(action="ignore", category=aa.AssocWarning):
-        return CALLS[name]()
+PICKLED = {"matrix": saved_matrix, "pair": saved_pair}
+DATASETS = {"map": saved_map, "matrix dataset": lambda: saved_matrix().to_xarray()}
+FILES = {"map.nc": "map", "map.zarr": "map", "matrix.nc": "matrix dataset"}
