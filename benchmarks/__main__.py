@@ -6,7 +6,7 @@ from pkgutil import resolve_name
 import numba
 from threadpoolctl import threadpool_limits
 
-from benchmarks.timing import hardware
+from benchmarks.speed.timing import hardware
 
 # By name, so that a study needs only its own peers installed.
 STUDIES = {
@@ -14,14 +14,14 @@ STUDIES = {
     "categories": "categories:run",
     "climate": "climate:run",
     "groups": "groups:run",
-    "shapes": "shapes:awkward",
-    "defaults": "shapes:default_call",
-    "inference": "budgets:inference",
-    "real": "real:run",
-    "threads": "budgets:threads",
-    "start": "budgets:start_up",
+    "shapes": "table_shapes:awkward",
+    "defaults": "table_shapes:default_call",
+    "inference": "overheads:inference",
+    "real": "real_tables:run",
+    "threads": "overheads:threads",
+    "start": "overheads:start_up",
     "scaling": "scaling:run",
-    "first": "speed.first_answer:run",
+    "first": "first_answer:run",
 }
 _BY_DEFAULT = [name for name in STUDIES if name != "first"]  # that one compiles everything afresh
 
@@ -37,7 +37,8 @@ if unknown := set(arguments.studies) - set(STUDIES):
     parser.error(f"unknown study {unknown.pop()!r}; choose from {', '.join(STUDIES)}")
 
 # Loaded before the limit is set, since it holds only for the libraries loaded by then.
-studies = [resolve_name(f"benchmarks.{STUDIES[name]}") for name in arguments.studies or _BY_DEFAULT]
+names = arguments.studies or _BY_DEFAULT
+studies = [resolve_name(f"benchmarks.speed.{STUDIES[name]}") for name in names]
 print(hardware())
 numba.set_num_threads(1)  # for the peers; our kernels are serial
 with threadpool_limits(1):

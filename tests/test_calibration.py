@@ -3,7 +3,7 @@
 import pytest
 
 import assoc_accessor as aa
-from benchmarks.error_rates import coverage, power, size
+from benchmarks.calibration.error_rates import coverage, power, size
 from tests.samples import METHODS
 
 WITH_FORMULAS = [name for name in METHODS if "asymptotic" in aa.methods().tests[name]]

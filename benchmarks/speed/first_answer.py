@@ -12,7 +12,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import assoc_accessor as aa
-from benchmarks.timing import heading, row
+from benchmarks.markdown import heading, row
 
 _RELATED_COLUMNS = """
 import numpy as np, pandas as pd

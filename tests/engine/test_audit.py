@@ -9,7 +9,7 @@ import pytest
 import xarray as xr
 
 import assoc_accessor as aa
-from benchmarks.simulation import dependent
+from benchmarks.calibration.simulation import dependent
 
 
 @pytest.fixture

@@ -5,8 +5,8 @@ import pytest
 from scipy.special import ndtri
 
 import assoc_accessor as aa
-from benchmarks.error_rates import coverage
-from benchmarks.simulation import CUTS, dependent, many_pairs
+from benchmarks.calibration.error_rates import coverage
+from benchmarks.calibration.simulation import CUTS, dependent, many_pairs
 
 
 @pytest.mark.parametrize("method", ["spearman", "kendall"])

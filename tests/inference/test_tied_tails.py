@@ -6,8 +6,8 @@ import pytest
 from scipy import stats
 
 import assoc_accessor as aa
-from benchmarks.simulation import CUTS, dependent, many_pairs
-from benchmarks.tied_power import against_permutation, planted
+from benchmarks.calibration.simulation import CUTS, dependent, many_pairs
+from benchmarks.calibration.tied_power import against_permutation, planted
 from tests.inference.exact_tables import columns_of, exact_pvalue
 from tests.samples import METHODS
 

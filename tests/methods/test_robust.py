@@ -7,8 +7,8 @@ import xarray as xr
 from scipy import stats
 
 import assoc_accessor as aa
-from benchmarks.error_rates import coverage, size
-from benchmarks.simulation import dependent, many_pairs
+from benchmarks.calibration.error_rates import coverage, size
+from benchmarks.calibration.simulation import dependent, many_pairs
 from tests.samples import METHODS, assert_has_fields, assert_same, cell, grid_cell, messy_table
 
 ROBUST = {"pvalue": "robust", "ci": "robust"}

@@ -10,7 +10,7 @@ import assoc_accessor as aa
 from assoc_accessor.inference.tables.cells import Table
 from assoc_accessor.kernels.compiling import kernel
 from assoc_accessor.methods.shared.categories.evidence import pvalue_bound
-from benchmarks.category_calibration import against_permutations, coverage, size
+from benchmarks.calibration.categories import against_permutations, coverage, size
 from tests.methods.categories import naive
 from tests.samples import ON_CATEGORIES, assert_same
 

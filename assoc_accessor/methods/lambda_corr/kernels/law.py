@@ -1,6 +1,6 @@
 """Λ's large-sample null law, with allowances that keep it on the safe side under ties.
 
-`python -m benchmarks.fit_lambda_law` reproduces the constants.
+`python -m benchmarks.calibration.fit_lambda_null` reproduces the constants.
 """
 
 import math

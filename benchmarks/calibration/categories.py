@@ -12,8 +12,8 @@ from scipy import stats
 from scipy.special import ndtr
 
 import assoc_accessor as aa
-from benchmarks.simulation import at_once, collect, dependent, many_pairs, seeded
-from benchmarks.timing import heading, row
+from benchmarks.calibration.simulation import at_once, collect, dependent, many_pairs, seeded
+from benchmarks.markdown import heading, row
 
 ROWS = (30, 100, 1_000)
 LIMITS = {0.05: 1.2, 0.01: 1.2, 0.001: 1.5, 0.0001: np.inf}

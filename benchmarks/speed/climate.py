@@ -7,7 +7,8 @@ import xarray as xr
 from scipy import stats
 
 import assoc_accessor  # noqa: F401  (registers .assoc)
-from benchmarks.timing import best_time, heading, peak_bytes, report, row
+from benchmarks.markdown import heading, row
+from benchmarks.speed.timing import best_time, peak_bytes, report
 
 _SAMPLED_CELLS = 60
 

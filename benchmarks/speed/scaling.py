@@ -8,14 +8,15 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import assoc_accessor as aa
-from benchmarks.timing import STATISTIC_ONLY, best_time, duration, heading, peak_bytes, row, table
+from benchmarks.markdown import heading, row
+from benchmarks.speed.timing import STATISTIC_ONLY, best_time, duration, peak_bytes, table
 
 _ROWS = (100, 1_000, 10_000, 100_000, 1_000_000)
 _METHODS = ("lambda", "pearson", "spearman", "kendall", "xi", "dcor", "hsic", "hhg")
 _LONGEST_HHG = 1_000
 # Okabe and Ito's colour-blind-safe palette.
 _COLOURS = ("#D55E00", "#000000", "#E69F00", "#56B4E9", "#009E73", "#0072B2", "#CC79A7", "#999999")
-_PICTURE = Path(__file__).parents[1] / "docs" / "images" / "scaling.png"
+_PICTURE = Path(__file__).parents[2] / "docs" / "images" / "scaling.png"
 
 
 def _call(method: str, rows: int) -> Callable[[], aa.Pair]:

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from scipy.signal import lfilter
 
-from benchmarks.error_rates import LIMITS, coverage
-from benchmarks.simulation import (
+from benchmarks.calibration.error_rates import LIMITS, coverage
+from benchmarks.calibration.simulation import (
     MARGINS,
     all_pairs,
     at_once,
@@ -15,7 +15,7 @@ from benchmarks.simulation import (
     many_pairs,
     seeded,
 )
-from benchmarks.timing import heading, row
+from benchmarks.markdown import heading, row
 
 _CORRECTIONS: dict[str, dict[str, Any]] = {
     "None": {},

@@ -7,7 +7,8 @@ import tempfile
 from collections.abc import Callable
 
 import assoc_accessor as aa
-from benchmarks.timing import STATISTIC_ONLY, best_elapsed, best_time, duration, heading, row, table
+from benchmarks.markdown import heading, row
+from benchmarks.speed.timing import STATISTIC_ONLY, best_elapsed, best_time, duration, table
 
 # HHG always permutes, and the others take no measurements.
 _NOT_TIMED = ["hhg", "cramer", "theil", "eta"]

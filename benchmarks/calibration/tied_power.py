@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 import assoc_accessor as aa
-from benchmarks.simulation import CUTS, collect, dependent, many_pairs, seeded
-from benchmarks.timing import heading, row
+from benchmarks.calibration.simulation import CUTS, collect, dependent, many_pairs, seeded
+from benchmarks.markdown import heading, row
 
 MOST_RATIO = 3.0
 _LONG_TEST = 19_999  # a p-value of .001 is then good to a quarter of itself

@@ -1,4 +1,4 @@
-"""Error rates on real time axes and smooth maps: ``python -m benchmarks.time_rates``."""
+"""Error rates on real time axes and smooth maps."""
 
 import itertools
 from typing import Any
@@ -9,8 +9,8 @@ from scipy.ndimage import gaussian_filter
 from scipy.signal import lfilter
 
 import assoc_accessor  # noqa: F401  (registers .assoc)
-from benchmarks.simulation import seeded
-from benchmarks.timing import heading, row
+from benchmarks.calibration.simulation import seeded
+from benchmarks.markdown import heading, row
 
 METHODS = ("pearson", "spearman", "kendall", "lambda")
 _RUNS = 4_000
@@ -143,6 +143,6 @@ def maxima() -> None:
         row(method, phi, named, _percent(by_maxima), f"{100 * by_holm.mean():.1f}")
 
 
-if __name__ == "__main__":
+def run() -> None:
     for study in (seasons, trends, slopes, patterns, maxima):
         study()

@@ -13,7 +13,8 @@ from dython.nominal import associations
 from scipy.stats import chi2_contingency
 
 import assoc_accessor as aa
-from benchmarks.timing import duration, heading, row, table
+from benchmarks.markdown import heading, row
+from benchmarks.speed.timing import duration, table
 
 _SAMPLED_PAIRS = 300  # of the 4,950 that the loop over SciPy would take
 

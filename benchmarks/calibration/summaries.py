@@ -2,9 +2,9 @@
 
 import pandas as pd
 
-from benchmarks.error_rates import LIMITS
-from benchmarks.simulation import CUTS, FAMILIES, SHAPES
-from benchmarks.timing import heading, row
+from benchmarks.calibration.error_rates import LIMITS
+from benchmarks.calibration.simulation import CUTS, FAMILIES, SHAPES
+from benchmarks.markdown import heading, row
 
 MARGIN_KINDS = {
     "Normal": ["normal"],

@@ -11,7 +11,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import stats
 
 import assoc_accessor  # noqa: F401  (registers .assoc)
-from benchmarks.timing import STATISTIC_ONLY, best_time, duration, heading, row, table
+from benchmarks.markdown import heading, row
+from benchmarks.speed.timing import STATISTIC_ONLY, best_time, duration, table
 
 _WINDOW = 60
 _SAMPLED_WINDOWS = 200

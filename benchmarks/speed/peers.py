@@ -16,14 +16,8 @@ from lambda_corr import lambda_corr
 from scipy.spatial.distance import pdist, squareform
 
 import assoc_accessor as aa
-from benchmarks.timing import (
-    STATISTIC_ONLY,
-    best_time,
-    heading,
-    peak_bytes,
-    report,
-    table,
-)
+from benchmarks.markdown import heading
+from benchmarks.speed.timing import STATISTIC_ONLY, best_time, peak_bytes, report, table
 
 
 class Case(NamedTuple):

@@ -1,4 +1,4 @@
-"""Jobs larger than memory, on two workers of 1 GB each: ``python -m benchmarks.cluster``."""
+"""Jobs larger than memory, on two workers of 1 GB each: ``python -m benchmarks.speed.cluster``."""
 
 import argparse
 import contextlib
@@ -20,7 +20,8 @@ import xarray as xr
 from distributed import Client, LocalCluster
 
 import assoc_accessor as aa
-from benchmarks.timing import best_elapsed, best_time, duration, hardware, heading, row, table
+from benchmarks.markdown import heading, row
+from benchmarks.speed.timing import best_elapsed, best_time, duration, hardware, table
 
 # Each case writes its input, then gives its title, the job to time, and a check of the answer.
 Case = tuple[str, Callable[[], object], Callable[[object], None]]
@@ -226,7 +227,7 @@ def main() -> None:
     jobs = (parquet_spearman, *maps, pearson_to_zarr, zarr_alone, adjusted, strongest)
     cases = {case.__name__: case for case in jobs}
     extras = {study.__name__: study for study in (second_worker, graph_building)}
-    parser = argparse.ArgumentParser(prog="python -m benchmarks.cluster", description=__doc__)
+    parser = argparse.ArgumentParser(prog="python -m benchmarks.speed.cluster", description=__doc__)
     parser.add_argument("--cases", nargs="+", choices=[*cases, *extras], default=[*cases, *extras])
     parser.add_argument(
         "--shares", nargs="+", type=float, default=[0.1, 1.0], help="of the full sizes"

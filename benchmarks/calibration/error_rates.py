@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from benchmarks.simulation import (
+from benchmarks.calibration.simulation import (
     CUTS,
     MARGINS,
     SHAPES,

@@ -1,16 +1,14 @@
-"""Fit Λ's null law to simulation, and print the constants `LAW` of `kernels/lambda_law.py`.
+"""Fit Λ's null distribution to simulation, and print the constants that its p-value uses.
 
-Run `python -m benchmarks.fit_lambda_law`; it is seeded, and takes about two minutes on one core.
+Run `python -m benchmarks.calibration.fit_lambda_null`. It is seeded, and takes about two minutes
+on one core.
 """
 
 import numpy as np
 from scipy.special import ndtri
 
-from assoc_accessor.kernels.arrays import Floats
 from assoc_accessor.methods.lambda_corr.kernels.law import FITTED_REACH
-from assoc_accessor.methods.lambda_corr.kernels.margins import margins
-from assoc_accessor.methods.lambda_corr.kernels.pairs import cell_slopes, combine
-from assoc_accessor.methods.lambda_corr.kernels.short import SHORT_ROWS, short_slopes
+from benchmarks.calibration.simulation import many_pairs
 
 # Odd and even n differ slightly, so the short lengths come in both.
 DRAWS = {
@@ -26,28 +24,23 @@ FEWEST_BEYOND = 20
 FOLDED = 0.94  # above this Λ², the fold-back heaps values up
 
 
-def null_sample(n: int, draws: int) -> Floats:
+def null_sample(n: int, draws: int) -> np.ndarray:
     """(3, draws): Λs, Λyx and Λxy of random orders of n distinct values."""
     rng = np.random.default_rng(n)
-    x = 2 * np.arange(n, dtype=np.int32)[None]
-    ties, no_rows, parts = margins(x), np.empty((0, 0, 0)), []
+    parts = []
     for start in range(0, draws, 2**20 // n):
-        y = rng.permuted(x.repeat(min(2**20 // n, draws - start), axis=0), axis=1)
-        ix, iy = np.zeros(len(y), np.int64), np.arange(len(y))
-        if n <= SHORT_ROWS:
-            slopes = short_slopes(x, y, ix, iy, no_rows)
-        else:
-            slopes = cell_slopes(x, y, ix, iy, n, no_rows)
-        parts.append(combine(slopes, ties, ties, ix, ix)[:3])
+        x = np.tile(np.arange(float(n)), (min(2**20 // n, draws - start), 1))
+        found = many_pairs(x, rng.permuted(x, axis=1), "lambda", pvalue=None, ci=None)
+        parts.append([found.statistic, found.lambda_yx, found.lambda_xy])
     return np.hstack(parts)
 
 
-def summarise(values: Floats) -> tuple[float, Floats]:
+def summarise(values: np.ndarray) -> tuple[float, np.ndarray]:
     """The share of exact zeros, and the size exceeded at each level."""
     return float(np.mean(values == 0)), np.quantile(np.abs(values), 1 - LEVELS)
 
 
-def fit(summaries: dict[int, tuple[float, Floats]]) -> Floats:
+def fit(summaries: dict[int, tuple[float, np.ndarray]]) -> np.ndarray:
     """Least squares on the normal scores, each weighted by its precision."""
     small = np.array(list(summaries)) ** -0.5
     atoms = [ndtri(0.5 + zeros / 2) for zeros, _ in summaries.values()]

@@ -1,4 +1,4 @@
-"""Size and coverage for differences: ``python -m benchmarks.difference_rates``."""
+"""Size and coverage for differences between associations."""
 
 import itertools
 import warnings
@@ -11,8 +11,8 @@ import pandas as pd
 import xarray as xr
 
 from assoc_accessor import AssocWarning
-from benchmarks.simulation import many_pairs, seeded
-from benchmarks.timing import heading, row
+from benchmarks.calibration.simulation import many_pairs, seeded
+from benchmarks.markdown import heading, row
 
 _ROBUST = {"pvalue": "robust", "ci": "robust"}
 # A label, the method, its options and the number of runs, which is less where they are slow.
@@ -96,7 +96,7 @@ def cells(method: str, options: dict[str, Any], runs: int) -> Iterator[dict[str,
         }
 
 
-def differences() -> None:
+def run() -> None:
     heading(
         "Rejections (%) of equal associations at α = .05",
         "Method",
@@ -114,7 +114,3 @@ def differences() -> None:
         spans = (f"{one.min():.1f}–{one.max():.1f}" if len(one) else "" for one in rates)
         least = found.groupby(found["tails"] == "five levels")["covered"].min()
         row(label, *spans, " / ".join(f"{one:.3f}" for one in least), f"{runs:,}")
-
-
-if __name__ == "__main__":
-    differences()

@@ -11,6 +11,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from benchmarks.markdown import row
+
 STATISTIC_ONLY: dict[str, Any] = {"pvalue": None, "ci": None, "n_jobs": 1}
 
 
@@ -60,14 +62,6 @@ def duration(seconds: float) -> str:
         (s, u) for s, u in ((1, "s"), (1e-3, "ms"), (1e-6, "µs"), (1e-9, "ns")) if seconds >= s
     )
     return f"{seconds:,.0f} s" if seconds >= 1_000 else f"{seconds / scale:.3g} {unit}"
-
-
-def heading(title: str, *columns: str) -> None:
-    print(f"\n## {title}\n\n| {' | '.join(columns)} |\n|{'---|' * len(columns)}", flush=True)
-
-
-def row(*cells: object, met: bool = True) -> None:
-    print(f"| {' | '.join(map(str, cells))}{'' if met else ' (missed)'} |", flush=True)
 
 
 def report(

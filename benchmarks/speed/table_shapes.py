@@ -10,7 +10,8 @@ import polars as pl
 import scipy.stats
 
 import assoc_accessor  # noqa: F401
-from benchmarks.timing import STATISTIC_ONLY, best_time, duration, heading, report, row, table
+from benchmarks.markdown import heading, row
+from benchmarks.speed.timing import STATISTIC_ONLY, best_time, duration, report, table
 
 _BLOCK = 1_000  # columns
 

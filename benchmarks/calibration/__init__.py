@@ -1,0 +1,1 @@
+"""How often tests and intervals are wrong, by simulation. See docs/calibration.md."""
