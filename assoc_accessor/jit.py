@@ -33,7 +33,7 @@ class _Unwarned(Lambda):
     """Λ without its warning on few levels, which a compiled loop would repeat for every pair."""
 
     def _method(self, options: Options) -> Method:
-        return replace(super()._method(options), caution=None)
+        return replace(super()._method(options), protocols=())
 
 
 def _by_engine(x: Floats, y: Floats) -> _Result:

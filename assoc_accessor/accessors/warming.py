@@ -12,6 +12,7 @@ from assoc_accessor.accessors.docstrings import MethodLike
 from assoc_accessor.accessors.functions import pair
 from assoc_accessor.engine.alerts import AssocWarning
 from assoc_accessor.inference.options import Options
+from assoc_accessor.methods.protocols import UnitVectors
 from assoc_accessor.methods.record import Measure
 from assoc_accessor.methods.registry import MEASURES, find_measure
 
@@ -39,7 +40,7 @@ def _tables(rows: int, columns: int) -> Iterator[pd.DataFrame]:
 
 def _warm(measure: Measure) -> None:
     estimator = measure._method(Options()).estimator
-    for rows, columns in _SHAPES + ((_WIDE,) if estimator.units else ()):
+    for rows, columns in _SHAPES + ((_WIDE,) if estimator.get(UnitVectors) else ()):
         if columns**2 * estimator.seconds(rows) < _MOST_SECONDS:
             for table in _tables(rows, columns):
                 table.assoc.matrix(measure, **_OPTIONS)
@@ -47,7 +48,7 @@ def _warm(measure: Measure) -> None:
                 table.assoc.corrwith(0, measure, **_OPTIONS)
                 pair(table[0], table[1], measure, **_OPTIONS)
     # A map is large enough to be transposed or swept only if the measure is quick.
-    cells = 2_000 if estimator.units else 4
+    cells = 2_000 if estimator.get(UnitVectors) else 4
     values = np.random.default_rng(0).normal(size=(50, cells))
     for kind in (np.float32, np.float64):
         field = xr.DataArray(values.astype(kind), dims=["time", "cell"])

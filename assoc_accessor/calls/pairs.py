@@ -28,7 +28,7 @@ from assoc_accessor.inputs.partitioned.readings import PartitionedRequest, codin
 from assoc_accessor.inputs.reading import Reading
 from assoc_accessor.inputs.request import Request, frame_request
 from assoc_accessor.inputs.variables import Variable
-from assoc_accessor.methods.kinds import roles_of
+from assoc_accessor.methods.protocols import ColumnWarning
 from assoc_accessor.methods.registry import FOR_NUMBERS, MEASURES
 from assoc_accessor.results.frames import set_rows
 from assoc_accessor.results.pair import (
@@ -108,7 +108,7 @@ def _partitioned_pair(frame: dd.DataFrame, x: Any, y: Any, method: Any, keywords
     request = PartitionedRequest(frame, method, keywords, None)
     sides = [
         request.required(request.frame, places_of(frame.columns, side), role)
-        for side, role in zip((x, y), roles_of(request.plan.method), strict=True)
+        for side, role in zip((x, y), request.plan.method.roles, strict=True)
     ]
     if request.streams(*sides) and all(len(side.places) == 1 for side in sides):
         return answer([request.reading(sides[0], sides[1])], as_delayed_pair)
@@ -129,14 +129,14 @@ def _partitioned_pair(frame: dd.DataFrame, x: Any, y: Any, method: Any, keywords
 def _misfit(reading: Reading[tuple[Variable, Variable]]) -> str | None:
     """Why a method that can read two columns does not suit them."""
     plan = reading.job.plan
-    for variable, role in zip(reading.labels, roles_of(plan.method), strict=True):
+    for variable, role in zip(reading.labels, plan.method.roles, strict=True):
         if (
             role is Role.GROUPS
             and are_numbers(variable.given)
             and variable.given.nunique() > FEW_LEVELS
         ):
             return f"It would take the many values of {quoted(variable.label)} as categories."
-        caution = plan.method.caution
+        caution = plan.method.get(ColumnWarning)
         if caution and caution.applies(prepare_block(plan, variable.side.values).data).any():
             return caution.message.replace("{columns}", quoted(variable.label))
     return None

@@ -18,6 +18,7 @@ from assoc_accessor.inputs.request import make_plan
 from assoc_accessor.inputs.row_keywords import AGAINST_TIME
 from assoc_accessor.inputs.time.dates import as_dates
 from assoc_accessor.inputs.time.removals import times_of
+from assoc_accessor.methods.protocols import Slope
 
 
 def _against_time(method: Any, keywords: Any) -> dict[str, Any]:
@@ -27,7 +28,7 @@ def _against_time(method: Any, keywords: Any) -> dict[str, Any]:
                 f"A trend takes no {name}=: it gives its own slope on time, where the method has "
                 "one, and with by= one for each group."
             )
-    slope = "xy" if make_plan(method, {}, {}).method.slope else None
+    slope = "xy" if make_plan(method, {}, {}).method.get(Slope) else None
     return {**keywords, "slope": slope, AGAINST_TIME: True}
 
 

@@ -14,6 +14,7 @@ from assoc_accessor.engine.plan import Plan
 from assoc_accessor.engine.tile.blocks import Block
 from assoc_accessor.inference.choices import quoted
 from assoc_accessor.methods.difference import Difference
+from assoc_accessor.methods.protocols import ColumnWarning
 
 # A label for each variable, or one description for all the series of a field.
 Names: TypeAlias = Sequence[Any] | str
@@ -50,7 +51,7 @@ def warn(message: str) -> None:
 
 class Alerts:
     def __init__(self, plan: Plan) -> None:
-        self._caution = plan.method.caution
+        self._caution = plan.method.get(ColumnWarning)
         self._infinity = _INFINITY
         if isinstance(plan.measure, Difference) and plan.measure.columns:  # they travel together
             self._infinity = _INFINITY.replace("{columns}", "{columns} or the second pair")

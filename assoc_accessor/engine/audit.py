@@ -15,6 +15,7 @@ from assoc_accessor.engine.tile.inference import FEWEST_EFFECTIVE_ROWS
 from assoc_accessor.inference.choices import quoted
 from assoc_accessor.inference.resampling.permutation import DEFAULT_PERMUTATIONS
 from assoc_accessor.kernels.arrays import Floats
+from assoc_accessor.methods.protocols import AssumptionCheck
 
 _LEVEL = 0.05
 _SMALL_PVALUE = 0.001  # the smallest that a reader of one test tells apart
@@ -41,7 +42,8 @@ def _sampled(values: Any) -> tuple[Any, int]:
 
 def _doubted(plan: Plan, names: tuple[Names, Names], n: float, level: float, *sides: Any) -> str:
     """The names of a pair on which the default is far off, or ""."""
-    assert plan.method.doubt
+    check = plan.method.get(AssumptionCheck)
+    assert check
     samples = [_sampled(side) for side in sides if side is not None]
     if not all(part.size for part, _ in samples):
         return ""
@@ -50,7 +52,7 @@ def _doubted(plan: Plan, names: tuple[Names, Names], n: float, level: float, *si
     )
     tested = level if plan.options.pvalue == plan.test == "auto" else None
     interval = plan.interval == "auto" and not plan.options.adjust
-    pair = plan.method.doubt(x, y[0] if y else None, n, tested, interval)
+    pair = check.find_pair(x, y[0] if y else None, n, tested, interval)
     if pair is None:
         return ""
     shown = []
@@ -96,7 +98,11 @@ def advice_on(job: AnyJob, fields: Any, tests: int) -> Any:
     """
     plan = job.plan
     judged = plan.test == "auto" or plan.interval == "auto"
-    if not (plan.method.doubt and judged and (plan.options.adjust or isinstance(job, Job))):
+    if not (
+        plan.method.get(AssumptionCheck)
+        and judged
+        and (plan.options.adjust or isinstance(job, Job))
+    ):
         return ""
     level = min(_LEVEL / max(tests, 1), _SMALL_PVALUE) if plan.options.adjust else _SMALL_PVALUE
     counts = fields["n"] if isinstance(fields, dict) else None

@@ -48,8 +48,7 @@ def check_bytes(needed: int, shape: tuple[int, ...]) -> None:
 def check_rows(plan: Plan, x_shape: tuple[int, ...], y_shape: tuple[int, ...]) -> None:
     """Check the (n[, d]) of each side's variables against the method and the block size."""
     n, block_size = x_shape[0], plan.options.block_size
-    if plan.method.check_size:
-        plan.method.check_size(n, max((1, *x_shape[1:], *y_shape[1:])))
+    plan.check_size(n, max((1, *x_shape[1:], *y_shape[1:])))
     if block_size and 2 * block_size > n:
         raise ValueError(
             f"block_size={block_size:,} leaves fewer than two blocks in {n:,} rows. "

@@ -6,11 +6,11 @@ from functools import cached_property
 from typing import Any, TypeAlias
 
 import numpy as np
-from dask.base import normalize_token
 
 from assoc_accessor.inference.choices import listing, suggestion
 from assoc_accessor.inference.options import Options
 from assoc_accessor.inference.resampling.permutation import DEFAULT_PERMUTATIONS
+from assoc_accessor.methods.protocols import Merging, SizeLimit, SkipsGaps, Slope
 from assoc_accessor.methods.record import Measure, Method
 from assoc_accessor.methods.registry import offering
 
@@ -106,10 +106,10 @@ class Plan:
                 f"{method.name!r} has no sign, so only large values show dependence and "
                 "alternative='less' has no meaning. Choose 'two-sided' or 'greater'."
             )
-        if options.slope and not method.slope:
+        if options.slope and not method.get(Slope):
             raise ValueError(
                 f"{method.name!r} has no slope; the methods that have one are "
-                f"{offering(lambda other: other.slope)}."
+                f"{offering(lambda other: other.get(Slope))}."
             )
         if options.adjust and options.pvalue is None:
             raise ValueError("adjust= corrects p-values, so it cannot go with pvalue=None.")
@@ -123,6 +123,8 @@ class Plan:
         return _rebuild, (self.measure, self.options, self.formulas_only)
 
     def __dask_tokenize__(self) -> Any:
+        from dask.base import normalize_token  # only dask calls this, so it is loaded by now
+
         return normalize_token(self.__reduce__()[1])
 
     def having(self, **found: Any) -> "Plan":
@@ -162,16 +164,23 @@ class Plan:
             fields["n_effective"] = np.float64
         if self.test:
             fields["test"] = np.int8
-        names = method.components + (method.component_pvalues if self.test else ())
-        names = tuple(name for name in names if not name.startswith("_"))
+        names = tuple(name for name in method.estimator.estimates[1:] if not name.startswith("_"))
+        names += self.pvalue_fields[1:] if self.test else ()
         slopes = SLOPE_FIELDS[: 3 if self.interval else 1] if options.slope else ()
         slopes += tuple(f"_{name}" for name in slopes if options.both_slopes)
         return fields | {n: np.int8 if n == "measure" else np.float64 for n in names + slopes}
 
     @cached_property
+    def pvalue_fields(self) -> tuple[str, ...]:
+        """One for each estimate that is tested."""
+        further = self.method.estimator.tested[1:]
+        return "pvalue", *(f"pvalue_{name.rpartition('_')[2]}" for name in further)
+
+    @cached_property
     def mirror(self) -> dict[str, str]:
         """For each field of (x, y), the field of (y, x) that equals it."""
-        swaps = dict(self.method.mirrored) | {name: f"_{name}" for name in SLOPE_FIELDS}
+        swaps = {name: name[:-2] + "xy" for name in self.fields if name.endswith("_yx")}
+        swaps |= {name: f"_{name}" for name in SLOPE_FIELDS}
         swaps |= {second: first for first, second in swaps.items()}
         return {name: swaps.get(name, name) for name in self.fields}
 
@@ -180,6 +189,10 @@ class Plan:
         return bool(
             self.test or self.interval or self.options.slope or "n_effective" in self.fields
         )
+
+    @property
+    def draws_test(self) -> bool:
+        return self.test in DRAWN_TESTS
 
     @property
     def draws_interval(self) -> bool:
@@ -193,7 +206,7 @@ class Plan:
     @property
     def closes_gaps(self) -> bool:
         """Whether each pair must be handed its complete rows alone."""
-        skips = self.method.estimator.skips_gaps
+        skips = self.method.get(SkipsGaps)
         return not skips or self.needs_values or self.options.spacing is not None
 
     @property
@@ -202,15 +215,23 @@ class Plan:
         by_formula = self.test in (None, "auto", "asymptotic") and self.interval != "bootstrap"
         robust = self.method.choose_robust_interval and self.interval in ("robust", "influence")
         needs_rows = self.options.autocorrelation or self.options.slope or robust
-        return self.method.stream is not None and by_formula and not needs_rows
+        return self.method.get(Merging) is not None and by_formula and not needs_rows
 
     @property
     def min_rows(self) -> int:
         return max(self.method.min_rows + self.options.n_covariates, self.options.min_periods or 0)
 
+    def check_size(self, n: int, width: int) -> None:
+        """Refuse variables of n rows and `width` columns, if the measure has a lower limit."""
+        if limit := self.method.get(SizeLimit):
+            limit.check(n, width)
+
+    def bytes_per_variable(self, n: int) -> float:
+        return self.method.estimator.bytes_per_variable(n)
+
     def widest(self, n: int) -> int:
         """The most variables of n rows to prepare as one block."""
-        return max(1, int(_BLOCK_BYTES / self.method.memory(max(n, 1))))
+        return max(1, int(_BLOCK_BYTES / self.bytes_per_variable(max(n, 1))))
 
     def seconds(self, n: int) -> float:
         """Rough seconds per pair, draws included where they are certain."""

@@ -1,21 +1,22 @@
 """What kernels, tests and intervals are handed: prepared columns and the pairs wanted of them."""
 
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple, TypeAlias
+from functools import cached_property
+from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 
 from assoc_accessor.inference.options import Options
 from assoc_accessor.inference.pairs import Pairs
-from assoc_accessor.kernels.arrays import Array, Floats, Ints, Mask, Rows
+from assoc_accessor.kernels.arrays import Array, Floats, Ints
 
 # Like `map`, in order. The engine supplies it: it may use threads, and Ctrl-C acts between items.
 ParallelMap: TypeAlias = Callable[[Callable[[Any], Any], Sequence[Any]], Iterable[Any]]
 
-Spans: TypeAlias = tuple[Floats, Ints]
+PART_SECONDS = 0.05  # of work between the points at which Ctrl-C can act
 
-PART_SECONDS = 0.05
+_Protocol = TypeVar("_Protocol")
 
 
 class Columns(NamedTuple):
@@ -31,56 +32,50 @@ class Columns(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Estimator:
+class WithProtocols:
+    """What only some measures can do is a protocol: a small record, found by its class."""
+
+    protocols: Sequence[object] = ()  # None stands for one that these settings lack
+
+    @cached_property
+    def _by_class(self) -> dict[type, Any]:
+        return {type(protocol): protocol for protocol in self.protocols}
+
+    def get(self, protocol: type[_Protocol]) -> _Protocol | None:
+        return self._by_class.get(protocol)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Estimator(WithProtocols):
     """How a measure is computed: all that the engine and the resampling need to know of it."""
 
-    # From `Columns.data` to `Columns.prepared`: arrays, or (named) tuples and lists of them.
-    prepare: Callable[[Array], Any]
-    # (components, pairs) estimates; row 0 is the statistic. It must give NaN, without raising or
-    # warning, for a constant column: a bootstrap draw or a subsample can be one.
+    # From `Columns.data` to `Columns.prepared`: arrays, or named tuples and lists of them.
+    prepare: Callable[[Array], Any] = lambda data: None
+    # (estimates, pairs). It must give NaN, without raising or warning, for a constant column: a
+    # bootstrap draw or a subsample can be one.
     compute: Callable[["Batch"], Floats]
-    # Rough seconds per pair of n rows, to size tiles and batches of draws.
+    # The names of those rows. Each becomes a field, unless it starts with "_". A name that ends in
+    # "_yx" trades places with its "_xy" when x and y do.
+    estimates: tuple[str, ...] = ("statistic",)
+    # Those that get a p-value: `pvalue` for the first, and `pvalue_yx` for a further "…_yx".
+    tested: tuple[str, ...] = ("statistic",)
+    # Rough costs on n rows, to size tiles and batches of draws. The seconds are for one pair.
     seconds: Callable[[int], float]
+    bytes_per_variable: Callable[[int], float] = lambda n: 16.0 * n
     # Signed measures honour `alternative`; the others always test the upper tail.
     signed: bool
+    # Its null distribution may be centred anywhere, so a two-sided test must first find where.
+    off_centre: bool = False
     # Only order matters: `data` holds ranks, and infinity is a value.
     ranks: bool = False
     # Only order matters, yet `data` holds values, because `prepare` ranks them its own way.
     ranks_itself: bool = False
-    # `prepare` and `compute` take gaps and infinities. Otherwise they see only finite, complete
-    # columns, because the engine has dropped each pair's gaps.
-    skips_gaps: bool = False
-    # Each variable's count of values and whether it holds infinity, if `prepare` finds them anyway.
-    observed: Callable[[Any], tuple[Ints, Mask]] | None = None
-    # A block against itself costs no more as a whole grid, and comes out exactly symmetric.
-    mirrors_itself: bool = False
-    # Unit vectors, one for each gap-free variable, whose inner products are the statistic. A
-    # variable that has no statistic gets zeros.
-    units: Callable[[Columns], Floats] | None = None
     # A variable is an n × n matrix, so taking rows takes the same columns.
     precomputed: bool = False
-    # Its null law may be centred anywhere, so a two-sided test must first find where.
-    off_centre: bool = False
-    # The rows of the estimates that get a p-value.
-    tested: tuple[int, ...] = (0,)
-    # (components, pairs, draws) estimates with y's rows in each of the (draws, n) orders given.
-    # Without it, the permuted data is prepared afresh.
-    permuted: Callable[["Batch", Rows], Floats] | None = None
-    # Set when the permutation law depends on the two tie patterns alone: pairs then share it.
-    null_key: Hashable | None = None
-    # The (variables, n) series whose autocorrelation counts, if that is not `data`.
-    series: Callable[[Columns], Floats] | None = None
-    # n_effective / n under `autocorrelation`, if it does not follow from two such series.
-    share: Callable[["Batch"], Floats] | None = None
-    # The (spans, groups, a, b) statistic and n over (2, spans) runs of rows, given x, y or None,
-    # the number of groups, the spans and the fewest rows. None if the columns need the usual path.
-    spans: Callable[[Columns, Columns | None, int, Ints, int], Spans | None] | None = None
-    # (pairs, n) statistics of a gap-free batch with each row left out, if there is a short cut.
-    without_each_row: Callable[["Batch"], Floats] | None = None
-    # Or else the rows' (pairs, n) influences on it: n times its derivative in each row's weight.
-    influences: Callable[["Batch"], Floats] | None = None
-    # The least standard error, on Fisher's scale, where it makes jumps that no influence shows.
-    jumps: Callable[["Batch"], Floats] | None = None
+
+    @cached_property
+    def tested_rows(self) -> list[int]:
+        return [self.estimates.index(name) for name in self.tested]
 
     @property
     def ordinal(self) -> bool:
@@ -108,6 +103,15 @@ class Batch:
     @property
     def statistic(self) -> Floats:
         return self.estimates[0]
+
+    def estimate(self, name: str) -> Floats:
+        """One of `Estimator.estimates`, for each pair."""
+        return self.estimates[self.estimator.estimates.index(name)]
+
+    @property
+    def equal_rows(self) -> Floats:
+        """How many equal rows each pair's rows are worth, given their weights."""
+        return self.estimate("_equal_rows") if self.options.weighted else self.n.astype(np.float64)
 
     @property
     def rows(self) -> int:

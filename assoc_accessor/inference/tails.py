@@ -14,7 +14,7 @@ _SLACK = 1e-12
 
 def extremeness(batch: Batch, estimates: Floats) -> Floats:
     """The tested components, turned so that larger is further towards the alternative."""
-    tested = estimates[list(batch.estimator.tested)]
+    tested = estimates[batch.estimator.tested_rows]
     if not batch.estimator.signed or batch.options.alternative == "greater":
         return tested
     return -tested if batch.options.alternative == "less" else np.abs(tested)

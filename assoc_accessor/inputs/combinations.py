@@ -9,12 +9,11 @@ from assoc_accessor.engine.plan import Plan
 from assoc_accessor.inference.choices import quoted
 from assoc_accessor.inference.options import Options
 from assoc_accessor.inference.roles import ORDERED_PAIR
-from assoc_accessor.methods.kinds import roles_of
 
 
 def check_combination(plan: Plan) -> None:
     options, name = plan.options, plan.method.name
-    if options.remove and roles_of(plan.method) != ORDERED_PAIR:
+    if options.remove and plan.method.roles != ORDERED_PAIR:
         raise ValueError(
             f"remove= subtracts a fit, and {name!r} takes columns as categories, from which "
             'nothing can be subtracted. Use a measure of ordered columns, or by="time.season" and '

@@ -23,7 +23,6 @@ from assoc_accessor.inputs.request import frame_request, refuse_precomputed
 from assoc_accessor.inputs.roles import check_named, table_for
 from assoc_accessor.inputs.rows.arranging import arranged
 from assoc_accessor.inputs.rows.lags import Along
-from assoc_accessor.methods.kinds import roles_of
 
 NO_TARGET: Any = object()  # None can be a label
 
@@ -92,7 +91,7 @@ def read_frame(
         taken.append(place_of(frame.columns, target))
         other = frame.iloc[:, taken[-1]]
     ordinal = request.plan.method.estimator.ordinal
-    roles = roles_of(request.plan.method)
+    roles = request.plan.method.roles
     x = table_for(_without(frame, taken), ordinal, roles if other is None else roles[:1])
     y, coding = (None, "") if other is None else _second_table(other, ordinal, roles[1])
     labels = TableLabels(x.labels, y and y.labels, x.skipped | (y.skipped if y else {}), coding)

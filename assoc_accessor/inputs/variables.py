@@ -18,7 +18,6 @@ from assoc_accessor.inputs.numbers import array_numbers
 from assoc_accessor.inputs.roles import check_named
 from assoc_accessor.inputs.rows.lags import Along, shared_rows
 from assoc_accessor.kernels.arrays import Array
-from assoc_accessor.methods.kinds import roles_of
 from assoc_accessor.methods.registry import offering
 
 LABELLED = (pd.Series, pd.DataFrame)
@@ -130,13 +129,13 @@ def _variable(plan: Plan, data: Any, default: str, role: Role) -> Variable:
 
 
 def whole_variables(plan: Plan, x: Any, y: Any) -> tuple[Variable, Variable]:
-    roles = roles_of(plan.method)
+    roles = plan.method.roles
     return _variable(plan, x, "x", roles[0]), _variable(plan, y, "y", roles[1])
 
 
 def added_columns(plan: Plan, columns: Sequence[pd.Series]) -> Array:
     """(n, k): the y of a second pair, or its x and its y."""
-    roles = roles_of(plan.method)[-len(columns) :]
+    roles = plan.method.roles[-len(columns) :]
     read = (
         _variable(plan, column, "second", role) for column, role in zip(columns, roles, strict=True)
     )

@@ -49,7 +49,6 @@ class Custom(Measure):
             cost="",
             bounds=(-np.inf, np.inf),
             estimator=Estimator(
-                prepare=lambda data: None,
                 compute=self._pairs,
                 seconds=lambda n: 1e-4 + 1e-7 * n,
                 signed=True,

@@ -15,6 +15,7 @@ from assoc_accessor.inputs.nominal import as_nominal, joined_codings, may_be_nom
 from assoc_accessor.inputs.reading import TableLabels
 from assoc_accessor.inputs.variables import Variable
 from assoc_accessor.kernels.arrays import Array, Floats
+from assoc_accessor.methods.protocols import PlottedScores
 from assoc_accessor.results.description import describe, headline, in_order, readable
 from assoc_accessor.results.frames import set_rows, stacked_index
 from assoc_accessor.results.outcome import Outcome
@@ -153,10 +154,10 @@ def _sample_of(plan: Plan, x: Variable, y: Variable) -> Sample | None:
     if x.values.ndim > 1 or y.values.ndim > 1:
         return None
     scores = None
-    if score := plan.method.scores:
+    if score := plan.method.get(PlottedScores):
         a, b = (np.asarray(variable.values, np.float64) for variable in (x, y))
         complete = ~(np.isnan(a) | np.isnan(b))
-        scores = (score(a[complete]), score(b[complete])) if complete.sum() > 1 else None
+        scores = (score.of(a[complete]), score.of(b[complete])) if complete.sum() > 1 else None
     (of_x, x_levels), (of_y, y_levels) = _shown(x), _shown(y)
     return Sample(of_x, of_y, scores, (x_levels, y_levels))
 

@@ -22,6 +22,7 @@ from assoc_accessor.engine.tasks import reduce_keys
 from assoc_accessor.engine.tile.blocks import Block, block_of
 from assoc_accessor.engine.tile.fields import tile_fields
 from assoc_accessor.kernels.arrays import Floats, Mask, Ranks
+from assoc_accessor.methods.protocols import RankProducts
 
 _STRIP = 4_096  # rows made floats at once
 _NEARLY_ONE = 1 - 1e-8  # the usual path gives exactly 1 for a copy
@@ -48,18 +49,19 @@ def sums_rank_products(job: LazyJob) -> bool:
     plan = job.plan
     from_r_alone = plan.interval in (None, "auto", "fisher")
     by_formula = plan.test in (None, *CHOSEN, "asymptotic") and from_r_alone
-    plain = plan.method.estimator.units and not (plan.options.autocorrelation or plan.needs_values)
+    plain = not (plan.options.autocorrelation or plan.needs_values)
     return bool(
-        job.x.row_runs and job.y is None and plan.method.rank_products and by_formula and plain
+        job.x.row_runs and job.y is None and plan.method.get(RankProducts) and by_formula and plain
     )
 
 
 def _cut_rows(plan: Plan, count: int, block: Block) -> list[Any]:
     """Runs of the rows, then the margins."""
-    assert plan.method.rank_products
+    products_of = plan.method.get(RankProducts)
+    assert products_of
     ranks, n = block.data, block.data.shape[1]
     squares = np.array([np.square(column - (n - 1.0)).sum() for column in ranks])
-    margins = _Margins(n, block.observed < n, plan.method.rank_products.is_tied(ranks), squares)
+    margins = _Margins(n, block.observed < n, products_of.is_tied(ranks), squares)
     return [*(part.copy() for part in np.array_split(ranks, count, axis=1)), margins]
 
 
@@ -86,13 +88,14 @@ def _added(*parts: Floats) -> Floats:
 
 
 def _judge(plan: Plan, width: int, products: Floats, x: _Margins, y: _Margins | None) -> _Found:
-    assert plan.method.rank_products
+    products_of = plan.method.get(RankProducts)
+    assert products_of
     other = y or x
     with np.errstate(invalid="ignore"):
         r = np.clip(products / np.sqrt(np.outer(x.squares, other.squares)), -1, 1)
     needs_rows = np.abs(r) > _NEARLY_ONE
     if plan.test in CHOSEN or plan.interval in CHOSEN:
-        classic = plan.method.rank_products.classic_suits(r, x.n) & ~(x.tied[:, None] | other.tied)
+        classic = products_of.classic_suits(r, x.n) & ~(x.tied[:, None] | other.tied)
         needs_rows |= ~classic & ~np.isnan(r)
     if y is None:
         np.fill_diagonal(needs_rows, False)

@@ -23,7 +23,7 @@ from assoc_accessor.inference.tables.cells import (
 )
 from assoc_accessor.kernels.arrays import Array, Floats, Ints, Mask
 from assoc_accessor.kernels.ranks import rank_columns
-from assoc_accessor.methods.kinds import OnCategories
+from assoc_accessor.methods.protocols import FromCounts
 
 
 class Seen(NamedTuple):
@@ -142,8 +142,8 @@ def _warn_of_crowded(plan: Plan, seen: Seen, names: Names) -> None:
 
 def finish(plan: Plan, names: Sequence[Names | None], itself: bool, state: Counts) -> Fields:
     """Every field, as a (1, a, b) array. It warns of crowded columns on the sides with `names`."""
-    assert isinstance(plan.method, OnCategories)
-    assert plan.method.from_tables is not None
+    from_counts = plan.method.get(FromCounts)
+    assert from_counts
     for seen, own in zip((state.x, state.y), names, strict=True):
         if own is not None:
             _warn_of_crowded(plan, seen, own)
@@ -151,7 +151,7 @@ def finish(plan: Plan, names: Sequence[Names | None], itself: bool, state: Count
     counted = _tables(_settled(state), layout.pairs)
     cells = counted.cells
     n: Array = np.diff(np.append(0, cells.counts.cumsum())[cells.starts]).astype(np.int64)
-    estimates = np.array(plan.method.from_tables(cells))
+    estimates = np.array(from_counts.estimates(cells))
     estimates[0, n < plan.min_rows] = np.nan
     untested = np.isnan(estimates[0]) | (False if layout.diagonal is None else layout.diagonal)
     gone = Columns(np.empty((0, 0)), counted)

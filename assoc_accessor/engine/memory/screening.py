@@ -11,6 +11,7 @@ from assoc_accessor.inference.batch import ParallelMap
 from assoc_accessor.inference.pairs import Pairs
 from assoc_accessor.kernels.arrays import Array, Floats, Ints
 from assoc_accessor.kernels.screen import places_beyond
+from assoc_accessor.methods.protocols import UnitVectors
 
 _LONGEST = 2**14  # rows; beyond, the bound on rounding is so wide that it lets many pairs through
 _MOST_PAIRS = 2**31 - 64  # of a tile, whose places are int32
@@ -38,15 +39,15 @@ def screened(
     plan: Plan, k: int, least: float, x: Block, y: Block | None, parallel_map: ParallelMap
 ) -> Screened | None:
     """The pairs that may reach `least` and be among the tile's best k; None if it cannot tell."""
-    units, other, n = plan.method.estimator.units, y or x, x.data.shape[1]
+    units, other, n = plan.method.get(UnitVectors), y or x, x.data.shape[1]
     if units is None or plan.infers or n > _LONGEST or not (x.complete and other.complete):
         return None
     if x.columns is None or other.columns is None or x.slot is not None or other.slot is not None:
         return None
     if len(x.data) * len(other.data) > _MOST_PAIRS:
         return None
-    a = units(x.columns).astype(np.float32)
-    b = a if y is None else units(other.columns).astype(np.float32)
+    a = units.of(x.columns).astype(np.float32)
+    b = a if y is None else units.of(other.columns).astype(np.float32)
     rough = a @ b.T
     a_varies, b_varies = np.vecdot(a, a) > 0.5, np.vecdot(b, b) > 0.5
     rough[~a_varies] = rough[:, ~b_varies] = np.nan

@@ -11,6 +11,7 @@ from assoc_accessor.engine.schedule import RowSets, Schedule
 from assoc_accessor.engine.tile.blocks import Block
 from assoc_accessor.inference.batch import ParallelMap
 from assoc_accessor.kernels.arrays import Floats, Ints
+from assoc_accessor.methods.protocols import RowRanges
 
 
 def _fields(plan: Plan, statistic: Floats, n: Ints, removed: Ints, itself: bool) -> Fields:
@@ -31,7 +32,7 @@ def evaluate_spans(job: Job, schedule: Schedule, lag: int) -> Fields | None:
     """The (sets, groups, a, b) fields of one meeting; None if it needs the usual path."""
     plan, meeting = job.plan, schedule.meetings[lag]
     shape, removed = (schedule.sets, *job.shape), schedule.removed(meeting)
-    short_cut, from_sums = plan.method.estimator.spans, plan.streams or not plan.infers
+    short_cut, from_sums = plan.method.get(RowRanges), plan.streams or not plan.infers
     if short_cut is None or not from_sums or plan.options.partial:
         return None
     if not all(shape) or len(meeting.x_rows) < plan.min_rows:
@@ -46,7 +47,7 @@ def evaluate_spans(job: Job, schedule: Schedule, lag: int) -> Fields | None:
         assert x.columns is not None
         if unfit or x.unfit is not None or (y is not None and y.unfit is not None):
             return None
-        found = short_cut(x.columns, y and y.columns, groups, meeting.spans, plan.min_rows)
+        found = short_cut.compute(x.columns, y and y.columns, groups, meeting.spans, plan.min_rows)
         return found and _fields(plan, *found, removed, y is None)
 
     def store(tile: Tile, fields: Fields | None) -> None:

@@ -13,12 +13,13 @@ from assoc_accessor.engine.tile.fields import shared_counts, with_inference
 from assoc_accessor.engine.tile.layout import Layout
 from assoc_accessor.inference.batch import Batch, ParallelMap
 from assoc_accessor.kernels.arrays import Floats
-from assoc_accessor.methods.record import Stream
+from assoc_accessor.methods.protocols import Merging
 
 
-def stream_of(plan: Plan) -> Stream:
-    assert plan.method.stream is not None
-    return plan.method.stream
+def stream_of(plan: Plan) -> Merging:
+    merging = plan.method.get(Merging)
+    assert merging
+    return merging
 
 
 def _tile_state(plan: Plan, x: Block, y: Block, groups: int, parallel_map: ParallelMap) -> Floats:

@@ -7,13 +7,14 @@ import numpy as np
 from assoc_accessor.engine.alerts import Alerts
 from assoc_accessor.engine.jobs import GridJob, Job
 from assoc_accessor.engine.limits import check_fits
-from assoc_accessor.engine.memory.streaming import from_statistic, stream_of
+from assoc_accessor.engine.memory.streaming import from_statistic
 from assoc_accessor.engine.memory.threads import thread_pool
 from assoc_accessor.engine.memory.tiles import cut, evaluate
 from assoc_accessor.engine.plan import Fields
 from assoc_accessor.engine.sides import Side
 from assoc_accessor.engine.tile.blocks import prepare_block
 from assoc_accessor.kernels.arrays import Array
+from assoc_accessor.methods.protocols import TimeMajor
 
 _VALUES_AT_ONCE = 2**22
 _FEWEST_CELLS = 64
@@ -39,17 +40,19 @@ def evaluate_map(job: Job) -> Fields:
     series = y.columns
     if series is None:
         return evaluate(job)
+    time_major = plan.method.get(TimeMajor)
+    assert time_major
     check_fits(plan, job.shape)
     out: Fields = {name: np.empty(job.shape, kind) for name, kind in plan.fields.items()}
 
     def swept(cells: range) -> Array:
         if job.x.removal is None and job.x.rows is None:
-            return stream_of(plan).sweep(field, cells, series)
+            return time_major.compute(field, cells, series)
         strips = (
             cells[run.start : run.stop] for run in cut(len(cells), _STRIP_VALUES / len(field))
         )
         taken = (np.ascontiguousarray(job.x.take(strip).T) for strip in strips)
-        return np.hstack([stream_of(plan).sweep(t, range(t.shape[1]), series) for t in taken])
+        return np.hstack([time_major.compute(t, range(t.shape[1]), series) for t in taken])
 
     def run(cells: range) -> Array:
         statistic, n = swept(cells)

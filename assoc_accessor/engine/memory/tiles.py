@@ -77,7 +77,7 @@ def _variables(side: Side, groups: range, run: range) -> range:
 def _worth_keeping(job: Job, reused: list[tuple[int, range]]) -> list[tuple[int, range]]:
     """As many blocks as fit in memory; the rest, if they are n × n matrices, are made again."""
     room = max(_KEPT_BYTES, 8 * sum(side.values.nbytes for side in (job.x, job.y) if side))
-    sizes = np.cumsum([len(run) for _, run in reused]) * job.plan.method.memory(job.rows)
+    sizes = np.cumsum([len(run) for _, run in reused]) * job.plan.bytes_per_variable(job.rows)
     return reused[: max(1, int((sizes <= room).sum()))]
 
 

@@ -11,7 +11,7 @@ from assoc_accessor.inference.subsets import present
 from assoc_accessor.kernels.arrays import Array, Floats, Ints, Mask
 from assoc_accessor.kernels.ranks import rank_columns
 from assoc_accessor.kernels.survey import count_unusual, survey_ranks, transposed
-from assoc_accessor.methods.kinds import roles_of
+from assoc_accessor.methods.protocols import SkipsGaps
 
 _WORTH_TRANSPOSING = 2**16
 
@@ -51,7 +51,7 @@ def prepare_block(plan: Plan, values: Array, extras: Floats | None = None) -> Bl
         block = block_of(plan, rank_columns(data), data if plan.needs_values else None)
     else:
         block = block_of(plan, data)
-    roles = roles_of(plan.method)
+    roles = plan.method.roles
     unfit = None if roles == ORDERED_PAIR else unfit_for(roles, own)
     return block if unfit is None or not unfit.any() else block._replace(unfit=unfit)
 
@@ -72,9 +72,10 @@ def block_of(plan: Plan, data: Array, values: Floats | None = None) -> Block:
 
 def _surveyed(plan: Plan, data: Array) -> Block:
     estimator, (size, n) = plan.method.estimator, data.shape[:2]
-    if estimator.observed and n >= plan.min_rows:
+    skips_gaps = estimator.get(SkipsGaps)
+    if skips_gaps and skips_gaps.observed and n >= plan.min_rows:
         prepared = estimator.columns(data)
-        return Block(data, *estimator.observed(prepared.prepared), prepared, None)
+        return Block(data, *skips_gaps.observed(prepared.prepared), prepared, None)
     infinite = np.zeros(size, bool)
     if estimator.ranks:
         count, usable = survey_ranks(data)
@@ -86,7 +87,7 @@ def _surveyed(plan: Plan, data: Array) -> Block:
         usable = _varies(plan, data) & ~infinite
     if n < plan.min_rows:
         return Block(data, count, infinite, None, np.full(size, -1))
-    if not estimator.skips_gaps:
+    if not skips_gaps:
         clean = (count == n) & usable
         if np.count_nonzero(clean) < size:
             columns = estimator.columns(data[clean]) if clean.any() else None

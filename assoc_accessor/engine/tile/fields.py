@@ -15,7 +15,7 @@ from assoc_accessor.inference.pairs import Pairs
 from assoc_accessor.inference.subsets import present
 from assoc_accessor.kernels.arrays import Array, Floats, Ints, Mask
 from assoc_accessor.kernels.bits import count_shared
-from assoc_accessor.methods.kinds import Composite
+from assoc_accessor.methods.kinds import Parts
 
 
 def shared_counts(x: Block, y: Block, pairs: Pairs) -> Ints:
@@ -79,7 +79,8 @@ def _inferred(plan: Plan, batch: Batch) -> Fields:
 
 def with_inference(plan: Plan, batch: Batch, estimates: Floats, untested: Mask | None) -> Fields:
     """The estimates as fields, with tests and intervals for all but NaN and `untested` pairs."""
-    fields: Fields = dict(zip(("statistic", *plan.method.components), estimates, strict=False))
+    named = zip(batch.estimator.estimates, estimates, strict=False)
+    fields: Fields = {name: values for name, values in named if name in plan.fields}
     fields["n"] = batch.n
     if not plan.infers:
         return fields
@@ -137,7 +138,7 @@ def pair_fields(
     Fields whose names start with "_" may come too.
     """
     n = shared_counts(x, y, pairs)
-    if isinstance(plan.method, Composite) or x.unfit is not None or y.unfit is not None:
+    if plan.method.get(Parts) or x.unfit is not None or y.unfit is not None:
         return _by_portions(plan, x, y, pairs, n, parallel_map, untested)
     clean = _clean_batch(plan, x, y, pairs, n, parallel_map)
     if clean is not None and clean[0] is None:

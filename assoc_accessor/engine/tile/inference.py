@@ -47,7 +47,7 @@ def _test_choice(plan: Plan, batch: Batch, test: str) -> Choice:
 def _run_test(plan: Plan, name: str, batch: Batch) -> Floats:
     pvalues = plan.method.tests[name](batch)
     if name == "table" and (plan.options.autocorrelation or plan.options.removed):
-        share = batch.n_effective / plan.method.equal_rows(batch)
+        share = batch.n_effective / batch.equal_rows
         return on_fewer_rows(pvalues, share, plan.options.alternative)
     if name == "permutation" and plan.options.adjust and plan.options.pvalue in CHOSEN:
         return below_the_floor(batch, pvalues)
@@ -55,7 +55,7 @@ def _run_test(plan: Plan, name: str, batch: Batch) -> Floats:
 
 
 def _pvalues(plan: Plan, batch: Batch, test: str) -> dict[str, Array]:
-    names = ("pvalue", *plan.method.component_pvalues)
+    names = plan.pvalue_fields
     pvalues = np.empty((len(names), batch.pairs.size))
     codes = np.empty(batch.pairs.size, np.int8)
     for name, where, part in _split(batch, _test_choice(plan, batch, test)):
@@ -114,7 +114,7 @@ def _follow_test(plan: Plan, batch: Batch, fields: dict[str, Array]) -> None:
 
 def infer(plan: Plan, batch: Batch) -> dict[str, Array]:
     """The p-value, interval and effective-n fields of a batch whose statistics are all numbers."""
-    n_effective = plan.method.equal_rows(batch)
+    n_effective = batch.equal_rows
     if plan.options.autocorrelation:
         n_effective = n_effective * independent_share(batch)
     if plan.options.removed:

@@ -5,6 +5,7 @@ import numpy as np
 from assoc_accessor.engine.plan import Fields, Plan
 from assoc_accessor.inference.pairs import Pairs
 from assoc_accessor.kernels.arrays import Array
+from assoc_accessor.methods.protocols import WholeGrid
 
 
 class Layout:
@@ -13,7 +14,7 @@ class Layout:
     def __init__(self, plan: Plan, shape: tuple[int, int, int], itself: bool) -> None:
         self._plan, self._shape = plan, shape
         groups, a, b = shape
-        whole = plan.method.estimator.mirrors_itself and groups == 1 and not plan.infers
+        whole = plan.method.get(WholeGrid) and groups == 1 and not plan.infers
         self._triangle = itself and plan.method.symmetric and not whole
         self.pairs = Pairs((groups * a, groups * b))
         if groups > 1 or self._triangle:

@@ -12,7 +12,8 @@ from assoc_accessor.inference.options import Options
 from assoc_accessor.inference.pairs import Pairs
 from assoc_accessor.kernels.arrays import Floats, Ints
 from assoc_accessor.kernels.ranks import rank_columns
-from assoc_accessor.methods.kinds import PART_NAMES, Composite, OnCategories
+from assoc_accessor.methods.kinds import PART_NAMES, Parts
+from assoc_accessor.methods.protocols import FromCounts
 from assoc_accessor.methods.record import Measure
 
 
@@ -36,7 +37,8 @@ def _part_plan(measure: Measure, options: Options, formulas_only: bool) -> Plan:
 
 def check_parts(plan: Plan) -> None:
     """Refuse at once the options that some part cannot honour."""
-    for part in plan.method.parts if isinstance(plan.method, Composite) else ():
+    composite = plan.method.get(Parts)
+    for part in composite.parts if composite else ():
         try:
             _part_plan(part.measure, plan.options, plan.formulas_only)
         except ValueError as error:
@@ -47,8 +49,9 @@ def check_parts(plan: Plan) -> None:
 
 def adds_up(plan: Plan) -> bool:
     """Whether every field follows from tables of counts, whatever the order of the rows."""
-    from_tables = isinstance(plan.method, OnCategories) and plan.method.from_tables is not None
-    return from_tables and not (plan.options.block_size or plan.draws_interval)
+    return plan.method.get(FromCounts) is not None and not (
+        plan.options.block_size or plan.draws_interval
+    )
 
 
 def _block(plan: Plan, values: Floats, index: Ints) -> tuple[Block, Ints]:
@@ -59,19 +62,19 @@ def _block(plan: Plan, values: Floats, index: Ints) -> tuple[Block, Ints]:
 
 def portions(plan: Plan, x: Block, y: Block, pairs: Pairs) -> Iterator[Portion]:
     """Pairs with a column that is unfit for its role are in none of them."""
-    fit, method = np.arange(pairs.size), plan.method
+    fit, composite = np.arange(pairs.size), plan.method.get(Parts)
     for side, (block, index) in enumerate(((x, pairs.ix), (y, pairs.iy))):
         fit = fit if block.unfit is None else fit[~block.unfit[side, index[fit]]]
     if not fit.size:
         return
-    if not isinstance(method, Composite):
+    if not composite:
         yield Portion(
             fit, 0, plan, x._replace(unfit=None), y._replace(unfit=None), pairs.select(fit)
         )
         return
-    chosen = method.choose_part(x.data, y.data, pairs.select(fit))
+    chosen = composite.choose(x.data, y.data, pairs.select(fit))
     for place in np.unique(chosen):
-        part, where = method.parts[place], fit[chosen == place]
+        part, where = composite.parts[place], fit[chosen == place]
         own = _part_plan(part.measure, plan.options, plan.formulas_only)
         ix, iy = pairs.ix[where], pairs.iy[where]
         if x.data is y.data:

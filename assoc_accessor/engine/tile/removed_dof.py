@@ -22,7 +22,7 @@ def allow_for_removal(plan: Plan, batch: Batch, fields: Fields) -> None:
     if plan.test:
         sides = 1 if method.estimator.signed and options.alternative != "two-sided" else 2
         where = np.isin(fields["test"], _SHUFFLES) | heedless
-        for name in ("pvalue", *method.component_pvalues):
+        for name in plan.pvalue_fields:
             widened = sides * ndtr(kept * ndtri(fields[name] / sides))
             fields[name] = np.where(where, np.maximum(widened, fields[name]), fields[name])
     if plan.interval and (heedless or plan.draws_interval):

@@ -7,6 +7,7 @@ from assoc_accessor.inference.batch import Batch
 from assoc_accessor.inference.pairs import Pairs
 from assoc_accessor.inference.resampling.bootstrap import percentile_interval
 from assoc_accessor.kernels.arrays import Floats
+from assoc_accessor.methods.protocols import Slope
 
 
 def _swapped(batch: Batch) -> Batch:
@@ -16,7 +17,7 @@ def _swapped(batch: Batch) -> Batch:
 
 def _x_on_y(plan: Plan, batch: Batch) -> Floats:
     """The slopes and, if the plan has an interval, their limits."""
-    slope, options = plan.method.slope, plan.options
+    slope, options = plan.method.get(Slope), plan.options
     assert slope is not None
     if plan.interval and not plan.draws_interval:
         rows = slope.with_limits(batch)

@@ -9,6 +9,7 @@ import numpy as np
 from scipy.special import gammaln
 
 from assoc_accessor.inference.batch import Batch
+from assoc_accessor.inference.protocols import SharedNull
 from assoc_accessor.inference.resampling.recompute import (
     cut_draws,
     in_small_groups,
@@ -109,7 +110,7 @@ def _shared_orders(batch: Batch) -> Floats:
 
 
 def exact_test(batch: Batch) -> Floats:
-    if batch.estimator.null_key is not None:
+    if batch.estimator.get(SharedNull):
         return by_complete_groups(batch, _shared_orders)
     return in_small_groups(batch, _own_orders)
 
@@ -126,7 +127,7 @@ def _is_quick(batch: Batch) -> Mask:
 
 def exact_is_quick(batch: Batch) -> Mask:
     """The pairs for which `auto` can afford the exact test."""
-    if batch.estimator.null_key is None:
+    if not batch.estimator.get(SharedNull):
         return gammaln(batch.n + 1) < math.log(_QUICK_ALONE)
     quick = batch.n <= LONGEST_AUTO
     if np.count_nonzero(quick):

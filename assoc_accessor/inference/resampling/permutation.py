@@ -7,6 +7,7 @@ import numpy as np
 
 from assoc_accessor.inference.batch import Batch
 from assoc_accessor.inference.options import Options
+from assoc_accessor.inference.protocols import SharedNull
 from assoc_accessor.inference.resampling.draws import permutation_rows
 from assoc_accessor.inference.resampling.recompute import (
     cut_draws,
@@ -103,7 +104,7 @@ def _shared_draws(batch: Batch) -> Floats:
 
 def permutation_test(batch: Batch) -> Floats:
     """Shuffle y against x, in blocks if `block_size` is set. The observed order counts."""
-    if batch.estimator.null_key is not None and batch.options.block_size is None:
+    if batch.estimator.get(SharedNull) and batch.options.block_size is None:
         return by_complete_groups(batch, _shared_draws)
     return in_small_groups(batch, partial(_own_draws, simulate=_shuffled_estimates))
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from assoc_accessor.inference.batch import PART_SECONDS, Batch, Estimator
 from assoc_accessor.inference.pairs import Pairs
+from assoc_accessor.inference.protocols import QuickShuffles
 from assoc_accessor.inference.resampling.draws import pilot_rows
 from assoc_accessor.inference.subsets import by_complete_groups
 from assoc_accessor.kernels.arrays import Array, Floats, Ints, Rows
@@ -58,8 +59,8 @@ def with_other_y(batch: Batch, draws: int, replace_y: Callable[[Array], Array]) 
 
 def permuted(batch: Batch, rows: Rows) -> Floats:
     """(components, pairs, draws) estimates with y's rows in each of the orders given."""
-    if batch.estimator.permuted:
-        return batch.estimator.permuted(batch, rows)
+    if quick := batch.estimator.get(QuickShuffles):
+        return quick.compute(batch, rows)
     return with_other_y(batch, len(rows), lambda data: _take(batch.estimator, data, rows))
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from assoc_accessor.inference.batch import Batch
 from assoc_accessor.inference.pairs import Pairs
+from assoc_accessor.inference.protocols import SharedNull
 from assoc_accessor.kernels.arrays import Array, Ints, Ranks
 
 _MOST_BYTES = 2**28
@@ -33,7 +34,7 @@ def by_tie_pattern(batch: Batch) -> Iterator[tuple[Ints, Hashable, Ranks, Ranks]
     order = kind.argsort(kind="stable")
     for group in np.split(order, np.diff(kind[order]).nonzero()[0] + 1):
         a, b = ix[group[0]], iy[group[0]]
-        yield group, (batch.estimator.null_key, x_digests[a], y_digests[b]), x[a], y[b]
+        yield group, (batch.estimator.get(SharedNull), x_digests[a], y_digests[b]), x[a], y[b]
 
 
 def lone_pair(batch: Batch, x: Array, y: Array) -> Batch:

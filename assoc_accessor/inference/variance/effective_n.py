@@ -5,8 +5,9 @@ import numpy as np
 from assoc_accessor.inference.batch import Batch, Columns
 from assoc_accessor.inference.pairs import Pairs
 from assoc_accessor.inference.products import inner_products
+from assoc_accessor.inference.protocols import EffectiveFraction
 from assoc_accessor.inference.subsets import by_complete_groups
-from assoc_accessor.inference.variance.persistence import spaced_share, trend_share
+from assoc_accessor.inference.variance.persistence import series_of, spaced_share, trend_share
 from assoc_accessor.kernels.arrays import Floats, Ints
 from assoc_accessor.kernels.standardise import standardise
 
@@ -33,7 +34,7 @@ def _share(batch: Batch) -> Floats:
     is_ar1 = batch.options.autocorrelation == "ar1"
 
     def side(columns: Columns, index: Ints) -> tuple[Floats, Ints]:
-        series = batch.estimator.series(columns) if batch.estimator.series else columns.data
+        series = series_of(batch, columns)
         used, index = np.unique(index, return_inverse=True)
         return (_lag_one if is_ar1 else _lags_to_a_fifth)(series[used]), index
 
@@ -44,8 +45,8 @@ def _share(batch: Batch) -> Floats:
 
 def independent_share(batch: Batch) -> Floats:
     """n_effective / n, by Bretherton et al. (1999) or Pyper & Peterman (1998); at most 1."""
-    if batch.estimator.share:
-        return batch.estimator.share(batch)
+    if own := batch.estimator.get(EffectiveFraction):
+        return own.of(batch)
     if batch.options.trend:
         return trend_share(batch)
     return spaced_share(batch) if batch.options.spacing else by_complete_groups(batch, _share)

@@ -63,7 +63,7 @@ def fisher_interval(r: Floats, variance: Floats, tail: float) -> Floats:
 def rows_left(batch: Batch) -> Floats:
     """The effective number of rows, less one for each covariate that is not redundant."""
     if batch.options.n_covariates:
-        return batch.n_effective - batch.estimates[1]
+        return batch.n_effective - batch.estimate("_covariates")
     return batch.n_effective
 
 

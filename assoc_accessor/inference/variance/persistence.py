@@ -13,6 +13,7 @@ from assoc_accessor.design.spacing import Spacing
 from assoc_accessor.inference.batch import Batch, Columns
 from assoc_accessor.inference.pairs import Pairs
 from assoc_accessor.inference.products import inner_products
+from assoc_accessor.inference.protocols import SerialScores
 from assoc_accessor.kernels.arrays import Floats, Ints, Mask
 from assoc_accessor.kernels.ranks import rank_columns
 from assoc_accessor.kernels.standardise import standardise
@@ -125,7 +126,8 @@ def _share_of(total: Floats, lattice: Lattice) -> Floats:
 
 
 def series_of(batch: Batch, columns: Columns) -> Floats:
-    return batch.estimator.series(columns) if batch.estimator.series else columns.data
+    scores = batch.estimator.get(SerialScores)
+    return scores.of(columns) if scores else columns.data
 
 
 def spaced_share(batch: Batch) -> Floats:

@@ -57,7 +57,6 @@ from assoc_accessor.inputs.rows.scheduling import (
     with_sides,
 )
 from assoc_accessor.kernels.arrays import Array, Floats
-from assoc_accessor.methods.kinds import roles_of
 
 
 def _is_ordinal(method: Any) -> bool:
@@ -65,7 +64,7 @@ def _is_ordinal(method: Any) -> bool:
 
 
 def _roles(method: Any) -> tuple[Role, Role]:
-    return roles_of(make_plan(method, {}, {}).method)
+    return make_plan(method, {}, {}).method.roles
 
 
 def _field_rows(

@@ -56,7 +56,6 @@ from assoc_accessor.inputs.rows.scheduling import needs_schedule
 from assoc_accessor.inputs.tables import NO_TARGET
 from assoc_accessor.inputs.totals import Tally, note_totals, probed, tally
 from assoc_accessor.kernels.arrays import Array, Floats
-from assoc_accessor.methods.kinds import roles_of
 
 _SERIES = (pd.Series, dd.Series)
 _TABLES = (*_SERIES, pd.DataFrame, dd.DataFrame)
@@ -161,7 +160,7 @@ class PartitionedRequest:
         second = given.pop(SECOND_PAIR, [])
         conditions = [self._condition(value, name) for name, value in given.items()]
         widths = {name: len(one.places) for name, one in zip(given, conditions, strict=True)}
-        roles = roles_of(make_plan(method, {}, {}).method)[::-1]
+        roles = make_plan(method, {}, {}).method.roles[::-1]
         added = [
             (place_of(frame.columns, label), role)
             for label, role in zip(second[::-1], roles, strict=False)
@@ -331,7 +330,7 @@ def read_partitioned(
     """As `read_frame`, for a dask DataFrame."""
     other = target if isinstance(target, _SERIES) else other
     request, y = PartitionedRequest(frame, method, keywords, other, lags), None
-    x_role, y_role = roles_of(request.plan.method)
+    x_role, y_role = request.plan.method.roles
     if other is not None:
         beside = request.beside(other, "the other input", request.scheduled)
         is_one = isinstance(other, _SERIES)

@@ -12,6 +12,7 @@ from scipy.special import stdtrit
 from assoc_accessor.inference.batch import Batch, Estimator
 from assoc_accessor.inference.options import Options
 from assoc_accessor.inference.products import cosines, inner_products, permuted_products
+from assoc_accessor.inference.protocols import QuickShuffles, SerialScores
 from assoc_accessor.inference.resampling.bootstrap import percentile_interval
 from assoc_accessor.inference.tables.counts import product_scores, table_pvalues
 from assoc_accessor.inference.variance.fisher import (
@@ -32,6 +33,7 @@ from assoc_accessor.methods.bicor.kernels import (
     TIES,
     biweighted,
 )
+from assoc_accessor.methods.protocols import WholeGrid
 from assoc_accessor.methods.record import RESAMPLING_TESTS, Choice, Measure, Method, always
 from assoc_accessor.methods.shared.score_law import beyond_the_t_law, t_law_holds
 
@@ -65,12 +67,12 @@ def _permuted(batch: Batch, rows: Rows) -> Floats:
 
 
 def _centred_test(batch: Batch) -> Floats:
-    return t_pvalue(batch.estimates[1], batch.n_effective - 2, batch.options.alternative)
+    return t_pvalue(batch.estimate("_centred"), batch.n_effective - 2, batch.options.alternative)
 
 
 def _choose_test(batch: Batch) -> Choice:
     x, y = (side.prepared[1][[SKEW, KURTOSIS, TIES]] for side in (batch.x, batch.y))
-    holds = t_law_holds(batch, x, y, batch.estimates[1])
+    holds = t_law_holds(batch, x, y, batch.estimate("_centred"))
     centred = np.abs(np.multiply(*_offsets(batch))) <= _MOST_OFFSET / batch.rows**0.5
     return [("asymptotic", holds & centred), ("t", holds), *beyond_the_t_law(batch, holds)]
 
@@ -127,19 +129,21 @@ _BICOR = Method(
     estimator=Estimator(
         prepare=biweighted,
         compute=_compute,
+        estimates=("statistic", "_centred"),
+        tested=("_centred",),
         seconds=lambda n: 2e-8 + 4e-11 * n,
         signed=True,
-        mirrors_itself=True,
-        tested=(1,),
-        permuted=_permuted,
-        series=lambda columns: columns.prepared[0],
+        protocols=[
+            WholeGrid(),
+            QuickShuffles(_permuted),
+            SerialScores(lambda columns: columns.prepared[0]),
+        ],
     ),
     tests={"asymptotic": t_test, "t": _centred_test, "table": _table_test, **RESAMPLING_TESTS},
     test_codes={"t": 6},
     choose_test=_choose_test,
     intervals={"influence": _influence, "fisher": _fisher, "bootstrap": percentile_interval},
     choose_interval=always("influence"),
-    components=("_centred",),
 )
 
 

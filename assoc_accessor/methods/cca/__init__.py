@@ -11,6 +11,7 @@ from assoc_accessor.inference.correlation_law import is_coarse
 from assoc_accessor.inference.null_shape import margin_shape, null_shape
 from assoc_accessor.inference.options import Options
 from assoc_accessor.inference.products import cosines, permuted_products
+from assoc_accessor.inference.protocols import QuickShuffles
 from assoc_accessor.inference.resampling.bootstrap import percentile_interval
 from assoc_accessor.inference.resampling.exact import exact_is_quick
 from assoc_accessor.inference.tables.counts import (
@@ -196,7 +197,7 @@ _CCA = Method(
         compute=_compute,
         seconds=lambda n: 1e-8 + 1e-10 * n,
         signed=False,
-        permuted=_permuted,
+        protocols=[QuickShuffles(_permuted)],
     ),
     tests={"asymptotic": _rao_test, "table": _table_test, **RESAMPLING_TESTS},
     choose_test=_choose_test,

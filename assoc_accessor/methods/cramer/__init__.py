@@ -157,7 +157,6 @@ class Cramer(Measure):
             choose_test=choose_test,
             rooted=True,
             roles=(Role.GROUPS, Role.GROUPS),
-            from_tables=describe,
         )
 
 

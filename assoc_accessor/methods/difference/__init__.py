@@ -13,14 +13,15 @@ import numpy as np
 from assoc_accessor.inference.batch import Batch, Estimator
 from assoc_accessor.inference.options import Options
 from assoc_accessor.inference.pairs import Pairs
+from assoc_accessor.inference.protocols import EffectiveFraction, QuickShuffles
 from assoc_accessor.inference.resampling.bootstrap import percentile_interval
 from assoc_accessor.inference.resampling.permutation import permutation_test
-from assoc_accessor.inference.roles import ORDERED_PAIR
 from assoc_accessor.kernels.arrays import Floats, Ints
 from assoc_accessor.methods.difference.classic import classic_interval, classic_test
 from assoc_accessor.methods.difference.halves import Comparison
 from assoc_accessor.methods.difference.jackknife import jackknife_interval, jackknife_test
-from assoc_accessor.methods.kinds import Composite, OnCategories, made_of, roles_of
+from assoc_accessor.methods.kinds import Parts, made_of
+from assoc_accessor.methods.protocols import AssumptionCheck, ColumnWarning, NormalTheory, SizeLimit
 from assoc_accessor.methods.record import Measure, Method, always
 
 _JACKKNIFE_COST = 30  # in statistics, for sizing tiles; between the short cuts and the general way
@@ -44,9 +45,11 @@ def _on_first_channel(choose: Any, x: Floats, y: Floats, pairs: Pairs) -> Ints:
     return choose(np.ascontiguousarray(x[:, :, 0]), np.ascontiguousarray(y[:, :, 0]), pairs)
 
 
-def _doubtful_variance(doubt: Any, x: Floats, y: Floats | None, n: float, *asked: Any) -> Any:
+def _check_variance(
+    check: AssumptionCheck, x: Floats, y: Floats | None, n: float, *asked: Any
+) -> Any:
     """The classic test of a difference rests on Fisher's variance, as the interval does."""
-    return doubt(x, y, n, None, any(asked))
+    return check.find_pair(x, y, n, None, any(asked))
 
 
 def _test(comparison: Comparison, classic: bool, batch: Batch) -> Floats:
@@ -60,73 +63,75 @@ class Difference(Measure):
     measure: Measure
     columns: int
 
-    def _of_parts(self, inner: Composite, options: Options) -> Method:
+    def _of_parts(self, inner: Method, own: Parts, options: Options) -> Method:
         if self.columns:
             raise ValueError(
                 f"{inner.name!r} may give two pairs different measures, so their difference has no "
                 "meaning. Name one measure, or compare groups with by= and contrast=."
             )
-        parts = [part._replace(measure=Difference(part.measure, 0)) for part in inner.parts]
+        parts = [part._replace(measure=Difference(part.measure, 0)) for part in own.parts]
         like = self._record(inner, options)
-        choose = partial(_on_first_channel, inner.choose_part)
-        whole = made_of(parts, choose, like, inner.estimator.ordinal)
-        return replace(whole, components=("first", "second", *whole.components))
+        choose = partial(_on_first_channel, own.choose)
+        return made_of(Parts(parts, choose), like, inner.estimator.ordinal, ("first", "second"))
 
     def _method(self, options: Options) -> Method:
         inner = self.measure._method(options)
-        if isinstance(inner, Composite):
-            return self._of_parts(inner, options)
+        if parts := inner.get(Parts):
+            return self._of_parts(inner, parts, options)
         _refuse_unsigned(inner, options, bool(self.columns))
         return self._record(inner, options)
 
     def _record(self, inner: Method, options: Options) -> Method:
         comparison, own = Comparison(inner, self.columns), inner.estimator
-        classic = inner.normal_theory and options.pvalue != "robust" and not options.block_size
+        normal = inner.get(NormalTheory) is not None
+        classic = normal and options.pvalue != "robust" and not options.block_size
         tests: dict[str, Any] = {"asymptotic": partial(_test, comparison, classic)}
         tests |= {} if self.columns else {"permutation": permutation_test}
-        intervals: dict[str, Any] = {"fisher": classic_interval} if inner.normal_theory else {}
+        intervals: dict[str, Any] = {"fisher": classic_interval} if normal else {}
         intervals |= {"influence": jackknife_interval}
         intervals = {name: partial(comparison.by_halves, one) for name, one in intervals.items()}
-        usual = "fisher" if inner.normal_theory and options.ci != "robust" else "influence"
+        usual = "fisher" if normal and options.ci != "robust" else "influence"
         cost = _JACKKNIFE_COST if options.pvalue or options.ci else 2
         estimator = Estimator(
-            prepare=lambda data: None,
             compute=comparison.estimates,
+            estimates=("statistic", "first", "second", "_equal_rows"),
             seconds=lambda n: cost * own.seconds(n),
+            bytes_per_variable=lambda n: 2 * own.bytes_per_variable(n) + 24.0 * n,
             signed=True,
             ranks_itself=own.ordinal,
             off_centre=not own.signed,
-            permuted=comparison.with_shuffled_groups,
-            share=comparison.share,
+            protocols=[
+                QuickShuffles(comparison.with_shuffled_groups),
+                EffectiveFraction(comparison.share),
+            ],
         )
         plain = (classic and options.pvalue == "auto") or options.ci == "auto"
         span = inner.bounds[1] - inner.bounds[0]
-        record: dict[str, Any] = {
-            "name": inner.name,
-            "symbol": f"Δ{inner.symbol}",
-            "detects": inner.detects,
-            "cost": inner.cost,
-            "bounds": (-span, span),
-            "estimator": estimator,
-            "tests": tests,
-            "choose_test": always("asymptotic"),
-            "intervals": intervals | {"bootstrap": percentile_interval},
-            "choose_interval": always(usual),
-            "refusals": dict.fromkeys(
+        check, warning = inner.get(AssumptionCheck), inner.get(ColumnWarning)
+        return Method(
+            name=inner.name,
+            symbol=f"Δ{inner.symbol}",
+            detects=inner.detects,
+            cost=inner.cost,
+            bounds=(-span, span),
+            estimator=estimator,
+            tests=tests,
+            choose_test=always("asymptotic"),
+            intervals=intervals | {"bootstrap": percentile_interval},
+            choose_interval=always(usual),
+            refusals=dict.fromkeys(
                 ("exact", "phase", "permutation"),
                 "it tests for no association, not for two equal ones",
             ),
-            "symmetric": inner.symmetric,
-            "multivariate": inner.multivariate and not self.columns,
-            "min_rows": inner.min_rows,
-            "components": ("first", "second", "_effective_rows"),
-            "effective_n_intervals": (usual, *intervals) if inner.effective_n_intervals else (),
-            "conditions": inner.conditions,
-            "effective_rows": (lambda estimates: estimates[3]) if options.weighted else None,
-            "doubt": partial(_doubtful_variance, inner.doubt) if inner.doubt and plain else None,
-            "check_size": inner.check_size,
-            "memory": lambda n: 2 * inner.memory(n) + 24.0 * n,
-            "caution": inner.caution and replace(inner.caution, applies=comparison.cautions),
-        }
-        roles = roles_of(inner)
-        return Method(**record) if roles == ORDERED_PAIR else OnCategories(**record, roles=roles)
+            symmetric=inner.symmetric,
+            multivariate=inner.multivariate and not self.columns,
+            roles=inner.roles,
+            min_rows=inner.min_rows,
+            effective_n_intervals=(usual, *intervals) if inner.effective_n_intervals else (),
+            conditions=inner.conditions,
+            protocols=[
+                inner.get(SizeLimit),
+                AssumptionCheck(partial(_check_variance, check)) if check and plain else None,
+                warning and replace(warning, applies=partial(comparison.warns_of, warning)),
+            ],
+        )

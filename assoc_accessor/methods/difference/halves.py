@@ -14,6 +14,7 @@ from assoc_accessor.inference.variance.persistence import series_of
 from assoc_accessor.kernels.arrays import Array, Floats, Ints, Mask, Rows
 from assoc_accessor.kernels.ranks import rank_columns
 from assoc_accessor.kernels.standardise import standardise
+from assoc_accessor.methods.protocols import ColumnWarning
 from assoc_accessor.methods.record import Method
 
 _VALUES_AT_ONCE = 2**18  # of the pairs whose rows' effects are held together
@@ -44,7 +45,7 @@ class Comparison:
     def _half(self, batch: Batch, x: Columns, y: Columns, pairs: Pairs) -> Batch:
         half = batch.having(estimator=self.inner.estimator).between(x, y, pairs)
         half = half.having(estimates=half.estimator.compute(half))
-        return half.having(n_effective=self.inner.equal_rows(half))
+        return half.having(n_effective=half.equal_rows)
 
     def _paired(self, batch: Batch) -> tuple[Batch, Batch]:
         x, y = batch.x.data[batch.pairs.ix], batch.y.data[batch.pairs.iy]
@@ -106,10 +107,9 @@ class Comparison:
         shuffled = batch.between(sides[0], sides[1], Pairs.one_to_one(len(sides[0].data)))
         return self.estimates(shuffled).reshape(4, batch.pairs.size, len(rows))
 
-    def cautions(self, data: Floats) -> Mask:
-        assert self.inner.caution is not None
+    def warns_of(self, warning: ColumnWarning, data: Floats) -> Mask:
         channels = (0, *range(-self.columns, 0))
-        flags = [self.inner.caution.applies(self._as_data(data[:, :, [at]])) for at in channels]
+        flags = [warning.applies(self._as_data(data[:, :, [at]])) for at in channels]
         return np.logical_or.reduce(flags)
 
     def share(self, batch: Batch) -> Floats:
@@ -167,7 +167,7 @@ def _paired_share(batch: Batch, first: Batch, second: Batch) -> Floats:
         [standardise(np.array(series_of(half, side), np.float64))[0] for side in (half.x, half.y)]
         for half in (first, second)
     )
-    spacing, plain = batch.options.spacing, replace(first.estimator, series=None)
+    spacing, plain = batch.options.spacing, replace(first.estimator, protocols=())
     if spacing is not None and spacing.places.ndim == 2:
         spacing = replace(spacing, places=spacing.places[batch.pairs.ix])
     like = first.having(estimator=plain, options=replace(batch.options, spacing=spacing))

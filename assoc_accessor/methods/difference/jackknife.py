@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import stdtr, stdtrit
 
 from assoc_accessor.inference.batch import Batch
+from assoc_accessor.inference.protocols import LeftOut
 from assoc_accessor.inference.resampling.bootstrap import bootstrap_estimates
 from assoc_accessor.inference.resampling.draws import random_order
 from assoc_accessor.inference.resampling.recompute import cut_draws, in_small_groups, resampled
@@ -14,7 +15,6 @@ from assoc_accessor.inference.variance.fisher import positive
 from assoc_accessor.kernels.arrays import Floats
 from assoc_accessor.methods.difference.classic import combined_limits
 from assoc_accessor.methods.difference.halves import Halves
-from assoc_accessor.methods.shared.conditioned import kish_rows
 
 # A measure with no short cut leaves out this many sets of rows, which fixes its error to 7%.
 _MOST_SETS = 100
@@ -56,13 +56,13 @@ def _without_each_set(half: Batch) -> Floats:
 
 def _left_out(half: Batch, bounded: bool) -> Floats:
     """(pairs, rows or sets of them): the statistic without each, scaled, less any constant."""
-    n, estimator = half.rows, half.estimator
-    if estimator.influences:
-        moves = -estimator.influences(half) / (n - 1)
+    n, short_cut = half.rows, half.estimator.get(LeftOut)
+    left = short_cut.values(half) if short_cut else _without_each_set(half)
+    if short_cut and short_cut.linearised:
+        moves = left - half.statistic[:, None]
         # Just short of ±1, the slope of Fisher's scale alone would blow the variance up.
         slope = 1 / np.maximum(1 - half.statistic**2, 2 * n**0.5 * moves.std(axis=1) + 1e-12)
         return moves * slope[:, None] if bounded else moves
-    left = (estimator.without_each_row or _without_each_set)(half)
     # Where a column turns constant without a row, nothing is left of the association.
     return _scaled(np.nan_to_num(left), n, bounded)
 
@@ -73,8 +73,8 @@ def _effects(half: Batch, bounded: bool) -> Floats:
     size = -(-half.rows // _MOST_SETS) if left.shape[1] < half.rows else 1
     scale = (half.rows - size) / size / left.shape[1]
     # The effects carry any weights already; persistence and removals are left to count.
-    own = kish_rows(half)
-    if half.estimator.ordinal or not half.estimator.without_each_row:
+    own = half.equal_rows
+    if half.estimator.ordinal or not half.estimator.get(LeftOut):
         scale *= half.rows / (half.rows + _OVERCOUNT)
     scale = scale * own / positive(half.n_effective)
     return (left - left.mean(axis=1, keepdims=True)) * np.sqrt(scale)[:, None]
@@ -119,8 +119,11 @@ def _spread(batch: Batch, halves: Halves) -> Spread:
         unsteady = sum(own**2 / freedom for own, freedom in each)
         both = np.array([variance, np.maximum(variance**2 / np.maximum(unsteady, 1e-300), 2)])
     found = np.array([*each, both])
-    if jumps := halves.first.estimator.jumps:
-        least = np.array([jumps(half) ** 2 for half in (halves.first, halves.second)])
+    short_cut = halves.first.estimator.get(LeftOut)
+    if short_cut and short_cut.least_error:
+        least = np.array(
+            [short_cut.least_error(half) ** 2 for half in (halves.first, halves.second)]
+        )
         one, other = np.maximum(least - found[:2, 0], 0)
         found[:, 0] += [one, other, one + other]
     return Spread(*np.swapaxes(found, 0, 1))

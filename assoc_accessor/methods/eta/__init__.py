@@ -9,6 +9,7 @@ from scipy.special import betaincc, ndtri, stdtrit
 
 from assoc_accessor.inference.batch import Batch, Estimator
 from assoc_accessor.inference.options import Options
+from assoc_accessor.inference.protocols import QuickShuffles, SharedNull
 from assoc_accessor.inference.roles import Role
 from assoc_accessor.inference.variance.fisher import positive
 from assoc_accessor.kernels.arrays import Array, Floats, Rows
@@ -16,11 +17,10 @@ from assoc_accessor.kernels.levels import Codes, rank_codes, value_codes
 from assoc_accessor.kernels.standardise import standardise
 from assoc_accessor.methods.eta import kernels
 from assoc_accessor.methods.eta.table import table_test
-from assoc_accessor.methods.kinds import OnCategories
-from assoc_accessor.methods.record import Measure
+from assoc_accessor.methods.record import Measure, Method
 from assoc_accessor.methods.shared.categories.projections import Projection, trace_law
 from assoc_accessor.methods.shared.categories.record import share_method
-from assoc_accessor.methods.shared.categories.shares import TESTED, Share, shares_of
+from assoc_accessor.methods.shared.categories.shares import ESTIMATES, TESTED, Share, shares_of
 from assoc_accessor.methods.shared.categories.significance import (
     chi2_cumulants,
     chi2_test,
@@ -152,16 +152,16 @@ class Eta(Measure):
         check_flag("ranks", self.ranks)
         check_flag("corrected", self.corrected)
 
-    def _method(self, options: Options) -> OnCategories:
+    def _method(self, options: Options) -> Method:
         estimator = Estimator(
             prepare=_prepare,
             compute=partial(_compute, ranks=bool(self.ranks), corrected=self.corrected),
+            estimates=ESTIMATES,
+            tested=TESTED,
             seconds=lambda n: 1e-6 + 4e-9 * n,
             signed=False,
             ranks=bool(self.ranks),
-            tested=TESTED,
-            permuted=_permuted,
-            null_key="eta" if self.ranks else None,
+            protocols=[QuickShuffles(_permuted), SharedNull("eta") if self.ranks else None],
         )
         return share_method(
             name="eta",

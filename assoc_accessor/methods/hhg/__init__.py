@@ -8,10 +8,12 @@ import numpy as np
 
 from assoc_accessor.inference.batch import PART_SECONDS, Batch, Columns, Estimator
 from assoc_accessor.inference.options import Options
+from assoc_accessor.inference.protocols import QuickShuffles
 from assoc_accessor.inference.resampling.exact import exact_is_quick
 from assoc_accessor.kernels.arrays import Array, Floats, Ints, Rows
 from assoc_accessor.kernels.ranks import rank_columns
 from assoc_accessor.methods.hhg.kernels import chi_square_sums, rank_on_line, rank_ties_high
+from assoc_accessor.methods.protocols import SizeLimit
 from assoc_accessor.methods.record import RESAMPLING_TESTS, Choice, Measure, Method
 from assoc_accessor.methods.shared.metrics import (
     Metric,
@@ -147,7 +149,7 @@ class Hhg(Measure):
             seconds=_seconds,
             signed=False,
             precomputed=self.metric == "precomputed",
-            permuted=partial(_permuted, self.metric),
+            protocols=[QuickShuffles(partial(_permuted, self.metric))],
         )
         return Method(
             name="hhg",
@@ -168,7 +170,7 @@ class Hhg(Measure):
             },
             multivariate=True,
             min_rows=4,
-            check_size=_check_size,
+            protocols=[SizeLimit(_check_size)],
         )
 
 

@@ -9,6 +9,7 @@ from scipy.special import ndtr
 
 from assoc_accessor.inference.batch import Batch, Columns, Estimator
 from assoc_accessor.inference.options import Options
+from assoc_accessor.inference.protocols import LeftOut, SharedNull
 from assoc_accessor.inference.resampling.bootstrap import percentile_interval
 from assoc_accessor.inference.resampling.exact import exact_is_quick, exact_test
 from assoc_accessor.inference.tables.counts import levels_of, table_pvalues
@@ -98,7 +99,7 @@ def _score_variance(batch: Batch) -> Floats:
 def _normal_test(batch: Batch) -> Floats:
     n = float(batch.rows)
     effective_rows = np.where(batch.n_effective < n, positive(batch.n_effective - 2) + 2, n)
-    score = batch.estimates[1] * np.sqrt(effective_rows / n / _score_variance(batch))
+    score = batch.estimate("_score") * np.sqrt(effective_rows / n / _score_variance(batch))
     return symmetric_pvalue(score, batch.options.alternative, ndtr)
 
 
@@ -149,7 +150,7 @@ def _exact_without_ties(n: int, scores: Floats, alternative: str) -> Floats:
 def _exact(batch: Batch) -> Floats:
     free, pvalues = _is_tie_free(batch), np.empty(batch.pairs.size)
     if free.any():
-        scores = batch.estimates[1, free]
+        scores = batch.estimate("_score")[free]
         pvalues[free] = _exact_without_ties(batch.rows, scores, batch.options.alternative)
     if not free.all():
         pvalues[~free] = exact_test(batch.select(~free))[0]
@@ -174,7 +175,7 @@ def _influence(batch: Batch) -> Floats:
 
 
 def _as_correlation(batch: Batch) -> Floats:
-    return batch.estimates[1] / np.sqrt(_score_variance(batch) * batch.rows)
+    return batch.estimate("_score") / np.sqrt(_score_variance(batch) * batch.rows)
 
 
 def _choose_test(batch: Batch) -> Choice:
@@ -190,16 +191,15 @@ _KENDALL = Method(
     symbol="τ",
     detects="monotone dependence",
     cost="n log n",
-    slope=THEIL_SEN,
     bounds=(-1.0, 1.0),
     estimator=Estimator(
         prepare=_prepare,
         compute=_compute,
-        without_each_row=without_each_row,
+        estimates=("statistic", "_score"),
         seconds=lambda n: 5e-8 + 1e-9 * n * n.bit_length(),
         signed=True,
         ranks=True,
-        null_key="kendall",
+        protocols=[SharedNull("kendall"), LeftOut(without_each_row)],
     ),
     tests={"asymptotic": _normal_test, **RESAMPLING_TESTS, "exact": _exact, "table": _table_test},
     choose_test=_choose_test,
@@ -209,7 +209,7 @@ _KENDALL = Method(
         ("influence", True),
     ],
     choose_robust_interval=always("influence"),
-    components=("_score",),
+    protocols=[THEIL_SEN],
     effective_n_intervals=("fisher", "influence"),
 )
 

@@ -7,7 +7,7 @@ from assoc_accessor.inference.batch import Batch, Columns, Estimator
 from assoc_accessor.inference.variance.fisher import positive
 from assoc_accessor.kernels.arrays import Floats
 from assoc_accessor.methods.kendall.slope_kernels import median_slopes
-from assoc_accessor.methods.record import Slope
+from assoc_accessor.methods.protocols import Slope
 
 
 def _seconds(n: int) -> float:
@@ -26,7 +26,6 @@ def _slopes(batch: Batch, reach: Floats | None = None) -> Floats:
 
 
 _ESTIMATOR = Estimator(
-    prepare=lambda values: None,
     compute=lambda batch: _slopes(batch)[:1],
     seconds=_seconds,
     signed=True,

@@ -9,10 +9,11 @@ from scipy.special import ndtri
 from assoc_accessor.inference.batch import Batch, Estimator
 from assoc_accessor.inference.choices import check_choice
 from assoc_accessor.inference.options import Options
+from assoc_accessor.inference.protocols import LeftOut, SharedNull
 from assoc_accessor.inference.resampling.bootstrap import percentile_interval
 from assoc_accessor.inference.resampling.exact import exact_is_quick
 from assoc_accessor.kernels.arrays import Floats, Mask, Ranks
-from assoc_accessor.methods.lambda_corr.errors import estimates_and_errors, row_influences
+from assoc_accessor.methods.lambda_corr.errors import estimates_and_errors, without_each_row
 from assoc_accessor.methods.lambda_corr.intervals import influence_interval, subsample_interval
 from assoc_accessor.methods.lambda_corr.kernels.margins import LEVELS, TIED, margins
 from assoc_accessor.methods.lambda_corr.significance import (
@@ -28,14 +29,8 @@ from assoc_accessor.methods.lambda_corr.slopes import (
     writable,
 )
 from assoc_accessor.methods.lambda_corr.tied_test import tied_test
-from assoc_accessor.methods.record import (
-    RESAMPLING_TESTS,
-    Caution,
-    Choice,
-    Measure,
-    Method,
-    always,
-)
+from assoc_accessor.methods.protocols import ColumnWarning
+from assoc_accessor.methods.record import RESAMPLING_TESTS, Choice, Measure, Method, always
 
 _AVERAGES = ("mean", "median")
 _FEW_LEVELS, _HEAVY_TIES = 6, 0.25
@@ -64,7 +59,7 @@ def _has_few_levels(ranks: Ranks) -> Mask:
     return (levels > 1) & (few | (tied > _HEAVY_TIES))
 
 
-_FEW_LEVELS_CAUTION = Caution(
+_FEW_LEVELS_WARNING = ColumnWarning(
     _has_few_levels,
     "Λ is unreliable on columns with few distinct values or one dominant value: {columns}. Its "
     "median slopes stick at 0 or jump, so it may be far from 0 under independence, or near 0 "
@@ -88,11 +83,12 @@ def _build(outer: str, inner: str) -> Method:
         estimator=Estimator(
             prepare=_prepare,
             compute=partial(estimates, outer=outer, inner=inner),
+            estimates=("statistic", "lambda_yx", "lambda_xy", "asymmetry", "_error"),
+            tested=("statistic", "lambda_yx", "lambda_xy"),
             seconds=(lambda n: float(median_seconds(n))) if inner == "median" else mean_seconds,
             signed=True,
             ranks=True,
-            tested=(0, 1, 2),
-            null_key=("lambda", outer, inner),
+            protocols=[SharedNull(("lambda", outer, inner))],
         ),
         tests=RESAMPLING_TESTS,
         choose_test=_choose_resampling,
@@ -101,16 +97,14 @@ def _build(outer: str, inner: str) -> Method:
         refusals=dict.fromkeys(
             ("asymptotic", "influence"), 'it is derived for outer="mean", inner="median" alone.'
         ),
-        components=("lambda_yx", "lambda_xy", "asymmetry"),
-        component_pvalues=("pvalue_yx", "pvalue_xy"),
-        mirrored=(("lambda_yx", "lambda_xy"), ("pvalue_yx", "pvalue_xy")),
-        caution=_FEW_LEVELS_CAUTION if inner == "median" else None,
+        protocols=[_FEW_LEVELS_WARNING] if inner == "median" else [],
     )
     if (outer, inner) != ("mean", "median"):
         return variant
+    left_out = LeftOut(without_each_row, linearised=True, least_error=_jumps)
     return replace(
         variant,
-        estimator=replace(variant.estimator, influences=row_influences, jumps=_jumps),
+        estimator=replace(variant.estimator, protocols=[*variant.estimator.protocols, left_out]),
         tests={
             "asymptotic": law_test,
             **RESAMPLING_TESTS,

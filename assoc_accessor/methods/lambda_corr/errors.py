@@ -79,11 +79,12 @@ def with_errors(batch: Batch) -> Floats:
     return _errors_and_influences(batch)[0]
 
 
-def row_influences(batch: Batch) -> Floats:
-    """(pairs, n), on Λs."""
-    return batch.in_parts(
+def without_each_row(batch: Batch) -> Floats:
+    """(pairs, n): Λs, as each row's influence says that it would be without that row."""
+    influences = batch.in_parts(
         lambda part: _errors_and_influences(part)[1].T, error_seconds(batch.rows)
-    ).T
+    )
+    return (batch.statistic - influences / (batch.rows - 1)).T
 
 
 def estimates_and_errors(batch: Batch) -> Floats:

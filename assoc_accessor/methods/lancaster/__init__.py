@@ -8,6 +8,7 @@ import numpy as np
 from assoc_accessor.inference.batch import Estimator
 from assoc_accessor.inference.choices import check_choice
 from assoc_accessor.inference.options import Options
+from assoc_accessor.inference.protocols import QuickShuffles, SharedNull
 from assoc_accessor.kernels.arrays import Floats
 from assoc_accessor.kernels.ranks import rank_columns
 from assoc_accessor.methods.lancaster.intervals import (
@@ -30,6 +31,7 @@ from assoc_accessor.methods.lancaster.significance import (
     table_test,
     uncorrelated_test,
 )
+from assoc_accessor.methods.protocols import PlottedScores
 from assoc_accessor.methods.record import RESAMPLING_TESTS, Measure, Method, always
 from assoc_accessor.methods.shared.flags import check_flag
 
@@ -88,11 +90,14 @@ class Lancaster(Measure):
         estimator = Estimator(
             prepare=linear_scores if offset is None else partial(rank_scores, offset),
             compute=components,
+            estimates=("statistic", "rho1", "rho2"),
             seconds=lambda n: 2e-8 + 2e-10 * n,
             signed=False,
             ranks=ranked,
-            permuted=permuted_components,
-            null_key=("lancaster", self.scores) if ranked else None,
+            protocols=[
+                QuickShuffles(permuted_components),
+                SharedNull(("lancaster", self.scores)) if ranked else None,
+            ],
         )
         return Method(
             name="lancaster" if ranked else "lancaster_linear",
@@ -118,8 +123,7 @@ class Lancaster(Measure):
             },
             choose_interval=always("influence"),
             interval_follows_test=True,
-            components=("rho1", "rho2"),
-            scores=partial(_scores_of, offset),
+            protocols=[PlottedScores(partial(_scores_of, offset))],
         )
 
 

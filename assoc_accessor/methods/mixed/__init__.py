@@ -14,8 +14,9 @@ from assoc_accessor.kernels.ranks import rank_columns
 from assoc_accessor.methods import bicor, kendall, lambda_corr, pearson, polychoric, spearman
 from assoc_accessor.methods.cramer import Cramer
 from assoc_accessor.methods.eta import Eta
-from assoc_accessor.methods.kinds import Part, made_of
-from assoc_accessor.methods.record import Caution, Measure, Method
+from assoc_accessor.methods.kinds import Part, Parts, made_of
+from assoc_accessor.methods.protocols import ColumnWarning
+from assoc_accessor.methods.record import Measure, Method
 from assoc_accessor.methods.shared.flags import check_flag
 
 _CORRELATIONS: dict[str, Measure] = {
@@ -29,8 +30,8 @@ def _choose(x: Floats, y: Floats, pairs: Pairs) -> Ints:
     return are_nominal(x)[pairs.ix] + 2 * are_nominal(y)[pairs.iy]
 
 
-def _among_ordered(caution: Caution, ranks: bool, values: Floats) -> Mask:
-    return caution.applies(rank_columns(values) if ranks else values) & ~are_nominal(values)
+def _among_ordered(warning: ColumnWarning, ranks: bool, values: Floats) -> Mask:
+    return warning.applies(rank_columns(values) if ranks else values) & ~are_nominal(values)
 
 
 @dataclass(frozen=True)
@@ -79,6 +80,9 @@ class Mixed(Measure):
             Part("eta", eta, swapped=True),
             Part("cramer", Cramer(self.corrected)),
         )
+        if warning := own.get(ColumnWarning):
+            applies = partial(_among_ordered, warning, own.estimator.ranks)
+            warning = replace(warning, applies=applies)
         like = replace(
             unsigned,
             name="mixed",
@@ -89,12 +93,9 @@ class Mixed(Measure):
             intervals={**own.intervals, **unsigned.intervals},
             roles=(Role.EITHER, Role.EITHER),
             symmetric=True,
-            caution=own.caution
-            and replace(
-                own.caution, applies=partial(_among_ordered, own.caution, own.estimator.ranks)
-            ),
+            protocols=[warning],
         )
-        return made_of(parts, _choose, like=like, ordinal=own.estimator.ordinal)
+        return made_of(Parts(parts, _choose), like=like, ordinal=own.estimator.ordinal)
 
 
 BY_NAME = {"mixed": Mixed()}

@@ -7,6 +7,7 @@ import numpy as np
 from assoc_accessor.inference.batch import Batch, Columns, Estimator
 from assoc_accessor.inference.options import Options
 from assoc_accessor.inference.products import cosines, permuted_products
+from assoc_accessor.inference.protocols import LeftOut, QuickShuffles
 from assoc_accessor.inference.resampling.bootstrap import percentile_interval
 from assoc_accessor.inference.variance.fisher import (
     fisher_interval,
@@ -23,7 +24,17 @@ from assoc_accessor.methods.pearson.left_out import without_each_row
 from assoc_accessor.methods.pearson.slopes import LEAST_SQUARES
 from assoc_accessor.methods.pearson.spans import span_correlations
 from assoc_accessor.methods.pearson.sweep import sweep
-from assoc_accessor.methods.record import RESAMPLING_TESTS, Measure, Method, Stream, always
+from assoc_accessor.methods.protocols import (
+    AssumptionCheck,
+    Merging,
+    NormalTheory,
+    RowRanges,
+    SkipsGaps,
+    TimeMajor,
+    UnitVectors,
+    WholeGrid,
+)
+from assoc_accessor.methods.record import RESAMPLING_TESTS, Measure, Method, always
 from assoc_accessor.methods.shared.conditioned import conditioned
 from assoc_accessor.methods.shared.robust import with_robust
 
@@ -157,20 +168,22 @@ _PEARSON = Method(
     symbol="r",
     detects="linear dependence",
     cost="n",
-    normal_theory=True,
     bounds=(-1.0, 1.0),
     estimator=Estimator(
         prepare=standardise,
         compute=_compute,
-        spans=span_correlations,
-        without_each_row=without_each_row,
         seconds=lambda n: 2e-8 + 4e-11 * n,
         signed=True,
-        skips_gaps=True,
-        mirrors_itself=True,
-        observed=_observed,
-        units=lambda columns: columns.prepared[0],
-        permuted=_permuted,
+        protocols=[
+            SkipsGaps(_observed),
+            WholeGrid(),
+            UnitVectors(lambda columns: columns.prepared[0]),
+            QuickShuffles(_permuted),
+            LeftOut(without_each_row),
+            Merging(9, _summarise, _add_offsets, _merge, _finish),
+            TimeMajor(_sweep),
+            RowRanges(span_correlations),
+        ],
     ),
     tests={"asymptotic": t_test, **RESAMPLING_TESTS},
     choose_test=always("asymptotic"),
@@ -178,9 +191,7 @@ _PEARSON = Method(
     choose_interval=always("fisher"),
     effective_n_intervals=("fisher",),
     conditions=True,
-    doubt=doubtful_pair,
-    stream=Stream(9, _summarise, _add_offsets, _merge, _finish, _sweep),
-    slope=LEAST_SQUARES,
+    protocols=[LEAST_SQUARES, NormalTheory(), AssumptionCheck(doubtful_pair)],
 )
 _PLAIN = with_robust(_PEARSON)
 

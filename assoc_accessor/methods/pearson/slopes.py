@@ -7,15 +7,16 @@ import numpy as np
 from scipy.special import stdtrit
 
 from assoc_accessor.inference.batch import Batch, Columns, Estimator
+from assoc_accessor.inference.protocols import SerialScores
 from assoc_accessor.inference.variance.fisher import positive, rows_left
 from assoc_accessor.kernels.arrays import Floats
 from assoc_accessor.kernels.standardise import SPREAD
-from assoc_accessor.methods.record import Slope
-from assoc_accessor.methods.shared.conditioned import kish_rows
+from assoc_accessor.methods.protocols import Slope
 
 
 def _units(estimator: Estimator, columns: Columns) -> Floats:
-    return estimator.series(columns) if estimator.series else columns.prepared[0]
+    residuals = estimator.get(SerialScores)
+    return residuals.of(columns) if residuals else columns.prepared[0]
 
 
 def _spreads(batch: Batch, columns: Columns) -> Floats:
@@ -58,7 +59,7 @@ def _with_limits(batch: Batch) -> Floats:
     if batch.options.ci == "robust":
         variance, steadiness = batch.in_parts(_robust_spread, 1e-7 * batch.rows)
         # The rows' effects carry the weights already, so only the other losses are left to count.
-        variance = variance * (kish_rows(batch) - 2) / freedom
+        variance = variance * (batch.equal_rows - 2) / freedom
         freedom = np.minimum(freedom, np.maximum(steadiness, 1))
     reach = -stdtrit(freedom, batch.options.tail) * np.sqrt(variance)
     return np.array([r, r - reach, r + reach]) * _scales(batch)

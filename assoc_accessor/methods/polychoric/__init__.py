@@ -8,7 +8,7 @@ import numpy as np
 from assoc_accessor.inference.options import Options
 from assoc_accessor.inference.pairs import Pairs
 from assoc_accessor.kernels.arrays import Floats, Ints, Mask
-from assoc_accessor.methods.kinds import Part, made_of
+from assoc_accessor.methods.kinds import Part, Parts, made_of
 from assoc_accessor.methods.pearson import Pearson
 from assoc_accessor.methods.polychoric.fits import TABLES, Latent
 from assoc_accessor.methods.polychoric.kernels import shared_levels
@@ -81,7 +81,7 @@ class Polychoric(Measure):
         return np.where(x_two & y_two, 4, x_many + 2 * y_many)
 
     def _method(self, options: Options) -> Method:
-        return made_of(_PARTS, self._choose, like=TABLES, ordinal=False)
+        return made_of(Parts(_PARTS, self._choose), like=TABLES, ordinal=False)
 
 
 BY_NAME = {"polychoric": Polychoric()}

@@ -16,6 +16,7 @@ from assoc_accessor.inference.batch import Batch, Columns, Estimator
 from assoc_accessor.inference.options import Options
 from assoc_accessor.inference.pairs import Pairs
 from assoc_accessor.inference.products import permuted_products
+from assoc_accessor.inference.protocols import QuickShuffles, SharedNull
 from assoc_accessor.inference.resampling.bootstrap import percentile_interval
 from assoc_accessor.inference.subsets import by_complete_groups
 from assoc_accessor.inference.tables.cells import on_tables, prepare_levels
@@ -29,7 +30,6 @@ from assoc_accessor.kernels.standardise import standardise
 from assoc_accessor.methods.polychoric.kernels import (
     HIGH,
     LOW,
-    SCORE,
     X_SKEW,
     X_TIES,
     Y_SKEW,
@@ -38,6 +38,7 @@ from assoc_accessor.methods.polychoric.kernels import (
     fit_tables,
     thresholds_and_scores,
 )
+from assoc_accessor.methods.protocols import SkipsGaps
 from assoc_accessor.methods.record import RESAMPLING_TESTS, Choice, Measure, Method, always
 from assoc_accessor.methods.shared.score_law import beyond_the_t_law, t_law_holds
 
@@ -79,7 +80,7 @@ def _permuted(batch: Batch, rows: Rows) -> Floats:
 
 
 def _score_test(batch: Batch) -> Floats:
-    return t_pvalue(batch.estimates[SCORE], batch.n_effective - 2, batch.options.alternative)
+    return t_pvalue(batch.estimate("_score"), batch.n_effective - 2, batch.options.alternative)
 
 
 def _choose_test(batch: Batch) -> Choice:
@@ -88,7 +89,7 @@ def _choose_test(batch: Batch) -> Choice:
         for first, last in ((X_SKEW, X_TIES), (Y_SKEW, Y_TIES))
     )
     own = batch.having(pairs=Pairs.one_to_one(batch.pairs.size))  # gaps give each its own shapes
-    holds = t_law_holds(own, x, y, batch.estimates[SCORE])
+    holds = t_law_holds(own, x, y, batch.estimate("_score"))
     return [("asymptotic", holds), *beyond_the_t_law(batch, holds)]
 
 
@@ -111,7 +112,7 @@ def _profile(fit: Callable[[Batch, float], Floats], batch: Batch) -> Floats:
     return limits if reach >= 0 else limits[::-1]  # a one-sided level below a half
 
 
-def _record(fit: Callable[..., Floats], **estimator: Any) -> Method:
+def _record(fit: Callable[..., Floats], *protocols: object, **estimator: Any) -> Method:
     return Method(
         name="polychoric",
         symbol="ρ",
@@ -119,7 +120,12 @@ def _record(fit: Callable[..., Floats], **estimator: Any) -> Method:
         cost="n log n per column, n per pair",
         bounds=(-1.0, 1.0),
         estimator=Estimator(
-            compute=fit, signed=True, tested=(SCORE,), permuted=_permuted, **estimator
+            compute=fit,
+            estimates=("statistic", "_score"),
+            tested=("_score",),
+            signed=True,
+            protocols=[QuickShuffles(_permuted), *protocols],
+            **estimator,
         ),
         tests={
             "asymptotic": _score_test,
@@ -134,11 +140,11 @@ def _record(fit: Callable[..., Floats], **estimator: Any) -> Method:
 
 TABLES = _record(
     _fit_tables,
+    SkipsGaps(),
+    SharedNull("polychoric"),
     prepare=prepare_levels,
     seconds=lambda n: _SECONDS_PER_TABLE + 5e-10 * n,
     ranks=True,
-    skips_gaps=True,
-    null_key="polychoric",
 )
 _SERIAL = _record(_fit_serial, prepare=_prepare_serial, seconds=lambda n: 1e-5 + 5e-7 * n)
 

@@ -15,6 +15,7 @@ import numpy as np
 from assoc_accessor.inference.batch import Batch, Estimator
 from assoc_accessor.inference.options import Options
 from assoc_accessor.inference.products import cosines
+from assoc_accessor.inference.protocols import QuickShuffles, SerialScores
 from assoc_accessor.kernels.absorb import absorb, linked_sets, new_conditions
 from assoc_accessor.kernels.arrays import Floats, Rows
 from assoc_accessor.kernels.levels import Codes, are_nominal, value_codes
@@ -131,11 +132,6 @@ def _compute(batch: Batch) -> Floats:
     return np.array([r, *of_x[pairs.ix].T])
 
 
-def kish_rows(batch: Batch) -> Floats:
-    """How many equal rows the weighted rows of a Pearson or Spearman batch are worth."""
-    return batch.estimates[2] if batch.options.weighted else batch.n.astype(np.float64)
-
-
 def _permuted(batch: Batch, rows: Rows) -> Floats:
     """Freedman & Lane (1983): shuffle y's residuals; weights and covariates stay in place."""
     x, y, pairs = batch.x.prepared, batch.y.prepared, batch.pairs
@@ -153,11 +149,11 @@ def conditioned(plain: Method, options: Options) -> Method:
     estimator = Estimator(
         prepare=partial(_prepare, weighted=options.weighted, ranked=ranked),
         compute=_compute,
+        estimates=("statistic", "_covariates", "_equal_rows"),
         seconds=lambda n: 1e-7 + 1e-9 * n,
         signed=True,
         ranks_itself=ranked,
-        permuted=_permuted,
-        series=lambda columns: columns.prepared.unit,
+        protocols=[QuickShuffles(_permuted), SerialScores(lambda columns: columns.prepared.unit)],
     )
     return replace(
         plain,
@@ -171,7 +167,4 @@ def conditioned(plain: Method, options: Options) -> Method:
             "phase": "surrogates would not keep y's relation to the weights or covariates",
             "influence": "it does not allow for weights or covariates",
         },
-        components=("_covariates", "_effective_rows"),
-        effective_rows=(lambda estimates: estimates[2]) if options.weighted else None,
-        stream=None,
     )

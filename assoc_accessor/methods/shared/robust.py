@@ -25,7 +25,6 @@ from assoc_accessor.kernels.leave_one_out import fisher_jackknife
 from assoc_accessor.kernels.ranks import rank_columns
 from assoc_accessor.kernels.standardise import standardise
 from assoc_accessor.methods.record import Choice, Method, always
-from assoc_accessor.methods.shared.conditioned import kish_rows
 from assoc_accessor.methods.shared.rank_correlation import NOTICEABLE_TIES
 
 # The standard errors by which sizes must be linked to count. At 1.5, uncorrelated t₃ pairs of 30
@@ -91,7 +90,7 @@ def _table_test(batch: Batch) -> Floats:
 
 def _guarded_test(batch: Batch) -> Floats:
     """Linked sizes make a large r common without any trend, so the jackknife must agree."""
-    effective_rows = kish_rows(batch)
+    effective_rows = batch.equal_rows
     alternative = batch.options.alternative
     shuffled = on_fewer_rows(_table_test(batch), batch.n_effective / effective_rows, alternative)
     error, freedom = _fisher_error(batch)
@@ -128,7 +127,7 @@ def _fisher_error(batch: Batch) -> tuple[Floats, Floats]:
     """The jackknife's standard error of artanh r, and its degrees of freedom."""
     variance, kurtosis = by_complete_groups(batch, _jackknife)
     # The jackknife sees the weights for itself, but neither persistence nor covariates.
-    effective_rows = kish_rows(batch)
+    effective_rows = batch.equal_rows
     left = positive(rows_left(batch) - 3)
     variance = np.maximum(variance * (effective_rows - 3), _LEAST_SHARE**2) / left
     rows = batch.n * left / positive(effective_rows - 3)

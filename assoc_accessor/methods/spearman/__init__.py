@@ -6,21 +6,16 @@ import numpy as np
 
 from assoc_accessor.inference.batch import Batch, Columns, Estimator
 from assoc_accessor.inference.options import Options
+from assoc_accessor.inference.protocols import LeftOut, SharedNull
 from assoc_accessor.inference.resampling.bootstrap import percentile_interval
 from assoc_accessor.inference.resampling.exact import exact_is_quick
 from assoc_accessor.inference.subsets import by_complete_groups
 from assoc_accessor.inference.tables.counts import product_scores, table_pvalues
 from assoc_accessor.inference.variance.fisher import fisher_interval, positive, rows_left, t_test
-from assoc_accessor.kernels.arrays import Floats, Ints
+from assoc_accessor.kernels.arrays import Floats, Ints, Mask
 from assoc_accessor.kernels.counts.table import Scored
-from assoc_accessor.methods.record import (
-    RESAMPLING_TESTS,
-    Choice,
-    Measure,
-    Method,
-    RankProducts,
-    always,
-)
+from assoc_accessor.methods.protocols import RankProducts, RowRanges, SkipsGaps, UnitVectors
+from assoc_accessor.methods.record import RESAMPLING_TESTS, Choice, Measure, Method, always
 from assoc_accessor.methods.shared.conditioned import conditioned
 from assoc_accessor.methods.shared.rank_correlation import (
     SHORT_ROWS,
@@ -117,6 +112,10 @@ def _choose_test(batch: Batch) -> Choice:
     return [("exact", quick), ("asymptotic", law), ("table", table), ("permutation", True)]
 
 
+def _classic_suits(r: Floats, n: int) -> Mask:
+    return (np.abs(r) < _FISHER_RANGE) & (n > SHORT_ROWS)
+
+
 _SPEARMAN = Method(
     name="spearman",
     symbol="ρ",
@@ -124,16 +123,18 @@ _SPEARMAN = Method(
     cost="n log n per column, n per pair",
     bounds=(-1.0, 1.0),
     estimator=Estimator(
-        prepare=lambda ranks: None,
         compute=_compute,
-        spans=span_correlations,
-        without_each_row=without_each_row,
         seconds=lambda n: 2e-8 + 1e-10 * n,
         signed=True,
         ranks=True,
-        skips_gaps=True,
-        units=_units,
-        null_key="spearman",
+        protocols=[
+            SkipsGaps(),
+            UnitVectors(_units),
+            RankProducts(columns_tied, _classic_suits),
+            SharedNull("spearman"),
+            LeftOut(without_each_row),
+            RowRanges(span_correlations),
+        ],
     ),
     tests={"asymptotic": t_test, "table": _table_test, **RESAMPLING_TESTS},
     choose_test=_choose_test,
@@ -145,9 +146,6 @@ _SPEARMAN = Method(
     choose_robust_interval=always("influence"),
     effective_n_intervals=("fisher", "influence"),
     conditions=True,
-    rank_products=RankProducts(
-        columns_tied, lambda r, n: (np.abs(r) < _FISHER_RANGE) & (n > SHORT_ROWS)
-    ),
 )
 
 

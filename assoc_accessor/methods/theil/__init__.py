@@ -196,7 +196,6 @@ _THEIL = share_method(
     choose_test=partial(choose_test, fitted="gamma"),
     rooted=False,
     roles=(Role.GROUPS, Role.GROUPS),
-    from_tables=_describe,
     symmetric=False,
 )
 

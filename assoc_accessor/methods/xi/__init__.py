@@ -11,6 +11,7 @@ from scipy.special import ndtr, stdtrit
 from assoc_accessor.inference.batch import PART_SECONDS, Batch, Estimator
 from assoc_accessor.inference.options import Options
 from assoc_accessor.inference.pairs import Pairs
+from assoc_accessor.inference.protocols import QuickShuffles, SharedNull
 from assoc_accessor.inference.resampling.bootstrap import draw_moments, subsample_estimates
 from assoc_accessor.inference.resampling.draws import random_order, stream_key
 from assoc_accessor.inference.resampling.exact import LONGEST_AUTO, exact_is_quick
@@ -226,16 +227,22 @@ class Xi(Measure):
         for name in ("symmetric", "normalize", "continuous"):
             check_flag(name, getattr(self, name))
 
+    @property
+    def _plain(self) -> str:
+        """The estimate that is ξ itself, not normalised."""
+        return "_xi" if self.normalize else "statistic"
+
     def _method(self, options: Options) -> Method:
+        shuffles = QuickShuffles(partial(_permuted, self.normalize))
         estimator = Estimator(
             prepare=partial(_prepare, options.seed),
             compute=partial(_both_ways if self.symmetric else _forward, self.normalize),
+            estimates=("statistic", "_xi") if self.normalize else ("statistic",),
+            tested=(self._plain,),
             seconds=_seconds,
             signed=False,
             ranks=True,
-            tested=(1,) if self.normalize else (0,),
-            permuted=None if self.symmetric else partial(_permuted, self.normalize),
-            null_key=None if self.symmetric else "xi",
+            protocols=[] if self.symmetric else [shuffles, SharedNull("xi")],
         )
         return Method(
             name="xi",
@@ -256,7 +263,6 @@ class Xi(Measure):
             refusals={"bootstrap": _NO_BOOTSTRAP},
             symmetric=self.symmetric,
             min_rows=3 if self.normalize else 2,
-            components=("_xi",) if self.normalize else (),
         )
 
     def _directions(self, batch: Batch) -> list[Batch]:
@@ -266,18 +272,20 @@ class Xi(Measure):
         """The two directions are independent in the limit (Zhang 2023)."""
         pvalue = np.zeros(batch.pairs.size)
         for way in self._directions(batch):
-            pvalue += (1 - pvalue) * _normal_pvalues(self.continuous, way, batch.estimates[-1])
+            pvalue += (1 - pvalue) * _normal_pvalues(
+                self.continuous, way, batch.estimate(self._plain)
+            )
         return pvalue
 
     def _runs(self, batch: Batch) -> Floats:
         pvalue = np.zeros(batch.pairs.size)
         for way in self._directions(batch):
             own, lumpy = (
-                _normal_pvalues(False, way, batch.estimates[-1]),
+                _normal_pvalues(False, way, batch.estimate(self._plain)),
                 ~_is_near_normal(False, way),
             )
             if lumpy.any():
-                own[lumpy] = _runs_pvalues(way.select(lumpy), batch.estimates[-1, lumpy])
+                own[lumpy] = _runs_pvalues(way.select(lumpy), batch.estimate(self._plain)[lumpy])
             pvalue += (1 - pvalue) * own
         return pvalue
 

@@ -14,6 +14,7 @@ import assoc_accessor as aa
 from assoc_accessor.engine.tile.blocks import prepare_block
 from assoc_accessor.inference.batch import Batch
 from assoc_accessor.inference.pairs import Pairs
+from assoc_accessor.inference.protocols import LeftOut
 from assoc_accessor.inputs.request import make_plan
 from tests.calls.time.series import field, index, rejected
 from tests.samples import (
@@ -61,7 +62,9 @@ def test_short_cuts_leave_each_row_out_exactly(method):
     plan = make_plan(method, {}, {})
     a, b = (prepare_block(plan, values[None]).columns for values in (x, y))
     batch = Batch(plan.method.estimator, plan.options, map, a, b, Pairs((1, 1)), np.array([25]))
-    found = batch.estimator.without_each_row(batch.having(estimates=batch.estimator.compute(batch)))
+    found = batch.estimator.get(LeftOut).values(
+        batch.having(estimates=batch.estimator.compute(batch))
+    )
     left = [pd.Series(x).drop(row).corr(pd.Series(y), method) for row in range(25)]
     np.testing.assert_allclose(found[0], left)
 

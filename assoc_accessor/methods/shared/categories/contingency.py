@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from assoc_accessor.inference.batch import Batch, Estimator
+from assoc_accessor.inference.protocols import QuickShuffles, SharedNull
 from assoc_accessor.inference.tables.cells import (
     Cells,
     on_shuffled_tables,
@@ -15,13 +16,14 @@ from assoc_accessor.inference.tables.cells import (
 )
 from assoc_accessor.kernels.arrays import Floats, Rows
 from assoc_accessor.kernels.compiling import kernel
+from assoc_accessor.methods.protocols import FromCounts, SkipsGaps
 from assoc_accessor.methods.shared.categories.projections import (
     PROJECTION_SIZE,
     Projection,
     fill_group_projection,
     trace_law,
 )
-from assoc_accessor.methods.shared.categories.shares import TESTED, Share
+from assoc_accessor.methods.shared.categories.shares import ESTIMATES, TESTED, Share
 
 # A table with perfect association shows no variance. So the rows' influences are weighed as if
 # this many more rows had fallen at random, in the spirit of Agresti & Coull (1998).
@@ -83,11 +85,10 @@ def table_estimator(
     return Estimator(
         prepare=prepare_levels,
         compute=compute,
+        estimates=ESTIMATES,
+        tested=TESTED,
         seconds=lambda n: 2e-6 + 5e-10 * n,
         signed=False,
         ranks=True,
-        skips_gaps=True,
-        tested=TESTED,
-        permuted=permuted,
-        null_key=name,
+        protocols=[SkipsGaps(), FromCounts(describe), QuickShuffles(permuted), SharedNull(name)],
     )

@@ -33,8 +33,8 @@ class Share(NamedTuple):
     column_total: Floats
 
 
-COMPONENTS = tuple(f"_{name}" for name in Share._fields[1:])
-TESTED = (Share._fields.index("share"),)
+ESTIMATES = ("statistic", *(f"_{name}" for name in Share._fields[1:]))
+TESTED = ("_share",)
 
 
 def shares_of(batch: Batch) -> Share:

@@ -8,6 +8,7 @@ import numpy as np
 
 from assoc_accessor.inference.batch import Batch, Columns, Estimator
 from assoc_accessor.inference.pairs import Pairs
+from assoc_accessor.inference.protocols import QuickShuffles
 from assoc_accessor.kernels.arrays import Array, Floats, Ints, Mask, Rows
 from assoc_accessor.methods.shared.gram import stacks
 from assoc_accessor.methods.shared.gram.centring import Centred, centre, cosines, permuted_cosines
@@ -38,14 +39,15 @@ class Cosine:
     # Set if the Pearson III terms are wanted: the most rows on which to spend n³ for them.
     exact_rows: float | None = None
 
-    def estimator(self) -> Estimator:
+    def estimator(self, floats_per_row: Callable[[int], int] = lambda n: 4) -> Estimator:
         return Estimator(
             prepare=self.prepare,
             compute=self.compute,
-            permuted=self.permuted,
             seconds=self.seconds,
+            bytes_per_variable=lambda n: 8.0 * n * floats_per_row(n),
             signed=False,
             precomputed=self.precomputed,
+            protocols=[QuickShuffles(self.permuted)],
         )
 
     def statistic(self, cosine: Floats) -> Floats:

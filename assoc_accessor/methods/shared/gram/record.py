@@ -9,6 +9,7 @@ import numpy as np
 from assoc_accessor.inference.batch import Batch
 from assoc_accessor.inference.options import Options
 from assoc_accessor.kernels.arrays import Floats
+from assoc_accessor.methods.protocols import SizeLimit
 from assoc_accessor.methods.record import Method, always
 from assoc_accessor.methods.shared.gram.estimator import Cosine
 from assoc_accessor.methods.shared.gram.forms import LowRank, low_rank
@@ -64,7 +65,7 @@ def cosine_method(
         detects=detects,
         cost=cost,
         bounds=(-1.0 if cosine.unbiased else 0.0, 1.0),
-        estimator=cosine.estimator(),
+        estimator=cosine.estimator(floats_per_row),
         tests=shared_tests(cosine) | {key: partial(own_tests[key], cosine) for key in own_tests},
         test_codes={"pearson3": 9, **test_codes},
         choose_test=partial(choose_test, cosine),
@@ -76,6 +77,5 @@ def cosine_method(
         refusals=_REFUSALS,
         multivariate=True,
         min_rows=4 if cosine.unbiased else 2,
-        check_size=check_size,
-        memory=lambda n: 8.0 * n * floats_per_row(n),
+        protocols=[SizeLimit(check_size)] if check_size else [],
     )
