@@ -7,7 +7,7 @@ import numba
 import pytest
 
 import assoc_accessor as aa
-from assoc_accessor.engine.memory.progress import compile_notice, progress_bar
+from assoc_accessor.engine.progress import compile_notice, progress_bar
 
 _AFTER_WARMUP = """
 import gc, numba, numpy as np, pandas as pd, assoc_accessor as aa

@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 from dask.delayed import Delayed
 
-from assoc_accessor.calls.route import answer, every_pair
+from assoc_accessor.calls.route import answer
+from assoc_accessor.design.rows import PLAIN_ROWS
 from assoc_accessor.engine.jobs import Job, Resources
 from assoc_accessor.engine.limits import check_rows
-from assoc_accessor.engine.memory.tiles import evaluate_one
-from assoc_accessor.engine.plan import Fields, Plan
+from assoc_accessor.engine.plan import Plan
+from assoc_accessor.engine.reducers.collect import LonePair
 from assoc_accessor.engine.row_jobs import on_row_sets, with_removals
 from assoc_accessor.engine.tasks import task
 from assoc_accessor.engine.tile.blocks import prepare_block
@@ -47,10 +48,11 @@ def _on_one_set(reading: Reading[Any]) -> Reading[Any]:
     """A pair whose schedule gives one result, as a plain pair of the rows that meet."""
     job, schedule = reading.job, reading.schedule
     assert isinstance(job, Job)
-    sets = next(schedule.each_set(job.plan))
+    (sets,) = schedule.row_sets(fewest_rows=0)
     job = on_row_sets(with_removals(job, schedule), sets)
     variables = []
-    for variable, side, rows in zip(reading.labels, (job.x, job.y), sets[2:], strict=True):
+    sides = zip(reading.labels, (job.x, job.y), (sets.x_rows, sets.y_rows), strict=True)
+    for variable, side, rows in sides:
         assert side is not None
         values = side.take(range(1))[0]
         given = values if job.plan.options.remove else variable.given.take(rows[0], axis=0)
@@ -58,18 +60,15 @@ def _on_one_set(reading: Reading[Any]) -> Reading[Any]:
     return Reading(job, tuple(variables))
 
 
-def _run_pair(reading: Reading[Any]) -> Fields:
-    assert isinstance(reading.job, Job)
-    return evaluate_one(reading.job) if reading.schedule is None else every_pair(reading)
-
-
 def _answer(readings: Sequence[Reading[Any]], one: Any, stacked: Any) -> Any:
     first = readings[0]
     if first.stack:
         return answer(readings, stacked)
-    if first.schedule is not None and first.job.plan.options.adjust != "max":
+    if first.job.plan.options.adjust == "max":  # its draws need the schedule
+        return answer(readings, one)
+    if not first.schedule.takes_all_rows:
         readings = list(map(_on_one_set, readings))
-    return answer(readings, one, _run_pair)
+    return answer(readings, one, LonePair())
 
 
 def _lone_pair(reading: Reading[Any]) -> Any:
@@ -87,10 +86,10 @@ def frame_pair(frame: Any, x: Any, y: Any, method: Any, keywords: Any) -> Any:
 
 
 def _gathered_pair(
-    plan: Plan, n_jobs: int, extras: Any, checks: Any, coding: str, x: Any, y: Any
+    plan: Plan, n_jobs: int, design: Any, checks: Any, coding: str, x: Any, y: Any
 ) -> Pair:
     # The checks have said all that there is to say, and by the rows' own labels.
-    reading, _ = notes_of(read_pair, Request(plan, Resources(n_jobs), extras), x, y)
+    reading, _ = notes_of(read_pair, Request(plan, Resources(n_jobs), design or PLAIN_ROWS), x, y)
     first, second = reading.labels
     return _lone_pair(
         reading._replace(labels=(first._replace(coding=first.coding or coding), second))
@@ -98,10 +97,12 @@ def _gathered_pair(
 
 
 def _scheduled_pair(
-    plan: Plan, n_jobs: int, extras: Any, checks: Any, groups: Any, index: pd.Index, *sides: Any
+    plan: Plan, n_jobs: int, design: Any, checks: Any, groups: Any, index: pd.Index, *sides: Any
 ) -> Any:
     x, y = (side.set_axis(index) for side in sides)
-    return _lone_pair(warns_once(read_pair)(Request(plan, Resources(n_jobs), extras, groups), x, y))
+    return _lone_pair(
+        warns_once(read_pair)(Request(plan, Resources(n_jobs), design or PLAIN_ROWS, groups), x, y)
+    )
 
 
 def _partitioned_pair(frame: dd.DataFrame, x: Any, y: Any, method: Any, keywords: Any) -> Delayed:
@@ -115,14 +116,14 @@ def _partitioned_pair(frame: dd.DataFrame, x: Any, y: Any, method: Any, keywords
     for side in sides:
         check_units(request.plan, side.source.meta.dtypes.iloc[list(side.places)].items())
     if request.scheduled:
-        given = request.plan, request.n_jobs, request.extras, request.checks, request.groups
+        given = request.plan, request.n_jobs, request.design, request.checks, request.groups
         run = task(_scheduled_pair, f"{request.plan.method.name}-pair")
         return run(*given, request.frame.index, *(side.gathered() for side in sides))
     request.watch_totals(sides)
     run = task(_gathered_pair, f"{request.plan.method.name}-pair")
     gathered = (side.gathered() for side in sides)
     return run(
-        request.plan, request.n_jobs, request.extras, request.checks, codings(sides), *gathered
+        request.plan, request.n_jobs, request.design, request.checks, codings(sides), *gathered
     )
 
 

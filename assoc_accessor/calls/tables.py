@@ -1,12 +1,12 @@
 """The calls on the columns of a pandas or dask DataFrame."""
 
 import numbers
-from functools import partial
 from typing import Any
 
 import dask.dataframe as dd
 
-from assoc_accessor.calls.route import answer, strongest_pairs
+from assoc_accessor.calls.route import answer
+from assoc_accessor.engine.reducers.top_k import TopK
 from assoc_accessor.inputs.partitioned.readings import read_partitioned
 from assoc_accessor.inputs.reading import Reading, TableLabels
 from assoc_accessor.inputs.tables import read_frame
@@ -31,4 +31,4 @@ def top_pairs(frame: Any, k: Any, method: Any, chunks: Any, keywords: Any) -> An
     if isinstance(k, bool) or not isinstance(k, numbers.Integral) or int(k) < 1:
         raise ValueError(f"k must be a whole number of pairs, at least 1, not {k!r}.")
     reading = _read(frame, method, keywords, chunks=chunks)
-    return answer([reading], strongest_rows, partial(strongest_pairs, int(k)), adjusted=True)
+    return answer([reading], strongest_rows, TopK.of(int(k), reading.job))

@@ -40,10 +40,12 @@ class Design:
         """Whether all variables have the same row values."""
         return all(values.ndim == 2 for values in self.row_values.values())
 
+    def having(self, **changes: Any) -> "Design":
+        return replace(self, **changes) if changes else self
+
     def map(self, change: Callable[[Any], Any]) -> "Design":
         """With each of its row values changed."""
-        changed = {name: change(values) for name, values in self.row_values.items()}
-        return replace(self, **changed) if changed else self
+        return self.having(**{name: change(values) for name, values in self.row_values.items()})
 
     def take(self, rows: Any) -> "Design":
         """On these rows."""

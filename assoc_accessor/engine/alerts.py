@@ -57,18 +57,20 @@ class Alerts:
             self._infinity = _INFINITY.replace("{columns}", "{columns} or the second pair")
         self._found: list[tuple[str, Names, list[int]]] = []
 
-    def inspect(self, block: Block, names: Names, start: int = 0, side: int | None = None) -> Block:
-        """`side` is 0 or 1 for variables that are only x or only y."""
+    def inspect(
+        self, block: Block, names: Names, places: Any = None, role: int | None = None
+    ) -> None:
+        """`places` are the block's among the names. `role` is 0 for x, 1 for y, None for both."""
         flags = [(self._infinity, block.infinite)]
         if block.unfit is not None:
-            unfit = block.unfit[0] & block.unfit[1] if side is None else block.unfit[side]
+            unfit = block.unfit[0] & block.unfit[1] if role is None else block.unfit[role]
             flags.append((_UNFIT, unfit))
         if self._caution:
             flags.append((self._caution.message, self._caution.applies(block.data)))
         for message, flagged in flags:
             if np.count_nonzero(flagged):
-                self._found.append((message, names, (flagged.nonzero()[0] + start).tolist()))
-        return block
+                found = flagged.nonzero()[0] if places is None else np.asarray(places)[flagged]
+                self._found.append((message, names, found.tolist()))
 
     def add(self, message: str) -> None:
         """An alert that names no columns."""

@@ -4,12 +4,8 @@ import math
 import numbers
 from typing import Any, TypeAlias
 
-import dask.array as da
-import numpy as np
-from dask.delayed import Delayed
-
 from assoc_accessor.engine.plan import Plan
-from assoc_accessor.engine.tasks import task
+from assoc_accessor.engine.tasks import is_lazy
 
 Chunks: TypeAlias = tuple[tuple[int, ...], ...]
 
@@ -25,11 +21,6 @@ _JOINED_AT_ONCE = 16
 _NO_EXTRA_STEPS = 2**30  # as dask's `threshold`, above which it would plan larger chunks between
 # A summary takes as much room as nine rows, and as much time to merge as dozens take to sum.
 _ROWS_WORTH_SUMMARISING = 64
-
-
-def shipped_extras(extras: Any) -> Delayed | None:
-    """The weights and covariates under one key, so that no task embeds its own copy."""
-    return None if extras is None else task(np.asarray, "conditions")(extras)
 
 
 def auto_width(plan: Plan, columns: int, n: int, depth: int = 1) -> int:
@@ -69,7 +60,7 @@ def _with_rows(array: Any, wanted: float, uncut: int) -> Any:
     Plain tasks do it, because dask can spill their results. Its own choice, a peer-to-peer
     rechunk, holds buffers that stall a small worker for good.
     """
-    while isinstance(array, da.Array) and array.numblocks[-1] > 1 and array.size:
+    while is_lazy(array) and array.numblocks[-1] > 1 and array.size:
         *cells, rows = array.chunks
         count = math.ceil(min(wanted * len(rows) / array.shape[-1], _JOINED_AT_ONCE))
         if count < 2:
@@ -82,7 +73,9 @@ def _with_rows(array: Any, wanted: float, uncut: int) -> Any:
 
 def whole_rows(array: Any, uncut: int = 0) -> Any:
     """The array with each series in one chunk. The last `uncut` axes of cells keep their chunks."""
-    if isinstance(array, da.Array) and not array.size:
+    if is_lazy(array) and not array.size:
+        import dask.array as da
+
         return da.empty(array.shape, dtype=array.dtype, chunks=-1)
     return _with_rows(array, math.inf, uncut)
 

@@ -1,18 +1,23 @@
-"""The kinds of job: what reading makes of a call, and the engine runs."""
+"""What reading makes of a call, and the runner runs. Each kind of job has its executor."""
+
+from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
-import dask.array as da
 import numpy as np
-from dask.delayed import Delayed
 
-from assoc_accessor.engine.alerts import Names
+from assoc_accessor.design.rows import PLAIN_ROWS, Design
+from assoc_accessor.engine.alerts import Alerts, Names
 from assoc_accessor.engine.plan import Plan
-from assoc_accessor.engine.sides import Side
-from assoc_accessor.engine.tile.blocks import Block
+from assoc_accessor.engine.sides import Selection, Side
+from assoc_accessor.engine.tasks import is_lazy
+from assoc_accessor.engine.tile.blocks import Block, prepare_block
 from assoc_accessor.kernels.arrays import Array, Floats, Ints
+
+if TYPE_CHECKING:
+    from dask.delayed import Delayed
 
 
 class Resources(NamedTuple):
@@ -23,12 +28,12 @@ class Resources(NamedTuple):
 
 
 class Job(NamedTuple):
-    """Every x against every y of its group, or against every x if `y` is None."""
+    """Arrays in memory: every x against every y of its group, or against every x without a y."""
 
     plan: Plan
     x: Side
     y: Side | None = None
-    extras: Floats | None = None  # ([groups, ]n, channels) weights and covariates
+    design: Design = PLAIN_ROWS  # a leading axis of its values runs over the groups
     resources: Resources = Resources()
 
     @property
@@ -39,77 +44,83 @@ class Job(NamedTuple):
     def shape(self) -> tuple[int, int, int]:
         return self.x.groups, self.x.width, (self.y or self.x).width
 
-    def extras_for(self, side: Side, variables: range) -> Floats | None:
-        if self.extras is None or self.extras.ndim == 2:
-            return self.extras
-        return self.extras[np.array(variables) // side.width]
-
-
-class Grid(NamedTuple):
-    """How x and y meet. Each has `shared` leading axes in common, then its own, then the rows.
-
-    Results have the shared axes, then x's own, then y's own (x's again if there is no y).
-    Weights and covariates may have the shared axes too; a side may then have length 1 along some.
-    """
-
-    plan: Plan
-    shared: int
-    names: tuple[str, str]
-    resources: Resources
-
-    def job(
-        self, x: Array, y: Array | None, extras: Any = None, y_block: Block | None = None
-    ) -> Job:
-        shared = self.shape(x, y)[: self.shared]
-        groups = math.prod(shared)
-        if extras is not None and extras.ndim > 2:
-            x = np.broadcast_to(x, shared + x.shape[self.shared :])
-            y = y if y is None else np.broadcast_to(y, shared + y.shape[self.shared :])
-            extras = np.broadcast_to(extras, shared + extras.shape[-2:])
-            extras = extras.reshape(groups, *extras.shape[-2:])
-        first = Side(x, self.names[0], x.ndim - 1, groups)
-        second = None if y is None else Side(y, self.names[1], y.ndim - 1, groups, y_block)
-        return Job(self.plan, first, second, extras, self.resources)
-
-    def shape(self, x: Any, y: Any) -> tuple[int, ...]:
-        y = x if y is None else y
-        shared = np.broadcast_shapes(x.shape[: self.shared], y.shape[: self.shared])
-        return shared + x.shape[self.shared : -1] + y.shape[self.shared : -1]
+    def block(self, side: Side, variables: range | Ints, alerts: Alerts | None = None) -> Block:
+        """Prepare some variables of one of its sides, noting any that call for a warning."""
+        if side.prepared:
+            return side.prepared
+        design = self.design
+        if not design.is_shared:
+            design = design.of_variables(np.asarray(variables) // side.width)
+        block = prepare_block(self.plan, side.take(variables), design)
+        if alerts:
+            role = None if self.y is None else int(side is self.y)
+            alerts.inspect(block, side.names, variables, role)
+        return block
 
 
 class GridJob(NamedTuple):
-    """NumPy or dask arrays on a grid. Without a y, x has one axis of its own, in one chunk."""
+    """NumPy or dask arrays on a grid.
 
-    grid: Grid
+    Each side has `shared` leading axes in common with the other, then its own, then the rows.
+    Results have the shared axes, then x's own, then y's own. Without a y, x has one axis of its
+    own, in one chunk, and results have it twice. The design's values may have the shared axes
+    too; a side may then have length 1 along some.
+    """
+
+    plan: Plan
     x: Any
-    y: Any = None
-    extras: Any = None
+    y: Any
+    design: Design
+    resources: Resources
+    shared: int
+    names: tuple[str, str]
 
     @property
-    def plan(self) -> Plan:
-        return self.grid.plan
+    def shape(self) -> tuple[int, ...]:
+        x, y = self.x.shape, (self.x if self.y is None else self.y).shape
+        shared = np.broadcast_shapes(x[: self.shared], y[: self.shared])
+        return shared + x[self.shared : -1] + y[self.shared : -1]
 
     @property
     def is_lazy(self) -> bool:
-        return any(isinstance(given, da.Array) for given in (self.x, self.y, self.extras))
+        return any(map(is_lazy, (self.x, self.y, *self.design.row_values.values())))
 
-    def on_rows(self, x_rows: Ints | slice, y_rows: Ints | slice) -> "GridJob":
-        """The job in which these rows of x meet those of y. Weights and covariates follow x."""
-        extras = None if self.extras is None else self.extras[..., x_rows, :]
+    def on_rows(self, x_rows: Selection, y_rows: Selection) -> GridJob:
+        """The job in which these rows of x meet those of y. The design follows x."""
         y = None if self.y is None else self.y[..., y_rows]
-        return GridJob(self.grid, self.x[..., x_rows], y, extras)
+        return self._replace(x=self.x[..., x_rows], y=y, design=self.design.take(x_rows))
+
+    def in_memory(self, prepared_y: Block | None = None) -> Job:
+        """Of NumPy arrays: the same job, with a group for each place along the shared axes."""
+        shared = self.shape[: self.shared]
+        groups = math.prod(shared)
+
+        def side(values: Array, name: str, prepared: Block | None = None) -> Side:
+            if not self.design.is_shared:
+                values = np.broadcast_to(values, shared + values.shape[self.shared :])
+            return Side(values, name, values.ndim - 1, groups, prepared)
+
+        def by_group(values: Floats) -> Floats:
+            if values.ndim == 2:
+                return values
+            each = values.shape[-2:]
+            return np.broadcast_to(values, shared + each).reshape(groups, *each)
+
+        x = side(self.x, self.names[0])
+        y = None if self.y is None else side(self.y, self.names[1], prepared_y)
+        return Job(self.plan, x, y, self.design.map(by_group), self.resources)
 
 
 class LazySide(NamedTuple):
+    """Columns that are not in memory yet: as blocks of whole columns, or as pieces of the rows."""
+
     names: Names
     runs: list[range]  # the columns of each block
-    # Each block's (columns, n) values, or, if the plan streams, for each piece of the rows all
-    # the columns' (values, offsets).
-    blocks: Sequence[Delayed] = ()
-    pieces: Sequence[Delayed] = ()
+    blocks: Sequence[Delayed] = ()  # each block's (columns, n) values
+    pieces: Sequence[Delayed] = ()  # each piece's (values, offsets), of all the columns
     # For narrow blocks of a tall table: how many a tile may span, and the runs of rows that
     # so many would have to be cut into to fit in memory.
-    joined: int = 1
+    blocks_per_tile: int = 1
     row_runs: int = 0
 
     @property
@@ -121,12 +132,18 @@ class LazySide(NamedTuple):
 
 
 class LazyJob(NamedTuple):
+    """A table in delayed parts."""
+
     plan: Plan
     x: LazySide
     y: LazySide | None = None
-    extras: Delayed | None = None
-    n_jobs: int = 1
+    design: Delayed | None = None  # None for plain rows
+    resources: Resources = Resources()
     checks: Delayed | None = None  # checks on the input, to run before any result is given
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        return 1, self.x.width, (self.y or self.x).width
 
 
 AnyJob: TypeAlias = Job | GridJob | LazyJob

@@ -37,6 +37,7 @@ class Side:
     # Applied in this order to each block as it is taken.
     removal: Removal | None = None
     rows: Selection | None = None
+    start: int = 0  # its first variable's place in the whole table, if it is a tile's part of that
 
     @property
     def width(self) -> int:

@@ -53,8 +53,8 @@ def _scheduled_pair(request: Request, x: Any, y: Any, lags: Any) -> Reading[Any]
         columns = [first, second] if together else [first]
         check_totals([c for one in columns for c in probed(np.atleast_2d(one.values.T))], x.index)
     rows = schedule_rows(plan.options, *sides, read_lags(lags), request.groups)
-    extras = with_sides(request.extras, rows.sides)
-    job, labels = Job(plan, first.side, second.side, extras, request.resources), (first, second)
+    design = with_sides(request.design, rows.sides)
+    job, labels = Job(plan, first.side, second.side, design, request.resources), (first, second)
     if not rows.stack:
         return Reading(job, labels, rows.schedule, series=1)
     stack = stack_index(rows, sides[sides[0].index is None].index)
@@ -78,7 +78,7 @@ def read_pair(request: Request, x: Any, y: Any, lags: Any = None) -> Reading[Any
     if isinstance(first.given, LABELLED):
         columns = [c for one in (first, second) for c in probed(np.atleast_2d(one.values.T))]
         check_totals(columns, first.given.index)
-    job = Job(request.plan, first.side, second.side, request.on_rows(rows), request.resources)
+    job = Job(request.plan, first.side, second.side, request.design.take(rows), request.resources)
     return Reading(job, (first, second))
 
 

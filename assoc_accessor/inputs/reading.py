@@ -6,6 +6,7 @@ from typing import Any, Generic, NamedTuple, TypeVar
 import pandas as pd
 import xarray as xr
 
+from assoc_accessor.design.schedule import ALL_ROWS
 from assoc_accessor.engine.jobs import AnyJob
 
 Labels = TypeVar("Labels")
@@ -14,8 +15,8 @@ Labels = TypeVar("Labels")
 class Reading(NamedTuple, Generic[Labels]):
     job: AnyJob
     labels: Labels
-    # Which rows meet, delayed for a dask DataFrame. Without it all of them do, as they come.
-    schedule: Any = None
+    # Which rows meet, delayed for a dask DataFrame.
+    schedule: Any = ALL_ROWS
     # The length of the fields' first axis, for lags, groups and windows: 0 if they have none, and
     # None if only the data can tell.
     stack: int | None = 0

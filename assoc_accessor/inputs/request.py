@@ -9,6 +9,7 @@ import dask.array as da
 import numpy as np
 import pandas as pd
 
+from assoc_accessor.design.rows import PLAIN_ROWS, Design
 from assoc_accessor.engine.jobs import Resources
 from assoc_accessor.engine.partial_plan import PartialPlan
 from assoc_accessor.engine.plan import Plan
@@ -36,11 +37,8 @@ _EPSILON = float(np.finfo(np.float32).eps)
 class Request(NamedTuple):
     plan: Plan
     resources: Resources
-    extras: Floats | None = None  # (n, channels): the weights, then the covariates
+    design: Design = PLAIN_ROWS
     groups: Groups | None = None
-
-    def on_rows(self, rows: Any) -> Floats | None:
-        return None if self.extras is None else self.extras[rows]
 
 
 def _plan(method: Any, options: Options, second_columns: int) -> Plan:
@@ -96,22 +94,35 @@ def _rounding(weights: Floats) -> float:
     return _EPSILON * max(largest, min(1, 1_000 * largest))
 
 
-def as_extras(channels: Array, plan: Plan) -> Floats:
-    """Check (…, n, channels) weights and covariates. A row of weight 0 becomes a gap."""
-    extras = np.array(channels, np.float64, order="C")
-    if plan.options.weighted:
-        weights = extras[..., 0]
-        if (refused := (weights < -_rounding(weights)) | np.isinf(weights)).any():
-            bad = weights[refused][0]
+def checked_values(given: Array, name: str, plan: Plan) -> Floats:
+    """The (…, n, k) values of one of the `CONDITIONS`. A row of weight 0 becomes a gap."""
+    values = np.array(given, np.float64, order="C")
+    if name == "weights":
+        if (refused := (values < -_rounding(values)) | np.isinf(values)).any():
             raise ValueError(
-                f"weights must be finite and not negative, but one is {bad:g}. Clip them at 0, "
-                "or set such rows to NaN."
+                f"weights must be finite and not negative, but one is {values[refused][0]:g}. Clip "
+                "them at 0, or set such rows to NaN."
             )
-        weights[weights <= 0] = np.nan
-    covariates = extras[..., : plan.options.weighted + plan.options.n_covariates]
-    if np.isinf(covariates).any() and not plan.method.estimator.ordinal:
+        values[values <= 0] = np.nan
+    if name == "covariates" and np.isinf(values).any() and not plan.method.estimator.ordinal:
         raise ValueError("covariates hold infinity. Replace it with NaN to leave those rows out.")
-    return extras
+    return values
+
+
+def design_of(given: Mapping[str, Any], plan: Plan) -> Design:
+    """From the NumPy or dask values of those `CONDITIONS` that were given."""
+    checked: dict[str, Any] = {}
+    for name, values in given.items():
+        if isinstance(values, da.Array):
+            whole = values.rechunk(
+                -1 if values.ndim == 2 else {values.ndim - 1: -1}, method="tasks"
+            )
+            checked[name.lstrip("_")] = each_chunk(
+                "design", checked_values, whole, float, name, plan
+            )
+        else:
+            checked[name.lstrip("_")] = checked_values(values, name, plan)
+    return Design(**checked) if checked else PLAIN_ROWS
 
 
 def side_by_side(parts: list[Any]) -> Any:
@@ -129,13 +140,7 @@ def read_request(
         name: read(keywords[name], name) for name in CONDITIONS if keywords.get(name) is not None
     }
     plan = make_plan(method, keywords, {name: values.shape[-1] for name, values in given.items()})
-    extras: Any = side_by_side(list(given.values())) if given else None
-    if isinstance(extras, da.Array):
-        whole = extras.rechunk(-1 if extras.ndim == 2 else {extras.ndim - 1: -1}, method="tasks")
-        extras = each_chunk("conditions", as_extras, whole, float, plan)
-    elif extras is not None:
-        extras = as_extras(extras, plan)
-    return Request(plan, read_resources(keywords), extras)
+    return Request(plan, read_resources(keywords), design_of(given, plan))
 
 
 def row_values(rows: Any, step: str | None, value: Any, name: str) -> Array:

@@ -7,10 +7,11 @@ import dask
 import numpy as np
 import pandas as pd
 
-from assoc_accessor.engine.chunking import auto_width, column_runs, shipped_extras
+from assoc_accessor.engine.chunking import auto_width, column_runs
 from assoc_accessor.engine.jobs import Job, LazyJob, LazySide
 from assoc_accessor.engine.limits import check_rows
 from assoc_accessor.engine.sides import Side
+from assoc_accessor.engine.tasks import shipped_design
 from assoc_accessor.inference.roles import Role
 from assoc_accessor.inputs.columns import Table, required_numbers
 from assoc_accessor.inputs.combinations import check_units
@@ -67,8 +68,7 @@ def _as_graph(job: Job, chunks: Any, depth: int) -> LazyJob:
     check_rows(job.plan, job.x.variable_shape, job.x.variable_shape)
     auto = auto_width(job.plan, max(job.shape), job.x.variable_shape[0], depth)
     x, y = _shipped(job.x, chunks, auto), _shipped(job.y, chunks, auto) if job.y else None
-    extras = shipped_extras(job.extras)
-    return LazyJob(job.plan, x, y, extras, job.resources.n_jobs or 1)
+    return LazyJob(job.plan, x, y, shipped_design(job.design), job.resources)
 
 
 @warns_once
@@ -95,7 +95,7 @@ def read_frame(
     x = table_for(_without(frame, taken), ordinal, roles if other is None else roles[:1])
     y, coding = (None, "") if other is None else _second_table(other, ordinal, roles[1])
     labels = TableLabels(x.labels, y and y.labels, x.skipped | (y.skipped if y else {}), coding)
-    job = Job(request.plan, x.side(), y and y.side(), request.extras, request.resources)
+    job = Job(request.plan, x.side(), y and y.side(), request.design, request.resources)
     check_units(request.plan, _columns(_without(frame, taken), other))
     of_y = None if other is None else Along(other.index, len(other), "the other input")
     reading = arranged(

@@ -9,8 +9,7 @@ import xarray as xr
 from scipy import stats
 
 import assoc_accessor as aa
-from assoc_accessor.engine import plan
-from assoc_accessor.engine.memory import tiles
+from assoc_accessor.engine import plan, tiling
 from tests.samples import (
     FEW_DRAWS,
     METHODS,
@@ -191,7 +190,7 @@ def test_blocks_that_do_not_fit_are_prepared_again(monkeypatch):
     frame, method = messy_table(columns=7), aa.Dcor(metric="cityblock")
     expected = frame.assoc.matrix(method), frame.assoc.top(5, method)
     monkeypatch.setattr(plan, "_BLOCK_BYTES", 2 * 8 * 40**2)
-    monkeypatch.setattr(tiles, "_KEPT_BYTES", 0)
+    monkeypatch.setattr(tiling, "_KEPT_BYTES", 0)
     assert_same(frame.assoc.matrix(method), expected[0])
     assert_same(frame.assoc.top(5, method), expected[1])
 

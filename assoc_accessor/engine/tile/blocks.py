@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from assoc_accessor.design.rows import PLAIN_ROWS, Design
 from assoc_accessor.engine.plan import Plan
 from assoc_accessor.inference.batch import Columns
 from assoc_accessor.inference.roles import ORDERED_PAIR, unfit_for
@@ -39,13 +40,13 @@ def _as_floats(values: Array) -> Floats:
     return np.ascontiguousarray(values, np.float64)
 
 
-def prepare_block(plan: Plan, values: Array, extras: Floats | None = None) -> Block:
-    """From (variables, n[, d]) values and any ([variables, ]n, channels) weights and covariates."""
+def prepare_block(plan: Plan, values: Array, design: Design = PLAIN_ROWS) -> Block:
+    """From (variables, n[, d]) values and what is known of their rows."""
     data: Array = _as_floats(values)
     own = data
-    if extras is not None:
-        shared = np.broadcast_to(extras, (len(data), *extras.shape[-2:]))
-        data = np.concatenate([np.atleast_3d(data), shared], axis=2)
+    if row_values := design.row_values.values():
+        each = (np.broadcast_to(given, (len(data), *given.shape[-2:])) for given in row_values)
+        data = np.concatenate([np.atleast_3d(data), *each], axis=2)
         data = np.ascontiguousarray(data)
     if plan.method.estimator.ranks:
         block = block_of(plan, rank_columns(data), data if plan.needs_values else None)

@@ -14,12 +14,11 @@ from assoc_accessor.engine.chunking import (
     auto_width,
     column_runs,
     long_rows,
-    shipped_extras,
     whole_rows,
 )
-from assoc_accessor.engine.jobs import Grid, GridJob, Job, LazyJob, LazySide
+from assoc_accessor.engine.jobs import GridJob, Job, LazyJob, LazySide
 from assoc_accessor.engine.limits import check_rows
-from assoc_accessor.engine.tasks import task
+from assoc_accessor.engine.tasks import shipped_design, task
 from assoc_accessor.inference.roles import Role
 from assoc_accessor.inputs.alignment.axes import note_respelled
 from assoc_accessor.inputs.combinations import check_units
@@ -164,7 +163,7 @@ def read_map(
             (met,) = meeting_rows(*sides, rows.step, None)
             y = y.isel({time: met[met >= 0]})
     cells = {d: x if d in x.dims else y for d in shared}
-    plan, resources, extras, _ = _request(rows, cells, method, keywords)
+    plan, resources, design, _ = _request(rows, cells, method, keywords)
     check_units(plan, types)
     own = [[d for d in field.dims if d not in shared + dims] for field in (x, y)]
     a, b = (
@@ -172,8 +171,8 @@ def read_map(
         for field, axes in zip((x, y), own, strict=True)
     )
     note_smooth(plan, (a, b), {d: x.sizes[d] for d in dims}, time)
-    job = GridJob(Grid(plan, len(shared), names, resources), a, b, extras)
-    sizes = dict(zip(shared + own[0] + own[1], job.grid.shape(a, b), strict=True))
+    job = GridJob(plan, a, b, design, resources, len(shared), names)
+    sizes = dict(zip(shared + own[0] + own[1], job.shape, strict=True))
     labels = GridLabels(sizes, order, _coords((x, y), dims), over, coding=coding)
     if not scheduled:
         if in_time is not None:
@@ -182,7 +181,7 @@ def read_map(
         return Reading(job, labels)
     found = schedule_field(plan.options, rows, y, names, lags, keywords.get("by"))
     series = series_side(math.prod(a.shape[:-1]), math.prod(b.shape[:-1]))
-    reading = Reading(job._replace(extras=with_sides(extras, found.sides)), labels, series=series)
+    reading = Reading(job._replace(design=with_sides(design, found.sides)), labels, series=series)
     return _with_schedule(reading, rows, found, y)
 
 
@@ -228,11 +227,12 @@ def _piece(values: Array) -> tuple[Array, Floats]:
     return values, np.zeros(len(values))
 
 
-def _cell_job(grid: Grid, x: Any, extras: Any, rows: Rows | None) -> Job | LazyJob:
+def _cell_job(grid: GridJob, rows: Rows | None) -> Job | LazyJob:
     """The cells as the columns of a table."""
-    plan, cells, n = grid.plan, math.prod(x.shape[:-1]), x.shape[-1]
-    if not (cells and GridJob(grid, x, None, extras).is_lazy):
-        return grid.job(x, None, extras)
+    plan, x = grid.plan, grid.x
+    cells, n = math.prod(x.shape[:-1]), x.shape[-1]
+    if not (cells and grid.is_lazy):
+        return grid.in_memory()
     check_rows(plan, (n,), (n,))
     # Blocks of whole grid lines let the result be folded back into a grid without a shuffle.
     line, width = (
@@ -251,7 +251,7 @@ def _cell_job(grid: Grid, x: Any, extras: Any, rows: Rows | None) -> Job | LazyJ
         side = LazySide(grid.names[0], runs, pieces=list(map(task(_piece, "piece"), chunks)))
     else:
         side = LazySide(grid.names[0], runs, chunks)
-    return LazyJob(plan, side, None, shipped_extras(extras), grid.resources.n_jobs or 1)
+    return LazyJob(plan, side, None, shipped_design(grid.design), grid.resources)
 
 
 def _second(name: Hashable) -> str:
@@ -287,7 +287,7 @@ def _against_itself(
     if not scheduled:
         return rows, None, request
     found = schedule_field(request.plan.options, rows, None, names, None, keywords.get("by"))
-    return rows, found, request._replace(extras=with_sides(request.extras, found.sides))
+    return rows, found, request._replace(design=with_sides(request.design, found.sides))
 
 
 @warns_once
@@ -301,11 +301,11 @@ def read_cell_matrix(
     x, cells = as_field(x, dims, name, _is_ordinal(method)), [d for d in x.dims if d not in dims]
     if not cells:
         raise ValueError(f"{name} is one series, with no cells to relate. Use .assoc.corr(other).")
-    rows, found, (plan, resources, extras, _) = _against_itself(x, {}, dims, method, keywords)
+    rows, found, (plan, resources, design, _) = _against_itself(x, {}, dims, method, keywords)
     check_units(plan, [(x.name, dtype)])
     series = series_of(x, cells + rows.dims, len(dims), plan.method.estimator.ordinal)
     note_smooth(plan, [series], {d: x.sizes[d] for d in rows.dims}, rows.time)
-    job = _cell_job(Grid(plan, 0, (name, name), resources), series, extras, found)
+    job = _cell_job(GridJob(plan, series, None, design, resources, 0, (name, name)), found)
     coords = _coords([x], dims)
     coords |= _second_coords(x, coords)
     both = cells + list(map(_second, cells))
@@ -333,7 +333,7 @@ def read_variable_matrix(
     rows, found, request = _against_itself(
         first, dict.fromkeys(cells, first), dims, method, keywords
     )
-    plan, resources, extras, _ = request
+    plan, resources, design, _ = request
     check_units(plan, ((name, dataset[name].dtype) for name in names))
     series = [series_of(field, cells + rows.dims, len(dims), ordinal) for field in variables]
     note_smooth(plan, series, {d: first.sizes[d] for d in rows.dims}, rows.time)
@@ -341,10 +341,10 @@ def read_variable_matrix(
         stacked = da.stack(series, axis=-2).rechunk({len(cells): -1}, method="tasks")
     else:
         stacked = np.stack(series, axis=-2)
-    grid = Grid(plan, len(cells), ("the Dataset",) * 2, resources)
+    job = GridJob(plan, stacked, None, design, resources, len(cells), ("the Dataset",) * 2)
     axes: list[Hashable] = ["variable", "variable_2"]
     coords = _coords(variables, dims)
     coords |= {axis: xr.Variable(axis, np.array(names, object)) for axis in axes}
-    sizes = dict(zip(cells + axes, grid.shape(stacked, None), strict=True))
+    sizes = dict(zip(cells + axes, job.shape, strict=True))
     labels = GridLabels(sizes, axes + cells, coords, dims, skipped)
-    return _with_schedule(Reading(GridJob(grid, stacked, None, extras), labels), rows, found)
+    return _with_schedule(Reading(job, labels), rows, found)

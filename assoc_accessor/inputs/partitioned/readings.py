@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 from dask.delayed import Delayed
 
+from assoc_accessor.design.rows import Design
 from assoc_accessor.engine.chunking import column_runs
-from assoc_accessor.engine.jobs import LazyJob, LazySide
+from assoc_accessor.engine.jobs import LazyJob, LazySide, Resources
 from assoc_accessor.engine.plan import Plan
 from assoc_accessor.engine.tasks import task
 from assoc_accessor.engine.tile.parts import adds_up
@@ -43,7 +44,7 @@ from assoc_accessor.inputs.partitioned.scheduling import check_index, late_group
 from assoc_accessor.inputs.reading import Reading, TableLabels
 from assoc_accessor.inputs.request import (
     CONDITIONS,
-    as_extras,
+    design_of,
     make_plan,
     named_columns,
     refuse_precomputed,
@@ -107,10 +108,12 @@ def _piece(frame: pd.DataFrame, meta: pd.DataFrame, counted: bool) -> tuple[Arra
     return values, offsets
 
 
-def _extras(plan: Plan, *frames: pd.DataFrame) -> Floats:
-    weights = [weight_values(frames[0].iloc[:, 0])] if plan.options.weighted else []
-    others = [_values(frame, False) for frame in frames[len(weights) :]]
-    return as_extras(np.vstack(weights + others).T, plan)
+def _design(plan: Plan, names: list[str], *frames: pd.DataFrame) -> Design:
+    columns: dict[str, list[Array]] = {}
+    for name, frame in zip(names, frames, strict=True):
+        read = weight_values(frame.iloc[:, 0]) if name == "weights" else _values(frame, False)
+        columns.setdefault(name, []).append(read)
+    return design_of({name: np.vstack(parts).T for name, parts in columns.items()}, plan)
 
 
 def _advise(frame: pd.DataFrame) -> Notes:
@@ -178,7 +181,8 @@ class PartitionedRequest:
         self.taken += keys
         self.n_jobs = read_resources(keywords).n_jobs or 1
         frames = [selected.gathered() for selected in conditions]
-        self.extras = task(_extras, "conditions")(self.plan, *frames) if frames else None
+        names = [*given, *[SECOND_PAIR] * len(second)]
+        self.design = task(_design, "design")(self.plan, names, *frames) if frames else None
 
     def _condition(self, value: Any, name: str) -> Selected:
         role = Role.EITHER if name == "covariates" else None
@@ -278,7 +282,7 @@ class PartitionedRequest:
             return LazySide(selected.labels, runs, blocks)
         # Ranks take half the room of values, so a run of them is the size of a partition.
         row_runs = math.ceil(len(source.parts) * joined / (2 * len(runs)))
-        return LazySide(selected.labels, runs, blocks, joined=joined, row_runs=row_runs)
+        return LazySide(selected.labels, runs, blocks, blocks_per_tile=joined, row_runs=row_runs)
 
     def _frames(self, x: Selected, y: Selected | None = None) -> list[list[Delayed]]:
         """For each side, its columns as one frame per partition."""
@@ -305,14 +309,16 @@ class PartitionedRequest:
             meta = task(pd.DataFrame, "types")(side.source.meta.iloc[:, list(side.places)])
             read += [task(_piece, "piece")(part, meta, adds_up(self.plan)) for part in parts]
         first, *second = (self._side(s, chunks, p) for s, p in zip(sides, pieces, strict=True))
-        job = LazyJob(self.plan, first, next(iter(second), None), self.extras, self.n_jobs)
+        job = LazyJob(
+            self.plan, first, next(iter(second), None), self.design, Resources(self.n_jobs)
+        )
         labels = TableLabels(x.labels, y and y.labels, self.skipped, codings(sides))
         if not self.scheduled:
             return Reading(job._replace(checks=self.checks), labels)
         sources = [side.source for side in (sides if apart else sides[:1])]
-        rows = late_rows(self.plan.options, sources, self._lags, self.groups, self.extras)
+        rows = late_rows(self.plan.options, sources, self._lags, self.groups, self.design)
         self._checks.append(rows.notes)
-        job = job._replace(extras=rows.extras, checks=self.checks)
+        job = job._replace(design=rows.design, checks=self.checks)
         series = series_side(len(x.places), y and len(y.places))
         return Reading(job, labels._replace(stack=rows.labels), rows.schedule, rows.stack, series)
 

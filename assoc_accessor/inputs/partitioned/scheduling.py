@@ -8,6 +8,7 @@ import dask.dataframe as dd
 import pandas as pd
 from dask.delayed import Delayed
 
+from assoc_accessor.design.rows import PLAIN_ROWS
 from assoc_accessor.engine.tasks import shipped, task
 from assoc_accessor.inference.options import Options
 from assoc_accessor.inputs.notes import Notes, notes_of
@@ -28,7 +29,7 @@ _NAMES = ("the frame", "the other input")
 
 class LateRows(NamedTuple):
     schedule: Delayed
-    extras: Delayed
+    design: Delayed
     notes: Delayed
     labels: Any  # of the stack: an Index, a Delayed one, or None
     stack: int | None
@@ -74,11 +75,16 @@ def late_groups(frame: Partitions, by: Any, options: Options) -> tuple[Delayed |
 
 
 def _rows(
-    options: Options, lags: Any, groups: Groups | None, extras: Any, *indexes: pd.Index
+    options: Options, lags: Any, groups: Groups | None, design: Any, *indexes: pd.Index
 ) -> tuple[Any, Any, Notes, Any]:
     x, *y = (Along(index, len(index), name) for index, name in zip(indexes, _NAMES, strict=False))
     rows, notes = notes_of(schedule_rows, options, x, next(iter(y), None), lags, groups)
-    return rows.schedule, with_sides(extras, rows.sides), notes, stack_index(rows, x.index)
+    return (
+        rows.schedule,
+        with_sides(design or PLAIN_ROWS, rows.sides),
+        notes,
+        stack_index(rows, x.index),
+    )
 
 
 def check_index(options: Options, meta: pd.DataFrame, lags: list[int] | None) -> None:
@@ -92,11 +98,11 @@ def late_rows(
     sources: Sequence[Partitions],
     lags: list[int] | None,
     groups: Delayed | None,
-    extras: Delayed | None,
+    design: Delayed | None,
 ) -> LateRows:
-    found = task(_rows, "schedule")(options, lags, groups, extras, *(s.index for s in sources))
-    schedule, extras, notes, labels = (task(getitem, "schedule")(found, at) for at in range(4))
+    found = task(_rows, "schedule")(options, lags, groups, design, *(s.index for s in sources))
+    schedule, design, notes, labels = (task(getitem, "schedule")(found, at) for at in range(4))
     if options.window or (options.by and not options.contrast):
-        return LateRows(schedule, extras, notes, labels, None)
+        return LateRows(schedule, design, notes, labels, None)
     known = None if lags is None else pd.Index(lags, name="lag")
-    return LateRows(schedule, extras, notes, known, len(lags or ()))
+    return LateRows(schedule, design, notes, known, len(lags or ()))

@@ -29,7 +29,7 @@ def arranged(
     if needs_schedule(options, index, lags):
         check_totals(probed(job.x.values), index)
         rows = schedule_rows(options, x, y, read_lags(lags), request.groups)
-        job = job._replace(extras=with_sides(job.extras, rows.sides))
+        job = job._replace(design=with_sides(job.design, rows.sides))
         labels = labels._replace(stack=stack_index(rows, index))
         series = series_side(job.x.width, None if job.y is None else job.y.width)
         return Reading(job, labels, rows.schedule, rows.stack, series)
@@ -37,6 +37,6 @@ def arranged(
         of_x, of_y = shared_rows(x, y)
         sides = ((job.x, of_x), (job.y, of_y))
         first, second = (replace(side, values=side.values[:, rows]) for side, rows in sides)
-        job, index = job._replace(x=first, y=second, extras=request.on_rows(of_x)), index[of_x]
+        job, index = job._replace(x=first, y=second, design=job.design.take(of_x)), index[of_x]
     check_totals([c for side in (job.x, job.y) if side for c in probed(side.values)], index)
     return Reading(job, labels)

@@ -1,12 +1,14 @@
 """From the labels of the rows, and a call's options, to the schedule of its jobs."""
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from assoc_accessor.design.rows import Design
+from assoc_accessor.design.schedule import LagAlignment, RowAxis, Schedule
 from assoc_accessor.design.spacing import Spacing
-from assoc_accessor.engine.schedule import Axis, Meeting, Schedule
 from assoc_accessor.inference.options import Options
 from assoc_accessor.inputs.rows.groups import Groups, contrast_sides
 from assoc_accessor.inputs.rows.lags import Along, meeting_rows, note_holes
@@ -57,7 +59,7 @@ def _times(side: Along, options: Options, codes: Ints | None) -> Floats | None:
     return times if pd.MultiIndex.from_arrays([codes, times])[codes >= 0].is_unique else None
 
 
-def _axis(side: Along, options: Options, members: int, times: Floats | None) -> Axis:
+def _axis(side: Along, options: Options, members: int, times: Floats | None) -> RowAxis:
     """Pooled rows run member by member."""
     order = np.arange(side.length) if times is None else times.argsort(kind="stable")
     spacing, removal = None, removal_along(side.index, side.length, options, side.name)
@@ -69,7 +71,7 @@ def _axis(side: Along, options: Options, members: int, times: Floats | None) -> 
         spacing = Spacing(
             (width * np.arange(members)[:, None] + steps - steps.min()).ravel(), width
         )
-    return Axis((side.length * np.arange(members)[:, None] + order).ravel(), spacing, removal)
+    return RowAxis((side.length * np.arange(members)[:, None] + order).ravel(), spacing, removal)
 
 
 def _check_periods(x: Along, step: str, codes: Ints | None) -> None:
@@ -175,7 +177,9 @@ def schedule_rows(
         met = np.where(met < 0, -1, y.length * np.arange(members)[:, None] + met).ravel()
         kept = met[rows] >= 0
         before = np.append(0, kept.cumsum())
-        meetings.append(Meeting(rows[kept], met[rows[kept]], np.ascontiguousarray(before[spans])))
+        meetings.append(
+            LagAlignment(rows[kept], met[rows[kept]], np.ascontiguousarray(before[spans]))
+        )
         if options.serial:
             ordered = _by_group(x_axis.order, apart)
             ordered = ordered[met[ordered] >= 0]
@@ -185,11 +189,9 @@ def schedule_rows(
     return Rows(Schedule(meetings, x_axis, y_axis, cut, bool(groups)), lags, labels, windows, sides)
 
 
-def with_sides(extras: Any, sides: Floats | None) -> Any:
-    """The channels, and after them any contrast's groups."""
-    if sides is None or extras is None:
-        return extras if sides is None else sides[:, None]
-    return np.concatenate([extras, np.broadcast_to(sides[:, None], (*extras.shape[:-1], 1))], -1)
+def with_sides(design: Design, sides: Floats | None) -> Design:
+    """With any contrast's groups."""
+    return design if sides is None else replace(design, in_first_group=sides[:, None])
 
 
 def stack_index(rows: Rows, index: pd.Index | None) -> pd.Index | None:
@@ -198,8 +200,8 @@ def stack_index(rows: Rows, index: pd.Index | None) -> pd.Index | None:
     if rows.windows is not None:
         parts.append(pd.Index(rows.windows) if index is None else index[rows.windows])
     if rows.lags is not None:
-        again = np.tile(np.arange(rows.schedule.sets), len(rows.lags))
-        lags = pd.Index(rows.lags, name="lag").repeat(rows.schedule.sets)
+        again = np.tile(np.arange(rows.schedule.sets_per_lag), len(rows.lags))
+        lags = pd.Index(rows.lags, name="lag").repeat(rows.schedule.sets_per_lag)
         parts = [lags, *(part[again] for part in parts)]
     if len(parts) < 2:
         return parts[0] if parts else None

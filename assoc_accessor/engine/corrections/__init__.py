@@ -1,0 +1,1 @@
+"""Corrections for many tests, over a whole result."""

@@ -1,1 +1,0 @@
-"""Tiles as dask tasks."""

@@ -1,1 +1,0 @@
-"""Tiles on the threads of this process."""

@@ -1,0 +1,213 @@
+"""Each pair given all the other columns, from one inverse of their correlation matrix."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import combinations
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.linalg import lapack
+
+from assoc_accessor.design.rows import Design
+from assoc_accessor.engine.alerts import Alerts, Names
+from assoc_accessor.engine.jobs import Job
+from assoc_accessor.engine.limits import check_fits, check_rows
+from assoc_accessor.engine.partial_plan import PartialPlan
+from assoc_accessor.engine.plan import Fields, Plan
+from assoc_accessor.engine.pool import thread_pool
+from assoc_accessor.engine.tile.blocks import prepare_block
+from assoc_accessor.engine.tile.fields import blank_fields, tile_fields, with_inference
+from assoc_accessor.engine.tile.layout import Layout
+from assoc_accessor.engine.tiling import Receive, Tile
+from assoc_accessor.inference.batch import Batch, Columns, ParallelMap
+from assoc_accessor.inference.choices import listing
+from assoc_accessor.inference.pairs import Pairs
+from assoc_accessor.kernels.arrays import Floats, Ints, Mask
+from assoc_accessor.methods.shared.conditioned import Residuals, Span, residuals
+
+# With less of a column's variance left than this, the inverse keeps under six digits.
+_LEAST_LEFT = 1e-10
+_VALUES_AT_ONCE = 2**20  # of the pairs' residuals
+_INVOLVED = 1e-5  # of the largest weight in a dependency; smaller ones are rounding
+_NO_INVERSE = (
+    "With partial=True, some cells, groups or windows are NaN: too few of their rows are complete "
+    "in all columns, or the other columns determine one. Use fewer columns, or covariates=."
+)
+
+
+class NoInverseError(ValueError):
+    """The columns do not allow each pair to be taken given all the others."""
+
+
+def _named(names: Names, places: Sequence[int] | Ints) -> str:
+    return f"a series of {names}" if isinstance(names, str) else listing(names[p] for p in places)
+
+
+def _too_few_rows(values: Floats, names: Names, complete: int, needed: int) -> NoInverseError:
+    gaps = np.isnan(values).sum(axis=1)
+    worst = f" Most gaps, {gaps.max():,}, are in {_named(names, [int(gaps.argmax())])}."
+    return NoInverseError(
+        f"partial=True on {len(values):,} columns needs {needed:,} rows that are complete in all "
+        f"of them, and there are {complete:,}.{worst if gaps.any() else ''} Leave out some "
+        "columns, or name a few with covariates=."
+    )
+
+
+def _determined(correlations: Floats, names: Names) -> NoInverseError:
+    if (flat := (np.diag(correlations) == 0).nonzero()[0]).size:
+        return NoInverseError(
+            f"On the rows complete in all columns, nothing varies in {_named(names, flat)}: it is "
+            "constant, holds infinity, or the covariates determine it. Leave it out of a call "
+            "with partial=True."
+        )
+    weights = np.abs(np.linalg.eigh(correlations)[1][:, 0])
+    *others, last = (weights > _INVOLVED * weights.max()).nonzero()[0].tolist()
+    return NoInverseError(
+        f"With partial=True, {_named(names, [last])} is determined by {_named(names, others)}, so "
+        "nothing of it is left to relate. Leave one of them out."
+    )
+
+
+class _Inverse(NamedTuple):
+    """Of one table, on its complete rows."""
+
+    values: Floats
+    extras: Floats
+    unit: Floats  # what the weights and covariates leave of each column
+    span: Span
+    precision: Floats  # the inverse of their correlations, scaled to a diagonal of 1
+
+
+def _complete_rows(values: Floats, design: Design) -> Mask:
+    gaps = [np.isnan(given).any(axis=1) for given in design.row_values.values()]
+    return ~np.any([np.isnan(values).any(axis=0), *gaps], axis=0)
+
+
+def _inverse(plan: Plan, values: Floats, design: Design, names: Names) -> _Inverse:
+    complete = _complete_rows(values, design)
+    extras = np.hstack([np.empty((values.shape[1], 0)), *design.row_values.values()])
+    if (n := int(complete.sum())) <= len(values):
+        raise _too_few_rows(values, names, n, len(values) + 1)
+    kept = (values, extras) if complete.all() else (values[:, complete], extras[complete])
+    kept_values, kept_extras = kept
+    unit, span = residuals(
+        kept_values, kept_extras, plan.options.weighted, plan.method.estimator.ordinal
+    )
+    if n <= len(values) + span.dimensions:
+        raise _too_few_rows(values, names, n, len(values) + span.dimensions + 1)
+    correlations = unit @ unit.T
+    factor, failed = lapack.dpotrf(correlations)
+    upper = factor if failed else lapack.dpotri(factor)[0]
+    if failed or np.diag(upper).max() > 1 / _LEAST_LEFT:
+        raise _determined(correlations, names)
+    scale = 1 / np.sqrt(np.diag(upper))
+    upper = np.clip(np.triu(upper, 1) * np.outer(scale, scale), -1.0, 1.0)
+    return _Inverse(kept_values, kept_extras, unit, span, upper + upper.T + np.eye(len(unit)))
+
+
+def _is_classic(plan: Plan) -> bool:
+    """Whether the t test and Fisher's interval are meant, which need no more than r and n."""
+    default = () if plan.method.estimator.ordinal else ("auto",)  # on ranks it looks at the ties
+    plain = plan.test in (None, "asymptotic", *default) and plan.interval in (
+        None,
+        "fisher",
+        *default,
+    )
+    return plain and not plan.options.autocorrelation
+
+
+def _with_residuals(batch: Batch, found: _Inverse, alone: Floats) -> Batch:
+    """What the other columns leave of a pair lies in the plane of the two that are left `alone`."""
+    r, sides, weights = batch.statistic[:, None], [], found.extras[:, : batch.options.weighted]
+    for own, other in ((batch.pairs.ix, batch.pairs.iy), (batch.pairs.iy, batch.pairs.ix)):
+        unit = alone[own] + r * alone[other]
+        unit /= np.maximum(np.linalg.norm(unit, axis=1, keepdims=True), 1e-300)
+        channels = found.values[own, :, None], np.broadcast_to(weights, (own.size, *weights.shape))
+        sides.append(Columns(np.concatenate(channels, axis=2), Residuals(unit, [])))
+    return batch.having(x=sides[0], y=sides[1], pairs=Pairs.one_to_one(batch.pairs.size))
+
+
+def _from_inverse(plan: Plan, found: _Inverse, parallel_map: ParallelMap) -> Fields:
+    width, n = found.unit.shape
+    layout = Layout(plan, (1, width, width), itself=True)
+    pairs, untested = layout.pairs, layout.diagonal
+    estimates = np.empty((3, pairs.size))
+    estimates[0] = layout.pick(2 * np.eye(width)[None] - found.precision)
+    estimates[1], estimates[2] = found.span.dimensions + width - 2, found.span.effective_rows
+    gone: Any = None
+    counts = np.full(pairs.size, n)
+    batch = Batch(
+        plan.method.estimator, plan.options, parallel_map, gone, gone, pairs, counts, estimates
+    )
+    if untested is None or _is_classic(plan):
+        return layout.arrange(with_inference(plan, batch, estimates, untested))
+    alone: Any = np.linalg.solve(found.unit @ found.unit.T, found.unit)
+    alone /= np.linalg.norm(alone, axis=1, keepdims=True)
+
+    def infer(run: slice) -> Fields:
+        part = _with_residuals(batch.select(run), found, alone)
+        return with_inference(plan, part, part.estimates, untested[run])
+
+    length = max(1, _VALUES_AT_ONCE // n)
+    parts = list(
+        parallel_map(infer, [slice(at, at + length) for at in range(0, pairs.size, length)])
+    )
+    return layout.arrange({name: np.concatenate([p[name] for p in parts]) for name in plan.fields})
+
+
+def _pair_by_pair(plan: Plan, values: Floats, design: Design, parallel_map: ParallelMap) -> Fields:
+    """For options that refit on other rows: the other columns become each pair's covariates."""
+    out = blank_fields(plan, np.zeros((1, len(values), len(values)), np.int64))
+
+    def fill(pair: tuple[int, ...]) -> None:
+        others = np.delete(values, pair, axis=0).T
+        given = others if design.covariates is None else np.hstack([design.covariates, others])
+        own = replace(design, covariates=given if given.shape[1] else None)
+        block = prepare_block(plan, values[list(pair)], own)
+        for name, found in tile_fields(plan, block, None, 1, parallel_map).items():
+            out[name][0][np.ix_(pair, pair)] = found[0]
+
+    list(parallel_map(fill, list(combinations(range(len(values)), min(len(values), 2)))))
+    return out
+
+
+def _one_table(
+    whole: PartialPlan, values: Floats, design: Design, names: Names, parallel_map: ParallelMap
+) -> Fields:
+    found, plan = _inverse(whole, values, design, names), whole.given(max(len(values) - 2, 0))
+    n, options = found.unit.shape[1], plan.options
+    redraws = plan.test in ("exact", "permutation") or plan.draws_interval
+    holed = options.spacing is not None and n < values.shape[1]
+    if redraws or holed or options.slope or len(values) <= 2 or n < plan.min_rows:
+        return _pair_by_pair(plan, values, design, parallel_map)
+    return _from_inverse(plan, found, parallel_map)
+
+
+def each_tile(job: Job, receive: Receive) -> None:
+    """A tile is a whole matrix.
+
+    A table with no inverse is an error, unless it is one of many cells, groups or windows.
+    """
+    (groups, width, _), n, plan, names = job.shape, job.rows, job.plan, job.x.names
+    assert isinstance(plan, PartialPlan)
+    check_rows(plan, (n,), (n,))
+    check_fits(plan, job.shape)
+    alerts = Alerts(plan)
+    with thread_pool(job.resources.n_jobs) as pool:
+        for group in range(groups):
+            values = job.x.take(range(group * width, (group + 1) * width))
+            values, design = (
+                np.ascontiguousarray(values, np.float64),
+                job.design.of_variables(group),
+            )
+            try:
+                fields = _one_table(plan, values, design, names, pool)
+            except NoInverseError:
+                if not (isinstance(names, str) or plan.options.by or plan.options.window):
+                    raise
+                complete = np.count_nonzero(_complete_rows(values, design))
+                fields = blank_fields(plan, np.full((1, width, width), complete))
+                if not np.isnan(values).all():
+                    alerts.add(_NO_INVERSE)
+            receive(Tile(np.array([group]), range(width), range(width)), fields)
+    alerts.give()
