@@ -6,8 +6,11 @@ from collections.abc import Callable, Iterator
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.compiler_lock import global_compiler_lock
 
+from assoc_accessor.kernels import shortcuts
 from assoc_accessor.kernels.cache import KernelCache
+from assoc_accessor.kernels.forking import guard_forks
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -21,6 +24,10 @@ _FLAGS: dict[str, Any] = {
     "forceinline": False,
     "_nrt": True,
 }
+# Other versions compile the same kernels more slowly. Widen this once the tests pass on them.
+_TAKES_SHORTCUTS = numba.version_info.short == (0, 68)
+
+guard_forks(global_compiler_lock)
 
 
 @contextlib.contextmanager
@@ -43,36 +50,51 @@ def _refuse(*arguments: Any) -> None:
     )
 
 
-def _compiled(function: Function, **flags: Any) -> Any:
+def _dispatcher(function: Function, **options: Any) -> Any:
+    dispatcher = numba.njit(**_FLAGS | options)(function)
+    if _TAKES_SHORTCUTS:
+        shortcuts.share_between_constants(dispatcher)
+    return dispatcher
+
+
+def _kernel(function: Function, **flags: Any) -> Any:
     if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
         return _refuse
-    return numba.njit(**_FLAGS | flags)(function)
+    dispatcher = _dispatcher(function, **flags)
+    if _TAKES_SHORTCUTS:
+        shortcuts.share_with_read_only_arrays(dispatcher)
+        sparingly = shortcuts.machine_code_for_kernels_only(dispatcher.targetctx)
+        dispatcher.compile = sparingly(dispatcher.compile)
+    # Paused inside the lock, or a fork could leave the child's collector off for good.
+    dispatcher.compile = global_compiler_lock(_collector_paused()(dispatcher.compile))
+    with contextlib.suppress(OSError):  # no source to read
+        dispatcher._cache = KernelCache(function)
+    return dispatcher
 
 
-def _cached(function: Function, **flags: Any) -> Function:
-    dispatcher = _compiled(function, **flags)
-    if dispatcher is not _refuse:
-        dispatcher.compile = _collector_paused()(dispatcher.compile)
-        with contextlib.suppress(RuntimeError, OSError):  # no writable folder, or no source to read
-            dispatcher._cache = KernelCache(function)
-    return cast(Function, dispatcher)
+def _step(function: Function, **flags: Any) -> Any:
+    if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+        return _refuse
+    if _TAKES_SHORTCUTS:
+        return _dispatcher(function, pipeline_class=shortcuts.late_flags(**flags))
+    return _dispatcher(function, **flags)
 
 
 def kernel(function: Function) -> Function:
     """Compile a loop that Python calls, keeping strict floating-point order."""
-    return _cached(function)
+    return cast(Function, _kernel(function))
 
 
 def summing_kernel(function: Function) -> Function:
     """Compile a loop whose sums may be reordered, so that they vectorise. NaN stays honoured."""
-    return _cached(function, fastmath={"reassoc", "contract"})
+    return cast(Function, _kernel(function, fastmath={"reassoc", "contract"}))
 
 
 def step(function: Function) -> Function:
     """Compile a piece that only other kernels call; with no Python wrapper it compiles faster."""
-    return cast(Function, _compiled(function, no_cpython_wrapper=True))
+    return cast(Function, _step(function, no_cpython_wrapper=True))
 
 
 def inner_step(function: Function) -> Function:
     """Compile a `step` into its caller. A true call would count references to its arrays."""
-    return cast(Function, _compiled(function, no_cpython_wrapper=True, forceinline=True))
+    return cast(Function, _step(function, no_cpython_wrapper=True, forceinline=True))

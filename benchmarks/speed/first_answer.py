@@ -46,6 +46,7 @@ def _children_seconds() -> float:
 def _time_script(script: str, folder: str) -> _Seconds:
     """Run it in a new process that keeps its compiled code, and any output, in `folder`."""
     environment = os.environ | {"NUMBA_CACHE_DIR": folder}
+    environment.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package has its bytecode
     start, processor_start = time.perf_counter(), _children_seconds()
     done = subprocess.run(
         [sys.executable, "-c", script], cwd=folder, env=environment, capture_output=True, text=True
