@@ -30,30 +30,29 @@ _CENTRAL_SKEW, _CENTRAL_KURTOSIS, _CENTRAL_STEP = 0.5, 0.75, 0.25
 
 
 @summing_kernel
-def _moments(values: Array, centre: float) -> tuple[float, float, float]:
-    second = third = fourth = 0.0
-    for row in range(values.size):
-        centred = float(values[row]) - centre
-        square = centred * centred
-        second += square
-        third += square * centred
-        fourth += square * square
-    return second, third, fourth
+def _fill_shapes(values: Array, centre: float, wanted: Mask, shapes: Floats) -> None:
+    count, n = values.shape
+    for column in range(count):
+        if wanted[column]:
+            second = third = fourth = 0.0
+            for row in range(n):
+                centred = float(values[column, row]) - centre
+                square = centred * centred
+                second += square
+                third += square * centred
+                fourth += square * square
+            ties = 1 - 3 * second / (n * (n * n - 1.0))
+            shapes[SKEWNESS, column] = third / second * math.sqrt(n / second)
+            shapes[KURTOSIS, column] = n * fourth / (second * second) - 3
+            shapes[TIES, column] = 0.0 if ties < 0 else ties
 
 
-@kernel
 def column_shapes(values: Array, centre: float, index: Ints) -> Floats:
     """(3, variables) for the gap-free columns in `index`: skewness, excess kurtosis and, if they
     are ranks, the share of their variance that ties take."""
-    count, n = values.shape
-    shapes, known = np.zeros((3, count)), np.zeros(count, np.bool_)
-    for column in index:
-        if not known[column]:
-            second, third, fourth = _moments(values[column], centre)
-            shapes[SKEWNESS, column] = third / second * math.sqrt(n / second)
-            shapes[KURTOSIS, column] = n * fourth / second**2 - 3
-            shapes[TIES, column] = max(1 - 3 * second / (n * (n * n - 1.0)), 0.0)
-            known[column] = True
+    shapes, wanted = np.zeros((3, len(values))), np.zeros(len(values), bool)
+    wanted[index] = True
+    _fill_shapes(values, centre, wanted, shapes)
     return shapes
 
 

@@ -23,7 +23,8 @@ def cosines(x: Floats, y: Floats, pairs: Pairs) -> Floats:
         chosen = pairs.select(near)
         if x is y:
             near, chosen = near[chosen.ix != chosen.iy], chosen.select(chosen.ix != chosen.iy)
-        products[near] = cosines_near_one(x, y, chosen.ix, chosen.iy, products[near])
+        if near.size:
+            products[near] = cosines_near_one(x, y, chosen.ix, chosen.iy, products[near])
     return products
 
 

@@ -20,14 +20,18 @@ def _type_popcount(typing_context: Any, word: Any) -> Any:
 popcount: Any = intrinsic(_type_popcount)
 
 
-@kernel
 def count_shared(x: Array, y: Array, ix: Ints, iy: Ints) -> Ints:
     """For each pair of rows of 64-bit words, the number of bits set in both."""
     counts = np.empty(ix.size, np.int64)
-    for pair in range(ix.size):
-        a, b = x[ix[pair]], y[iy[pair]]
-        total = 0
-        for word in range(a.size):
-            total += popcount(a[word] & b[word])
-        counts[pair] = total
+    _fill_shared(x, y, ix, iy, counts)
     return counts
+
+
+@kernel
+def _fill_shared(x: Array, y: Array, ix: Ints, iy: Ints, counts: Ints) -> None:
+    for pair in range(ix.size):
+        a, b = ix[pair], iy[pair]
+        total = 0
+        for word in range(x.shape[1]):
+            total += popcount(x[a, word] & y[b, word])
+        counts[pair] = total

@@ -6,6 +6,7 @@ from assoc_accessor.kernels.arrays import Array, Floats, Ints, Mask, Ranks, Rows
 from assoc_accessor.kernels.compiling import kernel
 
 _LARGEST = np.int64(2**63 - 1)
+_INFINITY = np.float64(np.inf).view(np.int64)  # the bits of NaN are larger
 _KEYS_AT_ONCE = 2**15  # keeps the sort keys in cache
 
 
@@ -19,67 +20,81 @@ def rank_columns(values: Array) -> Ranks:
         part = np.array(values[start : start + width], np.float64, order="C")
         out = ranks[start : start + width]
         # NumPy sorts plain integers with SIMD, several times faster than it argsorts.
-        keys = _pack(part, part.view(np.int64), row_mask)
+        keys = part.view(np.int64).copy()
+        _pack(keys, row_mask)
         keys.sort()
-        misplaced = _read_ranks(part, keys, row_mask, out)
-        for column in misplaced.nonzero()[0]:
-            one = slice(column, column + 1)
-            _read_ranks(part[one], part[one].argsort(), row_mask, out[one])
+        done = _read_ranks(part, keys, row_mask, out)
+        if done < len(part):
+            _sort_last_bits(part[done:], keys[done:], row_mask)
+            _read_ranks(part[done:], keys[done:], row_mask, out[done:])
     return ranks
 
 
 @kernel
-def _pack(values: Floats, bits: Ints, row_mask: int) -> Ints:
-    """Integers that sort as the values do, with the row number in place of their lowest bits."""
-    keys = np.empty(values.shape, np.int64)
-    for column in range(values.shape[0]):
-        for row in range(values.shape[1]):
-            key = bits[column, row]
-            key = -(key & _LARGEST) if key < 0 else key  # so -0.0 ties with 0.0
-            key = _LARGEST if np.isnan(values[column, row]) else key
-            keys[column, row] = (key & ~row_mask) | row
-    return keys
+def _pack(bits: Ints, row_mask: int) -> None:
+    """Turn floats into keys that sort as they do, with the row in place of their lowest bits."""
+    for column in range(bits.shape[0]):
+        for row in range(bits.shape[1]):
+            size = bits[column, row] & _LARGEST
+            key = -size if bits[column, row] < 0 else size  # so -0.0 ties with 0.0
+            key = _LARGEST if size > _INFINITY else key
+            bits[column, row] = (key & ~row_mask) | row
 
 
 @kernel
-def _read_ranks(values: Floats, keys: Ints, row_mask: int, out: Ranks) -> Mask:
-    """Write ranks from sorted keys, and flag the columns that have to be sorted again.
+def _read_ranks(values: Floats, keys: Ints, row_mask: int, out: Ranks) -> int:
+    """Write ranks from sorted keys, and return how many columns are done.
 
-    Keys that differ in their rows alone are put right by insertion, unless they are very many.
+    It stops where the bits that the keys left out put two values the other way round.
     """
-    misplaced = np.empty(values.shape[0], np.bool_)
-    n = values.shape[1]
-    for column in range(values.shape[0]):
+    count, n = values.shape
+    for column in range(count):
         value, key, rank = values[column], keys[column], out[column]
-        distinct = n > 0 and (key[n - 1] | row_mask) != _LARGEST
-        for place in range(n - 1):
-            distinct &= (key[place + 1] ^ key[place]) & ~row_mask != 0
-        start = moves = 0
-        if distinct:
-            for place in range(n):
-                rank[np.uint64(key[place] & row_mask)] = 2 * place
-            start = n
-        while start < n and moves <= n:
-            stop, alike = start + 1, key[start] | row_mask
-            while stop < n and key[stop] <= alike and moves <= n:
-                moved, place = key[stop], stop
-                level = value[np.uint64(moved & row_mask)]
-                while place > start and value[np.uint64(key[place - 1] & row_mask)] > level:
-                    key[place], place, moves = key[place - 1], place - 1, moves + 1
-                key[place], stop = moved, stop + 1
-            if stop == start + 1 and alike != _LARGEST:
-                rank[np.uint64(key[start] & row_mask)], start = 2 * start, stop
+        start = 0
+        while start < n:
+            row, alike = np.uint64(key[start] & row_mask), key[start] | row_mask
+            stop = start + 1
+            while stop < n and key[stop] <= alike:
+                following = value[np.uint64(key[stop] & row_mask)]
+                if following < value[row]:
+                    return column
+                if following > value[row]:
+                    break
+                stop += 1
+            tied_rank = -1 if alike == _LARGEST else start + stop - 1
+            rank[row] = tied_rank
+            start += 1
             while start < stop:
-                level, end = value[np.uint64(key[start] & row_mask)], start + 1
-                while end < stop and value[np.uint64(key[end] & row_mask)] == level:
-                    end += 1
-                for place in range(start, end):
-                    rank[np.uint64(key[place] & row_mask)] = (
-                        -1 if np.isnan(level) else start + end - 1
-                    )
-                start = end
-        misplaced[column] = moves > n
-    return misplaced
+                rank[np.uint64(key[start] & row_mask)] = tied_rank
+                start += 1
+    return count
+
+
+def _sort_last_bits(values: Floats, keys: Ints, row_mask: int) -> None:
+    """Put keys that differ in their rows alone in the order of their values."""
+    for column in _insert_in_order(values, keys, row_mask).nonzero()[0]:
+        keys[column] = keys[column, values[column, keys[column] & row_mask].argsort()]
+
+
+@kernel
+def _insert_in_order(values: Floats, keys: Ints, row_mask: int) -> Mask:
+    """An insertion sort, which flags the columns on which it gave up after n moves."""
+    count, n = values.shape
+    gave_up = np.empty(count, np.bool_)
+    for column in range(count):
+        value, key, moves = values[column], keys[column], 0
+        for unsorted in range(1, n):
+            moved = key[unsorted]
+            if (key[unsorted - 1] | row_mask) < moved or moves > n:
+                continue
+            level, place = value[np.uint64(moved & row_mask)], unsorted
+            while place and value[np.uint64(key[place - 1] & row_mask)] > level:
+                key[place] = key[place - 1]
+                place -= 1
+            key[place] = moved
+            moves += unsorted - place
+        gave_up[column] = moves > n
+    return gave_up
 
 
 @kernel

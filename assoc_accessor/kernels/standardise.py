@@ -4,50 +4,15 @@ import math
 
 import numpy as np
 
-from assoc_accessor.kernels.arrays import Floats
-from assoc_accessor.kernels.compiling import kernel, step, summing_kernel
+from assoc_accessor.kernels.arrays import Floats, read_only
+from assoc_accessor.kernels.compiling import summing_kernel
 
 # The rows of a summary. The mean is ANCHOR + SHIFT: the anchor is one of the column's own values,
 # so subtracting it is exact for a flat column and removes any large offset.
 COUNT, ANCHOR, SHIFT, SPREAD = range(4)
-
-
-@summing_kernel
-def _centre(values: Floats) -> tuple[float, float]:
-    """Subtract the mean in place; return it and the sum of squares left."""
-    total = 0.0
-    for row in range(values.size):
-        total += values[row]
-    mean = total / values.size
-    for row in range(values.size):
-        values[row] -= mean
-    squares = 0.0
-    for row in range(values.size):
-        squares += values[row] * values[row]
-    return mean, squares
-
-
-@step
-def standardise_with_care(values: Floats, summary: Floats) -> None:
-    """Make gap-free values a centred unit vector in place, at any scale."""
-    largest = 0.0
-    for value in values:
-        largest = max(largest, abs(value))
-    summary[COUNT] = values.size
-    summary[ANCHOR] = values[0] if values.size else 0.0
-    summary[SHIFT] = summary[SPREAD] = squares = 0.0
-    if np.isinf(largest):
-        summary[SPREAD] = np.nan
-    elif largest > 0:
-        scale = math.ldexp(1.0, min(-math.frexp(largest)[1], 1000))
-        anchor = values[0] * scale
-        for row in range(values.size):
-            values[row] = values[row] * scale - anchor
-        mean, squares = _centre(values)
-        summary[SHIFT], summary[SPREAD] = mean / scale, math.sqrt(squares / values.size) / scale
-    factor = 1 / math.sqrt(squares) if squares > 0 else 0.0
-    for row in range(values.size):
-        values[row] = values[row] * factor if factor else 0.0
+# Between these spreads, a sum of squares neither overflows nor loses digits to underflow.
+_LEAST_SPREAD, _MOST_SPREAD = 1e-100, 1e100
+_MOST_DOUBLINGS = 1000  # 2 to a higher power is soon infinite
 
 
 def standardise(values: Floats) -> tuple[Floats, Floats]:
@@ -57,33 +22,58 @@ def standardise(values: Floats) -> tuple[Floats, Floats]:
     """
     # NumPy asks for huge pages and Numba does not, which matters on a large block.
     units, summaries = np.empty(values.shape), np.empty((len(values), 4))
-    _standardise(values, units, summaries)
+    if not _fill_units(read_only(values), units, summaries):
+        spread = summaries[:, SPREAD]
+        in_range = (spread > _LEAST_SPREAD) & (spread < _MOST_SPREAD)
+        again = ~in_range & (summaries[:, COUNT] > 0)
+        units[again], summaries[again, SHIFT:] = _standardise_rescaled(values[again])
     return units, summaries
 
 
-@kernel
-def _standardise(values: Floats, units: Floats, summaries: Floats) -> None:
+def _standardise_rescaled(values: Floats) -> tuple[Floats, Floats]:
+    """The unit vectors, shifts and spreads, after an exact scaling of each row to about 1."""
+    largest = np.fmax.reduce(np.abs(values), axis=1, keepdims=True)
+    scale = np.ldexp(1.0, np.minimum(-np.frexp(largest)[1], _MOST_DOUBLINGS))
+    infinite = np.isinf(largest[:, 0])
+    scaled = np.multiply(values, scale, order="C")
+    scaled[infinite] = 0.0
+    units, summaries = np.empty(values.shape), np.empty((len(values), 4))
+    _fill_units(read_only(scaled), units, summaries)
+    summaries[infinite, SPREAD] = np.nan
+    with np.errstate(over="ignore"):
+        return units, summaries[:, SHIFT:] / scale
+
+
+@summing_kernel
+def _fill_units(values: Floats, units: Floats, summaries: Floats) -> bool:
+    """Returns whether every row that has values was within the range of safe spreads."""
     count, n = values.shape
-    packed = np.empty(n)
+    all_in_range = True
     for column in range(count):
         value, unit, summary = values[column], units[column], summaries[column]
-        anchor = value[0] if n else 0.0
+        anchor = 0.0
         for row in range(n):
-            unit[row] = value[row] - anchor
-        mean, squares = _centre(unit)
-        if 1e-200 < squares < 1e200:
-            factor = 1 / math.sqrt(squares)
-            for row in range(n):
-                unit[row] *= factor
-            summary[COUNT], summary[ANCHOR] = n, anchor
-            summary[SHIFT], summary[SPREAD] = mean, math.sqrt(squares / n)
-            continue
-        kept = 0
+            if not math.isnan(value[row]):
+                anchor = value[row]
+                break
+        observed, total = 0, 0.0
         for row in range(n):
-            packed[kept] = value[row]
-            kept += not np.isnan(value[row])
-        standardise_with_care(packed[:kept], summary)
-        kept = 0
+            is_observed = not math.isnan(value[row])
+            shifted = value[row] - anchor if is_observed else 0.0
+            unit[row] = shifted
+            total += shifted
+            observed += is_observed
+        divisor = observed or 1
+        mean, squares = total / divisor, 0.0
         for row in range(n):
-            unit[row] = 0.0 if np.isnan(value[row]) else packed[kept]
-            kept += not np.isnan(value[row])
+            centred = 0.0 if math.isnan(value[row]) else unit[row] - mean
+            unit[row] = centred
+            squares += centred * centred
+        factor = 1 / math.sqrt(squares) if squares > 0 else 0.0
+        for row in range(n):
+            unit[row] *= factor
+        spread = math.sqrt(squares / divisor)
+        summary[COUNT], summary[ANCHOR] = observed, anchor
+        summary[SHIFT], summary[SPREAD] = mean, spread
+        all_in_range &= (observed == 0) | (spread > _LEAST_SPREAD) & (spread < _MOST_SPREAD)
+    return all_in_range

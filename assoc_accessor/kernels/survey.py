@@ -8,31 +8,20 @@ from assoc_accessor.kernels.compiling import kernel
 _STRIP = 16
 
 
-@kernel
 def count_unusual(values: Floats) -> Ints:
     """(2, variables): the number of NaN and of infinities in each row."""
-    counts = np.empty((2, values.shape[0]), np.int64)
-    for column in range(values.shape[0]):
-        gaps = infinities = 0
-        for row in range(values.shape[1]):
-            gaps += np.isnan(values[column, row])
-            infinities += abs(values[column, row]) == np.inf
-        counts[0, column], counts[1, column] = gaps, infinities
+    counts = np.zeros((2, len(values)), np.int64)
+    if not np.isfinite(values).all():
+        counts[0], counts[1] = np.isnan(values).sum(axis=1), np.isinf(values).sum(axis=1)
     return counts
 
 
-@kernel
 def survey_ranks(ranks: Ranks) -> tuple[Ints, Mask]:
     """Each row's number of observed values, and whether its entries differ at all."""
     count, n = ranks.shape
-    observed, varies = np.empty(count, np.int64), np.empty(count, np.bool_)
-    for column in range(count):
-        seen = differ = 0
-        for row in range(n):
-            seen += ranks[column, row] >= 0
-            differ |= ranks[column, row] ^ ranks[column, 0]
-        observed[column], varies[column] = seen, differ != 0
-    return observed, varies
+    has_gaps = ranks.min(initial=0) < 0
+    observed = (ranks >= 0).sum(axis=1) if has_gaps else np.full(count, n)
+    return observed, (ranks != ranks[:, :1]).any(axis=1)
 
 
 @kernel

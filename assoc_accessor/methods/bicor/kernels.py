@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from assoc_accessor.kernels.arrays import Floats
-from assoc_accessor.kernels.compiling import kernel, step, summing_kernel
-from assoc_accessor.kernels.standardise import standardise_with_care
+from assoc_accessor.kernels.arrays import Floats, read_only
+from assoc_accessor.kernels.compiling import summing_kernel
+from assoc_accessor.kernels.standardise import standardise
 
 _WIDTH = 9.0  # MADs from the median at which a value's weight reaches 0
 _VALUES_AT_ONCE = 2**16  # keeps the copies that are partitioned in cache
@@ -24,13 +24,7 @@ def _medians(values: Floats) -> Floats:
     return upper.copy() if values.shape[1] % 2 else values[:, :middle].max(axis=1) / 2 + upper / 2
 
 
-@kernel
-def _make_distances(values: Floats, centres: Floats) -> None:
-    for column in range(len(values)):
-        for row in range(values.shape[1]):
-            values[column, row] = abs(values[column, row] - centres[column])
-
-
+@np.errstate(over="ignore", invalid="ignore")
 def biweighted(values: Floats) -> tuple[Floats, Floats]:
     """Each gap-free row as a unit vector (zeros if it is flat), and the (5, variables) shapes."""
     units, shapes = np.empty(values.shape), np.empty((len(values), 5))
@@ -40,50 +34,48 @@ def biweighted(values: Floats) -> tuple[Floats, Floats]:
         part, unit = values[run], units[run]
         unit[:] = part
         medians = _medians(unit)
-        _make_distances(unit, medians)
-        _weigh(part, medians, _medians(unit), unit, shapes[run])
+        unit -= medians[:, None]
+        mads = _medians(np.abs(unit, out=unit))
+        # Where most values are equal there is no scale for weights, so all rows count alike.
+        unweighted = ~(mads > 0)
+        if unweighted.any():
+            unit[unweighted] = standardise(part[unweighted])[0]
+        _weigh(read_only(part), medians, mads, unit, shapes[run])
     return units, shapes.T
 
 
 @summing_kernel
-def _power_sums(values: Floats) -> tuple[float, float, float, float]:
-    first = second = third = fourth = 0.0
-    for row in range(values.size):
-        square = values[row] * values[row]
-        first, second = first + values[row], second + square
-        third, fourth = third + square * values[row], fourth + square * square
-    return first, second, third, fourth
-
-
-@step
-def _finish(unit: Floats, shape: Floats) -> None:
-    first, second, third, fourth = _power_sums(unit)
-    n, factor = unit.size, 1 / math.sqrt(second) if second > 0 else 0.0
-    for row in range(n):
-        unit[row] *= factor
-    mean = first / n
-    variance = second / n - mean**2
-    shape[OFFSET], shape[FOURTH] = first / math.sqrt(n * second), fourth / second**2
-    shape[SKEW] = (third / n - 3 * mean * second / n + 2 * mean**3) / variance**1.5
-    central = (fourth - 4 * mean * third + 6 * mean**2 * second) / n - 3 * mean**4
-    shape[KURTOSIS] = central / variance**2 - 3
-
-
-@kernel
 def _weigh(values: Floats, medians: Floats, mads: Floats, units: Floats, shapes: Floats) -> None:
-    for column in range(len(values)):
-        value, unit, median, mad = values[column], units[column], medians[column], mads[column]
-        at_median = 0
-        for row in range(value.size):
-            at_median += value[row] == median
+    """Fill `shapes`, and the `units` of the columns that have a MAD."""
+    count, n = values.shape
+    for column in range(count):
+        value, unit, shape = values[column], units[column], shapes[column]
+        median, mad = medians[column], mads[column]
         if mad > 0:
-            scale = 1 / _WIDTH / max(mad, 1e-308)
-            for row in range(value.size):
+            scale = (1 / _WIDTH) / max(mad, 1e-308)
+            for row in range(n):
                 u = (value[row] - median) * scale
-                unit[row] = u * (1 - u * u) ** 2 if abs(u) < 1 else 0.0
-        else:
-            for row in range(value.size):
-                unit[row] = value[row]
-            standardise_with_care(unit, shapes[column])
-        _finish(unit, shapes[column])
-        shapes[column, TIES] = (max(at_median - 1, 0) / value.size) ** 2  # as if all levels tied so
+                weight = 1 - u * u
+                unit[row] = u * weight * weight if weight > 0 else 0.0
+        at_median = 0
+        first = second = third = fourth = 0.0
+        for row in range(n):
+            at_median += value[row] == median
+            square = unit[row] * unit[row]
+            first += unit[row]
+            second += square
+            third += square * unit[row]
+            fourth += square * square
+        factor = 1 / math.sqrt(second) if second > 0 else 0.0
+        for row in range(n):
+            unit[row] *= factor
+        mean = first / n
+        variance = second / n - mean * mean
+        central_third = (third - mean * (3 * second - 2 * mean * first)) / n
+        central_fourth = (fourth - mean * (4 * third - mean * (6 * second - 3 * mean * first))) / n
+        tied = max(at_median - 1, 0) / n
+        shape[OFFSET] = first / math.sqrt(n * second)
+        shape[SKEW] = central_third / (variance * math.sqrt(variance))
+        shape[KURTOSIS] = central_fourth / (variance * variance) - 3
+        shape[TIES] = tied * tied  # as if all levels were tied like the median's
+        shape[FOURTH] = fourth / (second * second)

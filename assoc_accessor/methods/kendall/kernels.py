@@ -6,11 +6,14 @@ import numpy as np
 
 from assoc_accessor.kernels.arrays import Array, Floats, Ints, Ranks, Rows
 from assoc_accessor.kernels.bits import popcount
-from assoc_accessor.kernels.compiling import inner_step, kernel, step
-from assoc_accessor.kernels.counts.points import WEIGHT, X, Y, fill_points
+from assoc_accessor.kernels.compiling import kernel, step
+from assoc_accessor.kernels.counts.points import WEIGHT, X, Y, level_sizes, pair_points
+from assoc_accessor.kernels.levels import Codes
 
 # Rows of the work array.
 _SLOT, _BY_X, _PLACE, _TREE = range(4)
+# For each level: its rows; those below it less those above; and those that differ, over their mean.
+_SIZE, _CENTRED_RANK, _UNTIED_SHARE = range(3)
 
 
 @kernel
@@ -121,68 +124,71 @@ def kendall_pairs(
     return out
 
 
-@inner_step
-def _weight_below(tree: Floats, level: int) -> float:
-    total = 0.0
-    while level > 0:
-        total += tree[np.uint32(level)]
-        level &= level - 1
-    return total
+def _level_terms(columns: Codes) -> tuple[Floats, Floats]:
+    """(variables, 3, levels), and each column's mean number of rows that differ from a row."""
+    n = columns.codes.shape[1]
+    sizes = level_sizes(columns)
+    terms = np.empty((len(sizes), 3, sizes.shape[1]))
+    untied = np.vecdot(sizes, n - sizes) / n
+    terms[:, _SIZE], terms[:, _CENTRED_RANK] = sizes, 2 * sizes.cumsum(axis=1) - sizes - n
+    terms[:, _UNTIED_SHARE] = (n - sizes) / untied[:, None]
+    return terms, untied
 
 
-@step
-def _fill_scores(points: Rows, count: int, y_sizes: Floats, n: int, scores: Floats) -> None:
-    """For each point, the rows concordant with it less those discordant, by a Fenwick tree."""
-    tree, earlier = np.zeros(y_sizes.size + 1), np.zeros(y_sizes.size)
-    lead, below = np.empty(y_sizes.size), 0.0  # rows below each level of y, less those above
-    for level in range(y_sizes.size):
-        lead[level], below = 2 * below + y_sizes[level] - n, below + y_sizes[level]
-    start, passed = 0, 0.0
-    while start < count:
-        stop, tied = start, 0.0
-        while stop < count and points[X, stop] == points[X, start]:
-            stop, tied = stop + 1, tied + points[WEIGHT, stop]
-        under = 0.0
-        for point in range(start, stop):
-            level, weight = points[Y, point], points[WEIGHT, point]
-            before = 2 * _weight_below(tree, level + 0) + earlier[level] - passed
-            scores[point] = 2 * before + (2 * under + weight - tied) - lead[level]
-            under += weight
-        for point in range(start, stop):
-            earlier[points[Y, point]] += points[WEIGHT, point]
-            node = points[Y, point] + 1
-            while node < tree.size:
-                tree[np.uint32(node)] += points[WEIGHT, point]
-                node += node & -node
-        start, passed = stop, passed + tied
-
-
-@kernel
-def kendall_influence(
-    x: tuple[Rows, Ints], y: tuple[Rows, Ints], ix: Ints, iy: Ints, tau: Floats
-) -> Floats:
-    """(2, pairs) second and fourth moments of the rows' influence, from `dense_ranks`.
+def kendall_influence(x: Codes, y: Codes, ix: Ints, iy: Ints, tau: Floats) -> Floats:
+    """(2, pairs) second and fourth moments of the rows' influence, from gap-free columns.
 
     A row acts through its share of the concordance, and of the untied pairs.
     """
-    n = x[0].shape[1]
-    moments, scores = np.zeros((2, ix.size)), np.empty(n)
-    points = np.empty((5, n + 1), np.int32)
+    (x_terms, x_untied), (y_terms, y_untied) = _level_terms(x), _level_terms(y)
+    scales = 2 / np.sqrt(x_untied[ix] * y_untied[iy])
+    work, moments = np.empty((2, y_terms.shape[2] + 1), np.int32), np.empty((2, ix.size))
+    points, counts = pair_points(x, y, ix, iy)
+    _fill_moments(points, counts, x_terms, y_terms, y.levels, ix, iy, scales, tau, work, moments)
+    return moments / x.codes.shape[1]
+
+
+@kernel
+def _fill_moments(
+    points: Rows,
+    counts: Ints,
+    x_terms: Floats,
+    y_terms: Floats,
+    y_levels: Ints,
+    ix: Ints,
+    iy: Ints,
+    scales: Floats,
+    tau: Floats,
+    work: Rows,
+    moments: Floats,
+) -> None:
+    """Points come by x then y, and a Fenwick tree over y counts the rows that came before."""
+    tree, at_level = work[0], work[1]
     for pair in range(ix.size):
-        x_sizes, y_sizes = np.zeros(x[1][ix[pair]]), np.zeros(y[1][iy[pair]])
-        count = fill_points(x[0][ix[pair]], y[0][iy[pair]], x_sizes.size, y_sizes.size, points)
-        for point in range(count):
-            x_sizes[points[X, point]] += points[WEIGHT, point]
-            y_sizes[points[Y, point]] += points[WEIGHT, point]
-        x_untied = y_untied = 0.0
-        for point in range(count):
-            x_untied += points[WEIGHT, point] * (n - x_sizes[points[X, point]]) / n
-            y_untied += points[WEIGHT, point] * (n - y_sizes[points[Y, point]]) / n
-        _fill_scores(points, count, y_sizes, n, scores)
-        scale = 2 / math.sqrt(x_untied * y_untied)
-        for point in range(count):
-            in_x, in_y = n - x_sizes[points[X, point]], n - y_sizes[points[Y, point]]
-            square = (scores[point] * scale - (in_x / x_untied + in_y / y_untied) * tau[pair]) ** 2
-            moments[0, pair] += points[WEIGHT, point] * square
-            moments[1, pair] += points[WEIGHT, point] * square * square
-    return moments / n
+        own, of_x, of_y = points[pair], x_terms[ix[pair]], y_terms[iy[pair]]
+        levels = y_levels[iy[pair]]
+        for level in range(levels + 1):
+            tree[level] = at_level[level] = 0
+        passed, second, fourth = 0, 0.0, 0.0
+        for point in range(counts[pair]):
+            i, j, weight = np.uint32(own[X, point]), np.uint32(own[Y, point]), own[WEIGHT, point]
+            below, node = 0, np.int64(j)
+            while node:
+                below += tree[np.uint32(node)]
+                node &= node - 1
+            # The rows concordant with this point, less those discordant.
+            among_earlier = 2 * below + at_level[j] - passed
+            score = 2 * among_earlier + weight - of_x[_SIZE, i] - of_y[_CENTRED_RANK, j]
+            untied = of_x[_UNTIED_SHARE, i] + of_y[_UNTIED_SHARE, j]
+            influence = score * scales[pair] - untied * tau[pair]
+            square = influence * influence
+            second += weight * square
+            fourth += weight * square * square
+
+            passed += weight
+            at_level[j] += weight
+            node = np.int64(j) + 1
+            while node <= levels:
+                tree[np.uint32(node)] += weight
+                node += node & -node
+        moments[0, pair], moments[1, pair] = second, fourth

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from assoc_accessor.kernels.arrays import Floats
-from assoc_accessor.kernels.compiling import kernel, step
-from assoc_accessor.kernels.standardise import SPREAD, standardise_with_care
+from assoc_accessor.kernels.standardise import COUNT, SPREAD, standardise
+from assoc_accessor.methods.pearson.kernels import standardise_together
 
 _FEWEST_ROWS = 8
 _SUSPECTS = 6  # of each side, those with the least normal shapes
@@ -14,44 +14,27 @@ _FAR_OFF_SIZE = 2.0  # times the nominal share of rejections
 _FAR_OFF_VARIANCE = 1.6  # times Fisher's, at which a 95% interval covers 0.88
 
 
-@step
-def _unit(values: Floats, other: Floats) -> Floats:
-    """The values on the rows that both have, as a centred unit vector; empty if they are flat."""
-    kept, summary, count = np.empty(values.size), np.empty(4), 0
-    for row in range(values.size):
-        kept[count] = values[row]
-        count += not (np.isnan(values[row]) or np.isnan(other[row]))
-    standardise_with_care(kept[:count], summary)
-    return kept[: count if summary[SPREAD] > 0 and count >= _FEWEST_ROWS else 0]
-
-
-@kernel
 def _odd_shapes(columns: Floats, score: float) -> Floats:
     """(2, columns): skewness and excess kurtosis; 0 unless one is this score above normal."""
-    shapes = np.zeros((2, len(columns)))
-    for column in range(len(columns)):
-        unit, third, fourth = _unit(columns[column], columns[column]), 0.0, 0.0
-        for value in unit:
-            third += value**3
-            fourth += value**4
-        n = max(unit.size, 1)
-        skewness, kurtosis = third * math.sqrt(n), fourth * n - 3
-        # Cornish and Fisher's terms allow for the long tails that both have on few rows.
-        skewed = abs(skewness) > math.sqrt(6 / n) * score * (1 + score**2 / (2 * n))
-        if skewed or kurtosis > math.sqrt(24 / n) * (score + (score**2 - 1) * math.sqrt(6 / n)):
-            shapes[0, column], shapes[1, column] = skewness, kurtosis
-    return shapes
+    units, summaries = standardise(columns)
+    n = np.maximum(summaries[:, COUNT], 1.0)
+    squares, root = units * units, np.sqrt(n)
+    skewness, kurtosis = np.vecdot(squares, units) * root, np.vecdot(squares, squares) * n - 3
+    # Cornish and Fisher's terms allow for the long tails that both have on few rows.
+    error = math.sqrt(6) / root  # of the skewness, and half that of the kurtosis
+    skewed = np.abs(skewness) > error * (score + score**3 / 2 / n)
+    heavy_tailed = kurtosis > error * (2 * score + 2 * (score**2 - 1) * error)
+    return np.where((skewed | heavy_tailed) & (n >= _FEWEST_ROWS), (skewness, kurtosis), 0.0)
 
 
-@kernel
 def _variance_over_fisher(x: Floats, y: Floats) -> float:
-    u, v, r, squares = _unit(x, y), _unit(y, x), 0.0, 0.0
-    n = min(u.size, v.size)
-    for row in range(n):
-        r += u[row] * v[row]
-    for row in range(n):
-        squares += (u[row] * v[row] - r * (u[row] ** 2 + v[row] ** 2) / 2) ** 2
-    return n * squares / max(1 - r * r, 1e-6) ** 2
+    units, summaries = standardise_together(x[None], y[None])
+    (u, v), n = units[:, 0], summaries[0, 0, COUNT]
+    if n < _FEWEST_ROWS or not summaries[:, 0, SPREAD].min() > 0:
+        return 0.0
+    r = u @ v
+    influences = u * v - r * (u * u + v * v) / 2
+    return float(n * (influences @ influences) / max(1 - r * r, 1e-6) ** 2)
 
 
 def _size_over_nominal(x: Floats, y: Floats, n: float, level: float) -> float:

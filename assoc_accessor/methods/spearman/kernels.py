@@ -6,18 +6,11 @@ import numpy as np
 
 from assoc_accessor.kernels.arrays import Floats, Ints, Ranks, Rows
 from assoc_accessor.kernels.compiling import kernel, step, summing_kernel
-from assoc_accessor.kernels.counts.points import WEIGHT, X, Y, fill_points
+from assoc_accessor.kernels.counts.points import level_sizes
+from assoc_accessor.kernels.levels import Codes
 
-
-@summing_kernel
-def _correlation(a: Ranks, b: Ranks, centre: float) -> float:
-    products = a_squares = b_squares = 0.0
-    for row in range(a.size):
-        u, v = float(a[row]) - centre, float(b[row]) - centre
-        products += u * v
-        a_squares += u * u
-        b_squares += v * v
-    return products / math.sqrt(a_squares * b_squares)
+# The rows of `_level_terms`.
+_RANK, _ON_VARIANCE = range(2)
 
 
 @step
@@ -39,80 +32,101 @@ def _rerank_shared(own: Ranks, other: Ranks, centre: int, lost: Ranks, out: Rank
         out[row] = centre if (own[row] | other[row]) < 0 else out[row]
 
 
-@kernel
 def spearman_pairs(x: Ranks, y: Ranks, ix: Ints, iy: Ints, shared: Ints) -> Floats:
-    n = x.shape[1]
-    r = np.empty(ix.size)
-    lost, a, b = np.empty(n + 2, np.int32), np.empty(n, np.int32), np.empty(n, np.int32)
-    for pair in range(ix.size):
-        u, v, centre = x[ix[pair]], y[iy[pair]], shared[pair] - 1
-        if shared[pair] == n:
-            r[pair] = _correlation(u, v, float(centre))
-        else:
-            _rerank_shared(u, v, centre, lost, a)
-            _rerank_shared(v, u, centre, lost, b)
-            r[pair] = _correlation(a, b, float(centre))
+    r, work = np.empty(ix.size), np.empty((3, x.shape[1] + 2), np.int32)
+    _fill_correlations(x, y, ix, iy, shared, work, r)
     return r
 
 
-@step
-def _centred_ranks(levels: Rows, weights: Rows, n: int, out: Floats) -> float:
-    """Fill `out` with each level's rank, on a scale from −1 to 1, and return their variance."""
-    for level in range(out.size):
-        out[level] = 0.0
-    for point in range(levels.size):
-        out[np.uint32(levels[point])] += weights[point]
-    below = variance = 0.0
-    for level in range(out.size):
-        tied = out[level]
-        out[level] = (2 * below + tied - n) / n
-        below, variance = below + tied, variance + tied * out[level] ** 2 / n
-    return variance
+@summing_kernel
+def _fill_correlations(
+    x: Ranks, y: Ranks, ix: Ints, iy: Ints, shared: Ints, work: Ranks, r: Floats
+) -> None:
+    n = x.shape[1]
+    for pair in range(ix.size):
+        a, b, centre = x[ix[pair]], y[iy[pair]], shared[pair] - 1
+        if shared[pair] < n:
+            _rerank_shared(a, b, centre, work[2], work[0])
+            _rerank_shared(b, a, centre, work[2], work[1])
+            a, b = work[0], work[1]
+        products = a_squares = b_squares = 0.0
+        for row in range(n):
+            u, v = float(a[row]) - centre, float(b[row]) - centre
+            products += u * v
+            a_squares += u * u
+            b_squares += v * v
+        r[pair] = products / math.sqrt(a_squares * b_squares)
+
+
+def _level_terms(columns: Codes) -> tuple[Floats, Floats]:
+    """(variables, 2, levels): each level's rank, on a scale from −1 to 1, and the influence of a
+    row there on the ranks' variance. And that variance."""
+    n = columns.codes.shape[1]
+    sizes = level_sizes(columns)
+    terms = np.empty((len(sizes), 2, sizes.shape[1]))
+    terms[:, _RANK] = ranks = (2 * sizes.cumsum(axis=1) - sizes - n) / n
+    sums = sizes * ranks / n
+    terms[:, _ON_VARIANCE] = ranks * ranks + 2 * (sums - 2 * sums.cumsum(axis=1))
+    return terms, np.vecdot(sums, ranks)
+
+
+def spearman_influence(x: Codes, y: Codes, ix: Ints, iy: Ints, r: Floats) -> Floats:
+    """(2, pairs) second and fourth moments of the rows' influence, from gap-free columns.
+
+    The influence allows for the ranks being estimated.
+    """
+    (x_terms, x_variances), (y_terms, y_variances) = _level_terms(x), _level_terms(y)
+    ratio = np.sqrt(y_variances[iy] / x_variances[ix])
+    weights = np.array([r / 2 * ratio, r / 2 / ratio])
+    work = np.zeros((2, max(x_terms.shape[2], y_terms.shape[2])))
+    moments = np.empty((2, ix.size))
+    _fill_moments(*x, x_terms, *y, y_terms, ix, iy, weights, work, moments)
+    variances = x_variances[ix] * y_variances[iy]
+    return moments / (variances, variances * variances)
 
 
 @step
-def _pull(levels: Rows, weights: Rows, others: Rows, scores: Floats, n: int, out: Floats) -> None:
-    """For each level, the mean over rows of sign(their level − it) × their score in `others`."""
-    for level in range(out.size):
-        out[level] = 0.0
-    for point in range(levels.size):
-        out[np.uint32(levels[point])] += weights[point] * scores[np.uint32(others[point])]
+def _own_influences(sums: Floats, terms: Floats, levels: int, weight: float, n: int) -> None:
+    """From each level's sum of the other column's ranks to the influence of that level alone."""
     below = 0.0
-    for level in range(out.size):
-        tied = out[level] / n
-        out[level] = -2 * below - tied  # the scores are centred, so above = -(below + tied)
+    for level in range(levels):
+        tied = sums[level] / n
+        # The ranks are centred, so those above sum to -(below + tied).
+        sums[level] = -2 * below - tied - weight * terms[_ON_VARIANCE, level]
         below += tied
 
 
 @kernel
-def spearman_influence(
-    x: tuple[Rows, Ints], y: tuple[Rows, Ints], ix: Ints, iy: Ints, r: Floats
-) -> Floats:
-    """(2, pairs) second and fourth moments of the rows' influence, from `dense_ranks`.
-
-    The influence allows for the ranks being estimated.
-    """
-    n = x[0].shape[1]
-    moments, work = np.zeros((2, ix.size)), np.empty((6, n))
-    points = np.empty((5, n + 1), np.int32)
+def _fill_moments(
+    x: Rows,
+    x_levels: Ints,
+    x_terms: Floats,
+    y: Rows,
+    y_levels: Ints,
+    y_terms: Floats,
+    ix: Ints,
+    iy: Ints,
+    weights: Floats,
+    work: Floats,
+    moments: Floats,
+) -> None:
+    n, by_x, by_y = x.shape[1], work[0], work[1]
     for pair in range(ix.size):
-        lines, columns = x[1][ix[pair]], y[1][iy[pair]]
-        count = fill_points(x[0][ix[pair]], y[0][iy[pair]], lines, columns, points)
-        a, b, weights = points[X, :count], points[Y, :count], points[WEIGHT, :count]
-        u, uv, uu = work[0, :lines], work[1, :lines], work[2, :lines]
-        v, vu, vv = work[3, :columns], work[4, :columns], work[5, :columns]
-        u_var, v_var = _centred_ranks(a, weights, n, u), _centred_ranks(b, weights, n, v)
-        _pull(a, weights, b, v, n, uv)
-        _pull(b, weights, a, u, n, vu)
-        _pull(a, weights, a, u, n, uu)
-        _pull(b, weights, b, v, n, vv)
-        scale = 1 / math.sqrt(u_var * v_var)
-        u_share, v_share = r[pair] / (2 * u_var), r[pair] / (2 * v_var)
-        for point in range(count):
-            i, j = np.uint32(a[point]), np.uint32(b[point])
-            together = (u[i] * v[j] + uv[i] + vu[j]) * scale
-            alone = (u[i] ** 2 + 2 * uu[i]) * u_share + (v[j] ** 2 + 2 * vv[j]) * v_share
-            square = (together - alone) ** 2
-            moments[0, pair] += weights[point] * square
-            moments[1, pair] += weights[point] * square * square
-    return moments / n
+        a, b = ix[pair], iy[pair]
+        u, v = x_terms[a], y_terms[b]
+        for level in range(by_x.size):
+            by_x[level] = by_y[level] = 0.0
+        for row in range(n):
+            i, j = np.uint32(x[a, row]), np.uint32(y[b, row])
+            by_x[i] += v[_RANK, j]
+            by_y[j] += u[_RANK, i]
+        _own_influences(by_x, u, x_levels[a], weights[0, pair], n)
+        _own_influences(by_y, v, y_levels[b], weights[1, pair], n)
+        second = fourth = 0.0
+        for row in range(n):
+            i, j = np.uint32(x[a, row]), np.uint32(y[b, row])
+            influence = u[_RANK, i] * v[_RANK, j] + (by_x[i] + by_y[j])
+            square = influence * influence
+            second += square
+            fourth += square * square
+        moments[0, pair], moments[1, pair] = second / n, fourth / n
