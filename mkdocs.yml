@@ -91,6 +91,7 @@ nav:
       - Canonical correlation: methods/cca.md
       - RV coefficient: methods/rv.md
   - Reference:
+      - Which measure takes which option: options.md
       - Performance: performance.md
       - Calibration: calibration.md
       - Calibration for categories: category_calibration.md

@@ -7,7 +7,7 @@ import numpy as np
 
 from assoc_accessor.engine.alerts import Names, warn
 from assoc_accessor.engine.jobs import AnyJob, GridJob, Job, LazySide
-from assoc_accessor.engine.plan import DRAWN_TESTS, Fields, Plan
+from assoc_accessor.engine.plan import Fields, Plan
 from assoc_accessor.engine.tasks import each_chunk, is_delayed, is_lazy, now_or_later, task
 from assoc_accessor.engine.tile.inference import FEWEST_EFFECTIVE_ROWS
 from assoc_accessor.inference.choices import quoted
@@ -128,7 +128,7 @@ def waiting_for(check: Any, fields: Any) -> Any:
 def check_draws(plan: Plan, tests: int) -> None:
     """Warn if no lone pair, however strong, could be found with so few draws."""
     options = plan.options
-    if options.adjust in (None, "max") or plan.test not in DRAWN_TESTS or tests < 2:
+    if options.adjust in (None, "max") or not plan.draws_test or tests < 2:
         return
     draws = options.n_resamples or DEFAULT_PERMUTATIONS
     harmonic_sum = math.log(tests) + np.euler_gamma + 0.5 / tests
@@ -152,7 +152,7 @@ def _checked_effective_rows(values: Floats, n_effective: Floats, n: Floats) -> F
 def check_effective_rows(plan: Plan, fields: Fields) -> Fields:
     """Warn, now or as lazy chunks are computed, where persistence leaves nothing to test."""
     name = next((name for name in ("pvalue", "ci_low") if name in fields), None)
-    if not (plan.options.autocorrelation and name) or plan.test in DRAWN_TESTS:
+    if not (plan.options.autocorrelation and name) or plan.draws_test:
         return fields
     values, counts = fields[name], (fields["n_effective"], fields["n"])
     if is_lazy(values):

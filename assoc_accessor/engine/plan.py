@@ -1,122 +1,47 @@
 """A measure with its options: checked against each other, and small enough to send to workers."""
 
-from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, TypeAlias
 
 import numpy as np
 
-from assoc_accessor.inference.choices import listing, suggestion
+from assoc_accessor.engine.refusals import check_measure, check_resampling, permitted
 from assoc_accessor.inference.options import Options
+from assoc_accessor.inference.procedures import Needs
 from assoc_accessor.inference.resampling.permutation import DEFAULT_PERMUTATIONS
-from assoc_accessor.methods.protocols import Merging, SizeLimit, SkipsGaps, Slope
-from assoc_accessor.methods.record import Measure, Method
-from assoc_accessor.methods.registry import offering
+from assoc_accessor.methods.protocols import Merging, SizeLimit, SkipsGaps
+from assoc_accessor.methods.record import Measure
 
 Fields: TypeAlias = dict[str, Any]  # NumPy or dask arrays, by name
 
-CHOSEN = ("auto", "robust")  # pair by pair
-DRAWN_TESTS = ("permutation", "phase")
-EFFECTIVE_N_TESTS = ("asymptotic", "table", "jackknife")
-_DRAWN_INTERVALS = ("bootstrap", "subsample")
-_MOST_INTERVAL_DRAWS = 1_000_000
 _BLOCK_BYTES = 2**28
 COVARIANCE = ("_sigma11", "_sigma12", "_sigma22")
 SLOPE_FIELDS = ("slope", "slope_low", "slope_high")
 
 
-def _check_offered(method: Method, option: str, value: Any, offered: Mapping[str, Any]) -> None:
-    if value is None or (isinstance(value, str) and value in (*CHOSEN, *offered)):
-        return
-    choices = [*CHOSEN, *offered, None]
-    reason = method.refusals.get(value) if isinstance(value, str) else None
-    why = f": {reason.rstrip('.')}." if reason else f".{suggestion(value, choices)}"
-    raise ValueError(
-        f"{method.name!r} does not offer {option}={value!r}{why} Choose from {listing(choices)}."
-    )
-
-
-def _check_serial(method: Method, options: Options, test: str | None, ci: str | None) -> None:
-    """Refuse any mix in which a correction for serial dependence would go unused."""
-    if options.autocorrelation:
-        if not method.effective_n_intervals:
-            raise ValueError(
-                f"An effective sample size does not hold its level with {method.name!r}. Use "
-                'block_size= or pvalue="phase"; autocorrelation= suits '
-                f"{offering(lambda other: other.effective_n_intervals)}."
-            )
-        tests = [name for name in (*EFFECTIVE_N_TESTS, "phase") if name in method.tests]
-        intervals = list(method.effective_n_intervals)
-        if options.block_size:
-            tests, intervals = [*tests, "permutation"], [*intervals, *_DRAWN_INTERVALS]
-        for option, value, fit in (("pvalue", test, tests), ("ci", ci, intervals)):
-            if value not in (None, *CHOSEN, *fit):
-                raise ValueError(
-                    f"{option}={value!r} treats the rows as independent, so it cannot honour "
-                    f"autocorrelation=. Choose from {listing(fit)}, or resample with block_size=."
-                )
-    if options.block_size and test != "permutation" and ci not in _DRAWN_INTERVALS:
-        raise ValueError(
-            'block_size acts on pvalue="permutation", ci="bootstrap" and ci="subsample", and this '
-            "call uses none of them. Choose one, or leave block_size out."
-        )
-
-
 class Plan:
     """What to compute for each pair.
 
-    `test` and `interval` are names or None. "auto" and "robust" choose pair by pair.
+    `test` and `interval` are names, "auto", "robust" or None. `tests` and `intervals` are those of
+    the measure that honour all that the call asks for: no other can be run.
     """
 
     def __init__(self, measure: Measure, options: Options, *, formulas_only: bool = False) -> None:
         self.measure, self.options = measure, options
         # Leave NaN where a p-value would need draws.
         self.formulas_only = formulas_only
-        self.method = method = measure._method(options)
+        self.method = measure._method(options)
         self._check()
-        self.test, self.interval = options.pvalue, options.ci
-        if self.test == "robust" and not method.choose_robust_test:
-            self.test = "auto"
-        if self.interval == "robust" and not method.choose_robust_interval:
-            self.interval = "auto"
-        if self.test in CHOSEN and options.block_size:
-            self.test = "permutation"
-        if self.interval in CHOSEN and options.block_size and not options.autocorrelation:
-            self.interval = method.block_interval if method.intervals else "auto"
-        _check_serial(method, options, self.test, self.interval)
-        draws = options.n_resamples or 0
-        if self.interval in _DRAWN_INTERVALS and draws > _MOST_INTERVAL_DRAWS:
-            raise ValueError(
-                f"An interval holds its draws in memory, so takes at most {_MOST_INTERVAL_DRAWS:,};"
-                f" n_resamples is {draws:,}. Lower it, or pass ci=None."
-            )
+        self.test, self.tests = permitted(self.method, options, "pvalue")
+        self.interval, self.intervals = permitted(self.method, options, "ci")
+        # Those that the call names, rather than leaving the choice to the measure.
+        self.named_test = self.tests.get(self.test or "")
+        self.named_interval = self.intervals.get(self.interval or "")
+        check_resampling(options, self.named_test, self.named_interval)
 
     def _check(self) -> None:
-        method, options = self.method, self.options
-        if options.conditioned and not method.conditions:
-            raise ValueError(
-                f"{method.name!r} cannot use {'weights' if options.weighted else 'covariates'}; "
-                f"the methods that can are {offering(lambda other: other.conditions)}."
-            )
-        _check_offered(method, "pvalue", options.pvalue, method.tests)
-        _check_offered(method, "ci", options.ci, method.intervals)
-        if options.alternative == "less" and not method.estimator.signed:
-            raise ValueError(
-                f"{method.name!r} has no sign, so only large values show dependence and "
-                "alternative='less' has no meaning. Choose 'two-sided' or 'greater'."
-            )
-        if options.slope and not method.get(Slope):
-            raise ValueError(
-                f"{method.name!r} has no slope; the methods that have one are "
-                f"{offering(lambda other: other.get(Slope))}."
-            )
-        if options.adjust and options.pvalue is None:
-            raise ValueError("adjust= corrects p-values, so it cannot go with pvalue=None.")
-        if options.pvalue == "phase" and method.estimator.precomputed:
-            raise ValueError(
-                'pvalue="phase" needs the series, not a precomputed matrix. Use block_size=.'
-            )
+        check_measure(self.method, self.options)
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Workers rebuild the record from their own install, so they load their cached kernels.
@@ -137,7 +62,7 @@ class Plan:
     def ranking(self, with_pvalues: bool) -> "Plan":
         """The plan for a first pass that only has to put pairs in order."""
         serial = self.options.autocorrelation if with_pvalues else None
-        drawn = self.test in DRAWN_TESTS or self.options.block_size
+        drawn = self.draws_test or self.options.block_size
         pvalue = self.test if with_pvalues and not drawn else None
         options = replace(
             self.options,
@@ -192,11 +117,23 @@ class Plan:
 
     @property
     def draws_test(self) -> bool:
-        return self.test in DRAWN_TESTS
+        return self.named_test is not None and self.named_test.needs is Needs.DRAWS
 
     @property
     def draws_interval(self) -> bool:
-        return self.interval in _DRAWN_INTERVALS
+        return self.named_interval is not None and self.named_interval.needs is Needs.DRAWS
+
+    @cached_property
+    def needs(self) -> Needs:
+        """The most that any field needs. Choosing a procedure pair by pair takes the rows."""
+        needs = [Needs.STATISTIC]
+        for asked, menu in ((self.test, self.tests), (self.interval, self.intervals)):
+            if asked:
+                procedure = menu.fixed(asked)
+                needs.append(procedure.needs if procedure else Needs.ROWS)
+        if self.options.autocorrelation or self.options.slope:
+            needs.append(Needs.ROWS)
+        return max(needs)
 
     @property
     def needs_values(self) -> bool:
@@ -212,10 +149,8 @@ class Plan:
     @property
     def streams(self) -> bool:
         """Whether every field follows from sums over pieces of the rows."""
-        by_formula = self.test in (None, "auto", "asymptotic") and self.interval != "bootstrap"
-        robust = self.method.choose_robust_interval and self.interval in ("robust", "influence")
-        needs_rows = self.options.autocorrelation or self.options.slope or robust
-        return self.method.get(Merging) is not None and by_formula and not needs_rows
+        plain_rows = not (self.options.row_options or self.options.partial)
+        return plain_rows and self.needs is Needs.STATISTIC and self.method.get(Merging) is not None
 
     @property
     def min_rows(self) -> int:
@@ -235,8 +170,9 @@ class Plan:
 
     def seconds(self, n: int) -> float:
         """Rough seconds per pair, draws included where they are certain."""
-        permutes = self.test in DRAWN_TESTS or (self.test and "asymptotic" not in self.method.tests)
-        drawn = bool(permutes) + (self.interval in _DRAWN_INTERVALS)
+        has_formula = any(test.needs < Needs.ORDERS for test in self.tests.values())
+        permutes = self.draws_test or (self.test is not None and not has_formula)
+        drawn = permutes + self.draws_interval
         draws = drawn * (self.options.n_resamples or DEFAULT_PERMUTATIONS) // 4
         formulas = 5e-7 if self.test else 0.0
         formulas += 2e-8 * n * (1 + draws) if self.options.slope else 0.0

@@ -19,8 +19,8 @@ class Options:
     n_resamples: int | None = None
     p_tol: float | None = None
     seed: int = 0
-    weighted: bool = False
-    n_covariates: int = 0
+    # The options with a value for each row, by their names in `Design`, and their columns' count.
+    row_columns: tuple[tuple[str, int], ...] = ()
     partial: bool = False  # each pair is taken given all the other columns
     autocorrelation: str | None = None
     block_size: int | None = None
@@ -44,8 +44,20 @@ class Options:
         return outside / 2 if self.alternative == "two-sided" else outside
 
     @property
+    def row_options(self) -> tuple[str, ...]:
+        return tuple(dict(self.row_columns))
+
+    @property
+    def weighted(self) -> bool:
+        return "weights" in dict(self.row_columns)
+
+    @property
+    def n_covariates(self) -> int:
+        return dict(self.row_columns).get("covariates", 0)
+
+    @property
     def conditioned(self) -> bool:
-        """Whether weights or covariates follow each variable as further channels."""
+        """Whether the statistic is weighted, or is taken given covariates."""
         return self.weighted or self.n_covariates > 0
 
     @property

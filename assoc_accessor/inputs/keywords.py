@@ -85,7 +85,8 @@ def check_names(keywords: Mapping[str, Any]) -> None:
             raise TypeError(f"Unknown option {name!r}.{hint} The options are {listing(known)}.")
 
 
-def read_options(keywords: Mapping[str, Any], weighted: bool, n_covariates: int) -> Options:
+def read_options(keywords: Mapping[str, Any], row_columns: Mapping[str, int]) -> Options:
+    """`row_columns` has the number of columns of each option with a value for each row."""
     n_resamples, p_tol = _whole(keywords, "n_resamples", 1), keywords.get("p_tol")
     if n_resamples is not None and n_resamples > MOST_RESAMPLES:
         raise ValueError(
@@ -104,8 +105,7 @@ def read_options(keywords: Mapping[str, Any], weighted: bool, n_covariates: int)
         n_resamples=n_resamples,
         p_tol=None if p_tol is None else _fraction("p_tol", p_tol, 0.001, zero=True),
         seed=_seed(keywords["rng"]) if "rng" in keywords else 0,
-        weighted=weighted,
-        n_covariates=n_covariates,
+        row_columns=tuple((name, count) for name, count in row_columns.items() if count),
         partial=bool(partial),
         autocorrelation=_choice(keywords, "autocorrelation", None, *AUTOCORRELATIONS, "spatial"),
         block_size=_whole(keywords, "block_size", 1),

@@ -60,7 +60,8 @@ _remembered_plan = lru_cache(maxsize=64)(_plan)  # a loop over small pairs asks 
 def make_plan(method: Any, keywords: Mapping[str, Any], widths: Mapping[str, int]) -> Plan:
     """`widths` has the number of columns of each of the `CONDITIONS` that was given."""
     check_one_weight(widths.get("weights", 1))
-    options = read_options(keywords, "weights" in widths, widths.get("covariates", 0))
+    # A second pair is part of the measure, not an option on it.
+    options = read_options(keywords, {k: v for k, v in widths.items() if k != SECOND_PAIR})
     by_names = all(isinstance(name, str | None) for name in (method, options.pvalue, options.ci))
     return (_remembered_plan if by_names else _plan)(method, options, widths.get(SECOND_PAIR, 0))
 

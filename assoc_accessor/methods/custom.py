@@ -6,10 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from assoc_accessor.inference.batch import Batch, Estimator
+from assoc_accessor.inference.common_procedures import BOOTSTRAP, RESAMPLING_TESTS
 from assoc_accessor.inference.options import Options
-from assoc_accessor.inference.resampling.bootstrap import percentile_interval
+from assoc_accessor.inference.procedures import Menu
 from assoc_accessor.kernels.arrays import Floats
-from assoc_accessor.methods.record import RESAMPLING_TESTS, Measure, Method, always
+from assoc_accessor.methods.record import Measure, Method
 
 
 @dataclass(frozen=True)
@@ -54,10 +55,8 @@ class Custom(Measure):
                 signed=True,
                 off_centre=True,
             ),
-            tests=RESAMPLING_TESTS,
-            choose_test=always("permutation"),
-            intervals={"bootstrap": percentile_interval},
-            choose_interval=always("bootstrap"),
+            tests=Menu(*RESAMPLING_TESTS, auto="permutation"),
+            intervals=Menu(BOOTSTRAP, auto="bootstrap"),
             symmetric=False,
             multivariate=True,
         )

@@ -42,8 +42,10 @@ class RankProducts:
     """For Pearson's correlation of ranks: where r and n alone give the default's answer."""
 
     is_tied: Callable[[Array], Mask]  # for each column of ranks; any answer will do with gaps
-    # Whether untied pairs with this r and n get the "asymptotic" test and the "fisher" interval.
+    # Whether untied pairs with this r and n get the classic test and interval, which are these.
     classic_suits: Callable[[Floats, int], Mask]
+    test: str
+    interval: str
 
 
 @dataclass(frozen=True)

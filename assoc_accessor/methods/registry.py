@@ -7,7 +7,7 @@ from typing import Any
 from assoc_accessor.inference.choices import check_choice, listing
 from assoc_accessor.inference.options import Options
 from assoc_accessor.methods.custom import Custom
-from assoc_accessor.methods.record import SHARED_TEST_CODES, Measure, Method
+from assoc_accessor.methods.record import Measure, Method
 
 # Each is a folder or a file of this package, with its measures in `BY_NAME`.
 _HOMES = (
@@ -35,23 +35,6 @@ def _measures(homes: Sequence[str]) -> dict[str, Measure]:
 MEASURES = _measures(_HOMES + _FURTHER_HOMES)
 FOR_NUMBERS = tuple(_measures(_HOMES))
 DEFAULT_RECORDS = {name: measure._method(Options()) for name, measure in MEASURES.items()}
-
-
-def tests_by_code(records: Sequence[Method]) -> tuple[str, ...]:
-    """The name of every test, at the code under which results store it."""
-    claims = {claim for record in records for claim in record.test_codes.items()}
-    ordered = sorted(claims | set(SHARED_TEST_CODES.items()), key=lambda claim: claim[1])
-    names = tuple(name for name, _ in ordered)
-    uncoded = {name for record in records for name in record.tests} - set(names)
-    if uncoded or [code for _, code in ordered] != list(range(len(set(names)))):
-        raise ValueError(
-            f"Each test needs one code, and the codes must count up from 0, but they are {ordered} "
-            f"and {sorted(uncoded)} have none. Give a new test the next code, in its `test_codes`."
-        )
-    return names
-
-
-TESTS = tests_by_code(list(DEFAULT_RECORDS.values()))
 
 
 def offering(has: Callable[[Method], Any]) -> str:

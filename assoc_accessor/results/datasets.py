@@ -10,7 +10,7 @@ import xarray as xr
 from assoc_accessor.engine.plan import Fields
 from assoc_accessor.inference.choices import listing
 from assoc_accessor.inputs.reading import GridLabels
-from assoc_accessor.results.description import CODED, describe, in_order
+from assoc_accessor.results.description import CODED, code_names, describe, in_order
 from assoc_accessor.results.outcome import Outcome
 
 _LONG_NAMES = {
@@ -34,8 +34,9 @@ def _field_attrs(name: str, attrs: Mapping[str, Any]) -> dict[str, Any]:
     long_name = attrs["method"] if name == "statistic" else _LONG_NAMES.get(name, name)
     if name not in CODED:
         return {"long_name": long_name}
-    flags = np.arange(len(CODED[name]), dtype=np.int8)
-    return {"long_name": long_name, "flag_values": flags, "flag_meanings": " ".join(CODED[name])}
+    names = code_names(name, attrs)
+    flags, meanings = np.array(list(names), np.int8), " ".join(names.values())
+    return {"long_name": long_name, "flag_values": flags, "flag_meanings": meanings}
 
 
 def _detached(coord: xr.Variable) -> xr.Variable:

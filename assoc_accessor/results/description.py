@@ -1,6 +1,6 @@
 """How a result was made, as plain text and numbers that any file format can hold."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import fields, is_dataclass
 from typing import Any
 from weakref import WeakKeyDictionary
@@ -9,14 +9,14 @@ import numpy as np
 
 from assoc_accessor.engine.plan import Plan
 from assoc_accessor.inference.choices import quoted
+from assoc_accessor.inference.procedures import TEST_NAMES
 from assoc_accessor.kernels.arrays import Array
 from assoc_accessor.methods.difference import Difference
 from assoc_accessor.methods.kinds import PART_NAMES
-from assoc_accessor.methods.registry import TESTS
 
 _FIRST = ("statistic", "pvalue", "pvalue_adjusted", "ci_low", "ci_high", "n", "n_effective", "test")
 # Fields that are stored as codes, and the names that those stand for. Code 0 is for none.
-CODED = {"test": TESTS, "measure": PART_NAMES}
+CODED = {"test": TEST_NAMES, "measure": PART_NAMES}
 _NAMES = {field: np.array([None, *names[1:]], object) for field, names in CODED.items()}
 _DESCRIBED: WeakKeyDictionary[Plan, dict[str, Any]] = WeakKeyDictionary()
 _OPTIONS = (
@@ -71,6 +71,8 @@ def _description(plan: Plan) -> dict[str, Any]:
         attrs["partial"] = 1
     if options.conditioned:
         attrs |= {"weighted": int(options.weighted), "covariates": options.n_covariates}
+    if own := [test for test in method.tests.values() if test.name not in TEST_NAMES]:
+        attrs["own_tests"] = " ".join(f"{test.code}:{test.name}" for test in own)
     return attrs
 
 
@@ -80,9 +82,21 @@ def in_order(names: Iterable[str]) -> list[str]:
     return [name for name in _FIRST if name in public] + [n for n in public if n not in _FIRST]
 
 
-def readable(name: str, values: Array) -> Any:
+def code_names(field: str, attrs: Mapping[str, Any]) -> dict[int, str]:
+    """What the codes of a field in `CODED` stand for, with those of the measure's own tests."""
+    own = attrs.get("own_tests", "").split() if field == "test" else ()
+    entries = (entry.partition(":") for entry in own)
+    return dict(enumerate(CODED[field])) | {int(code): name for code, _, name in entries}
+
+
+def readable(field: str, values: Array, attrs: Mapping[str, Any]) -> Any:
     """A field's values as users see them: codes by name, and None where there was none."""
-    return _NAMES[name][values] if name in CODED else values
+    if field not in CODED:
+        return values
+    if "own_tests" not in attrs:
+        return _NAMES[field][values]
+    names = code_names(field, attrs)
+    return np.array([None, *map(names.get, range(1, max(names) + 1))], object)[values]
 
 
 def headline(attrs: dict[str, Any]) -> str:

@@ -16,7 +16,7 @@ from assoc_accessor.results.outcome import Outcome
 
 def field_table(fields: Fields, index: pd.Index | None, attrs: Mapping[str, Any]) -> pd.DataFrame:
     """A column per field, from fields with one value per row."""
-    columns = {name: readable(name, fields[name].ravel()) for name in in_order(fields)}
+    columns = {name: readable(name, fields[name].ravel(), attrs) for name in in_order(fields)}
     table = pd.DataFrame(columns, index)
     table.attrs = dict(attrs)
     return table

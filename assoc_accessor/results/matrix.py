@@ -26,12 +26,12 @@ from assoc_accessor.results.spelling import suggests_keywords
 
 
 def _frame(
-    name: str, values: Any, x_labels: pd.Index, y_labels: pd.Index, stack: Any
+    name: str, values: Any, x_labels: pd.Index, y_labels: pd.Index, stack: Any, attrs: Any
 ) -> pd.DataFrame:
     if stack is not None:
         values, x_labels = values.reshape(-1, len(y_labels)), stacked_index(stack, x_labels)
     dtype = object if name in CODED else None
-    return pd.DataFrame(readable(name, values), x_labels, y_labels, dtype, copy=False)
+    return pd.DataFrame(readable(name, values, attrs), x_labels, y_labels, dtype, copy=False)
 
 
 def _storable(labels: pd.Index) -> Any:
@@ -119,7 +119,7 @@ class Matrix(Record):
 
     def _present(self, name: str) -> Any:
         build = task(_frame, name) if self._lazy else _frame
-        return build(name, self._fields[name], *self._labels, self._stack)
+        return build(name, self._fields[name], *self._labels, self._stack, self.attrs)
 
     def compute(self, **scheduler_options: Any) -> "Matrix":
         """Compute every field in one pass. A finished result returns itself.

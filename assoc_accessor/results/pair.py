@@ -170,12 +170,12 @@ def make_pair(
     sample: Sample | None = None,
 ) -> Pair:
     """From fields that hold one value each."""
-    names = in_order(fields)
-    scalars = {name: readable(name, fields[name].reshape(1)).item() for name in names}
+    names, attrs = in_order(fields), describe(plan, coding)
+    scalars = {name: readable(name, fields[name].reshape(1), attrs).item() for name in names}
     if COVARIANCE[0] in fields:
         first, between, second = (fields[name].item() for name in COVARIANCE)
         scalars["covariance"] = np.array([[first, between], [between, second]])
-    return Pair(scalars, describe(plan, coding), labels, sample)
+    return Pair(scalars, attrs, labels, sample)
 
 
 def as_pair(outcome: Outcome[tuple[Variable, Variable]]) -> Pair:

@@ -16,13 +16,14 @@ import numpy as np
 from dask.delayed import Delayed
 
 from assoc_accessor.engine.jobs import LazyJob
-from assoc_accessor.engine.plan import CHOSEN, Fields, Plan
+from assoc_accessor.engine.plan import Fields, Plan
 from assoc_accessor.engine.pool import thread_pool
 from assoc_accessor.engine.shortcuts.moments import from_statistic
 from assoc_accessor.engine.tasks import Layer
 from assoc_accessor.engine.tile.blocks import Block, block_of
 from assoc_accessor.engine.tile.fields import tile_fields
 from assoc_accessor.engine.tiling import cut
+from assoc_accessor.inference.procedures import CHOSEN, Needs
 from assoc_accessor.kernels.arrays import Floats, Mask, Ranks
 from assoc_accessor.methods.protocols import RankProducts
 
@@ -53,8 +54,8 @@ def suits(job: LazyJob) -> bool:
         return False
     if job.design is not None or plan.options.partial or plan.options.autocorrelation:
         return False
-    test_is_classic = plan.test in (None, *CHOSEN, "asymptotic")
-    return test_is_classic and plan.interval in (None, "auto", "fisher") and not plan.needs_values
+    fixed = plan.tests.fixed(plan.test), plan.intervals.fixed(plan.interval)
+    return not plan.needs_values and all(one.needs is Needs.STATISTIC for one in fixed if one)
 
 
 def _protocol(plan: Plan) -> RankProducts:
@@ -150,7 +151,8 @@ def _assembled(
     found: _Correlations,
     from_rows: list[Fields | None],
 ) -> Fields:
-    formulas: Any = {"pvalue": plan.test and "asymptotic", "ci": plan.interval and "fisher"}
+    names = _protocol(plan)
+    formulas: Any = {"pvalue": plan.test and names.test, "ci": plan.interval and names.interval}
     classic = Plan(plan.measure, replace(plan.options, **formulas))
     r = found.r[None].copy()
     fields = from_statistic(classic, r, np.full(r.shape, found.n), itself)

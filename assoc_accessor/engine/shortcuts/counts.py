@@ -13,6 +13,7 @@ from assoc_accessor.engine.tile.fields import blank_fields, pair_fields, with_in
 from assoc_accessor.engine.tile.layout import Layout
 from assoc_accessor.inference.batch import Batch, Columns
 from assoc_accessor.inference.pairs import Pairs
+from assoc_accessor.inference.procedures import Needs
 from assoc_accessor.inference.resampling.exact import LONGEST_AUTO
 from assoc_accessor.inference.roles import too_many_levels
 from assoc_accessor.inference.tables.cells import (
@@ -163,7 +164,8 @@ def finish(plan: Plan, itself: bool, names: Sequence[Names | None], state: Count
     gone = Columns(np.empty((0, 0)), counted)
     batch = Batch(plan.method.estimator, plan.options, map, gone, gone, layout.pairs, n)
     formulas = Plan(plan.measure, plan.options, formulas_only=True)
-    by_rows = (n <= LONGEST_AUTO) | (plan.test == "exact")
+    beyond_counts = plan.named_test is not None and plan.named_test.needs > Needs.COUNTS
+    by_rows = (n <= LONGEST_AUTO) | beyond_counts
     fields = blank_fields(plan, n) | with_inference(formulas, batch, estimates, untested | by_rows)
     by_rows |= np.isnan(fields.get("pvalue", estimates[0]))
     for place in (by_rows & ~untested).nonzero()[0]:

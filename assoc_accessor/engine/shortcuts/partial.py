@@ -22,6 +22,7 @@ from assoc_accessor.engine.tiling import Receive, Tile
 from assoc_accessor.inference.batch import Batch, Columns, ParallelMap
 from assoc_accessor.inference.choices import listing
 from assoc_accessor.inference.pairs import Pairs
+from assoc_accessor.inference.procedures import Needs
 from assoc_accessor.kernels.arrays import Floats, Ints, Mask
 from assoc_accessor.methods.shared.conditioned import Residuals, Span, residuals
 
@@ -105,17 +106,6 @@ def _inverse(plan: Plan, values: Floats, design: Design, names: Names) -> _Inver
     return _Inverse(kept_values, kept_extras, unit, span, upper + upper.T + np.eye(len(unit)))
 
 
-def _is_classic(plan: Plan) -> bool:
-    """Whether the t test and Fisher's interval are meant, which need no more than r and n."""
-    default = () if plan.method.estimator.ordinal else ("auto",)  # on ranks it looks at the ties
-    plain = plan.test in (None, "asymptotic", *default) and plan.interval in (
-        None,
-        "fisher",
-        *default,
-    )
-    return plain and not plan.options.autocorrelation
-
-
 def _with_residuals(batch: Batch, found: _Inverse, alone: Floats) -> Batch:
     """What the other columns leave of a pair lies in the plane of the two that are left `alone`."""
     r, sides, weights = batch.statistic[:, None], [], found.extras[:, : batch.options.weighted]
@@ -139,7 +129,7 @@ def _from_inverse(plan: Plan, found: _Inverse, parallel_map: ParallelMap) -> Fie
     batch = Batch(
         plan.method.estimator, plan.options, parallel_map, gone, gone, pairs, counts, estimates
     )
-    if untested is None or _is_classic(plan):
+    if untested is None or plan.needs is Needs.STATISTIC:
         return layout.arrange(with_inference(plan, batch, estimates, untested))
     alone: Any = np.linalg.solve(found.unit @ found.unit.T, found.unit)
     alone /= np.linalg.norm(alone, axis=1, keepdims=True)
@@ -176,7 +166,7 @@ def _one_table(
 ) -> Fields:
     found, plan = _inverse(whole, values, design, names), whole.given(max(len(values) - 2, 0))
     n, options = found.unit.shape[1], plan.options
-    redraws = plan.test in ("exact", "permutation") or plan.draws_interval
+    redraws = plan.needs >= Needs.ORDERS
     holed = options.spacing is not None and n < values.shape[1]
     if redraws or holed or options.slope or len(values) <= 2 or n < plan.min_rows:
         return _pair_by_pair(plan, values, design, parallel_map)

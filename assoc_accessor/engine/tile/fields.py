@@ -8,7 +8,6 @@ from assoc_accessor.engine.tile.gaps import closed_up, gapped_groups
 from assoc_accessor.engine.tile.inference import infer
 from assoc_accessor.engine.tile.layout import Layout
 from assoc_accessor.engine.tile.parts import portions
-from assoc_accessor.engine.tile.removed_dof import allow_for_removal
 from assoc_accessor.engine.tile.slopes import slope_fields
 from assoc_accessor.inference.batch import Batch, ParallelMap
 from assoc_accessor.inference.pairs import Pairs
@@ -69,8 +68,6 @@ def blank_fields(plan: Plan, n: Ints) -> Fields:
 
 def _inferred(plan: Plan, batch: Batch) -> Fields:
     fields, options = infer(plan, batch), plan.options
-    if options.removed:
-        allow_for_removal(plan, batch, fields)
     if options.slope:
         effective_rows = fields.get("n_effective", batch.n - float(options.removed))
         fields |= slope_fields(plan, batch.having(n_effective=effective_rows))
@@ -95,8 +92,9 @@ def with_inference(plan: Plan, batch: Batch, estimates: Floats, untested: Mask |
 
 
 def _measure(plan: Plan, batch: Batch, untested: Mask | None) -> Fields:
-    together = plan.interval in ("auto", "influence") and plan.method.compute_with_influence
-    return with_inference(plan, batch, (together or batch.estimator.compute)(batch), untested)
+    interval = plan.intervals.fixed(plan.interval)
+    compute = (interval and interval.compute) or batch.estimator.compute
+    return with_inference(plan, batch, compute(batch), untested)
 
 
 def _place(fields: Fields, where: Array, part: Fields) -> None:

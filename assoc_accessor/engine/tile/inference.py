@@ -1,104 +1,89 @@
 """Give each pair of a batch the test and the interval that its plan calls for."""
 
 from collections.abc import Iterator
+from typing import Any, Generic, NamedTuple
 
 import numpy as np
+from scipy.special import ndtr, ndtri
 
-from assoc_accessor.engine.plan import CHOSEN, COVARIANCE, DRAWN_TESTS, EFFECTIVE_N_TESTS, Plan
+from assoc_accessor.engine.plan import COVARIANCE, Fields, Plan
 from assoc_accessor.inference.batch import Batch
+from assoc_accessor.inference.procedures import CHOSEN, Interval, Menu, Needs, P, Test
 from assoc_accessor.inference.resampling.floor import below_the_floor
-from assoc_accessor.inference.tails import on_fewer_rows
 from assoc_accessor.inference.variance.effective_n import independent_share
-from assoc_accessor.kernels.arrays import Array, Floats, Mask
-from assoc_accessor.methods.record import Choice
-from assoc_accessor.methods.registry import TESTS
+from assoc_accessor.kernels.arrays import Floats, Mask
 
 FEWEST_EFFECTIVE_ROWS = 2  # any two points lie on a line
 _SMALLEST_PVALUE = np.finfo(np.float64).tiny
 
 
-def _split(batch: Batch, choice: Choice) -> Iterator[tuple[str, Mask | slice, Batch]]:
-    """Yield each name with the pairs for which it is the first match."""
+class _Assigned(NamedTuple, Generic[P]):
+    """A procedure, and the pairs that get it."""
+
+    procedure: P
+    where: Mask | slice
+    batch: Batch
+
+
+def _assign(menu: Menu[P], asked: str, batch: Batch) -> Iterator[_Assigned[P]]:
+    """Each pair gets the first procedure that suits it."""
     left: Mask | None = None
-    for name, suits in choice:
+    for procedure, suits in menu.choose(asked, batch):
         suited = batch.pairs.size if suits is True else np.count_nonzero(suits)
         if left is None and suited == batch.pairs.size:
-            yield name, slice(None), batch
+            yield _Assigned(procedure, slice(None), batch)
             return
         if not suited:
             continue
         left = np.ones(batch.pairs.size, bool) if left is None else left
         chosen = left & suits
         if chosen.any():
-            yield name, chosen, batch.select(chosen)
+            yield _Assigned(procedure, chosen, batch.select(chosen))
             left &= ~chosen
 
 
-def _test_choice(plan: Plan, batch: Batch, test: str) -> Choice:
-    method = plan.method
-    if test not in CHOSEN:
-        return [(test, True)]
-    choice = ((test == "robust" and method.choose_robust_test) or method.choose_test)(batch)
-    if plan.options.autocorrelation:
-        return [*(entry for entry in choice if entry[0] in EFFECTIVE_N_TESTS), ("asymptotic", True)]
-    return choice
+def _run_test(plan: Plan, test: Test, batch: Batch) -> Floats | float:
+    if test.needs is not Needs.DRAWS:
+        return test.run(batch)
+    if plan.formulas_only:
+        return np.nan
+    # A correction needs small p-values. Whoever names a test by draws gets that test alone.
+    deepened = plan.options.adjust and plan.options.pvalue in CHOSEN
+    return below_the_floor(batch, test.run(batch)) if deepened else test.run(batch)
 
 
-def _run_test(plan: Plan, name: str, batch: Batch) -> Floats:
-    pvalues = plan.method.tests[name](batch)
-    if name == "table" and (plan.options.autocorrelation or plan.options.removed):
-        share = batch.n_effective / batch.equal_rows
-        return on_fewer_rows(pvalues, share, plan.options.alternative)
-    if name == "permutation" and plan.options.adjust and plan.options.pvalue in CHOSEN:
-        return below_the_floor(batch, pvalues)
-    return pvalues
-
-
-def _pvalues(plan: Plan, batch: Batch, test: str) -> dict[str, Array]:
-    names = plan.pvalue_fields
-    pvalues = np.empty((len(names), batch.pairs.size))
+def _pvalues(plan: Plan, batch: Batch, tests: list[_Assigned[Test]]) -> Fields:
+    pvalues = np.empty((len(plan.pvalue_fields), batch.pairs.size))
     codes = np.empty(batch.pairs.size, np.int8)
-    for name, where, part in _split(batch, _test_choice(plan, batch, test)):
-        skipped = plan.formulas_only and name in DRAWN_TESTS
-        pvalues[:, where] = np.nan if skipped else _run_test(plan, name, part)
-        codes[where] = TESTS.index(name)
-    if plan.options.autocorrelation and test not in DRAWN_TESTS:
+    for test, where, part in tests:
+        pvalues[:, where], codes[where] = _run_test(plan, test, part), test.code
+    if plan.options.autocorrelation and not plan.draws_test:
         pvalues[:, batch.n_effective <= FEWEST_EFFECTIVE_ROWS] = 1.0
     codes[np.isnan(pvalues[0])] = 0
     pvalues = np.minimum(np.maximum(pvalues, _SMALLEST_PVALUE), 1.0)
-    return dict(zip(names, pvalues, strict=True), test=codes)
+    return dict(zip(plan.pvalue_fields, pvalues, strict=True), test=codes)
 
 
-def _interval_choice(plan: Plan, batch: Batch, interval: str) -> Choice:
-    method = plan.method
-    if interval not in CHOSEN:
-        return [(interval, True)]
-    if not method.intervals:
-        return []
-    robust = interval == "robust" and method.choose_robust_interval
-    choice = (robust or method.choose_interval)(batch)
-    if plan.options.autocorrelation:
-        fit = method.effective_n_intervals
-        return [*(entry for entry in choice if entry[0] in fit), (fit[0], True)]
-    return choice
-
-
-def _limits(plan: Plan, batch: Batch, interval: str) -> dict[str, Floats]:
-    rows, used = np.full((5, batch.pairs.size), np.nan), 2
-    for name, where, part in _split(batch, _interval_choice(plan, batch, interval)):
-        found = plan.method.intervals[name](part)
+def _limits(plan: Plan, batch: Batch, intervals: list[_Assigned[Interval]]) -> Fields:
+    names = ("ci_low", "ci_high", *COVARIANCE)
+    rows, used = np.full((len(names), batch.pairs.size), np.nan), 2
+    for interval, where, part in intervals:
+        found = interval.run(part)
         rows[: len(found), where], used = found, max(used, len(found))
     lowest, highest = plan.method.bounds
     rows[:2] = np.minimum(np.maximum(rows[:2], lowest), highest)
+    low, high = rows[0], rows[1]
     if plan.options.autocorrelation:
-        rows[:2, np.isnan(rows[0]) & (batch.n_effective < batch.n)] = [[lowest], [highest]]
-    if plan.options.alternative != "two-sided":
-        greater = plan.options.alternative == "greater"
-        rows[int(greater), ~np.isnan(rows[int(greater)])] = highest if greater else lowest
-    return dict(zip(("ci_low", "ci_high", *COVARIANCE), rows[:used], strict=False))
+        too_persistent = np.isnan(low) & (batch.n_effective < batch.n)
+        low[too_persistent], high[too_persistent] = lowest, highest
+    if plan.options.alternative == "greater":
+        high[~np.isnan(high)] = highest
+    elif plan.options.alternative == "less":
+        low[~np.isnan(low)] = lowest
+    return dict(zip(names, rows[:used], strict=False))
 
 
-def _follow_test(plan: Plan, batch: Batch, fields: dict[str, Array]) -> None:
+def _follow_test(plan: Plan, batch: Batch, fields: Fields) -> None:
     """Stretch the limits to 0 where the default test finds nothing at their level."""
     low, high = fields["ci_low"], fields["ci_high"]
     apart = ((low > 0) | (high < 0)).nonzero()[0]
@@ -107,24 +92,53 @@ def _follow_test(plan: Plan, batch: Batch, fields: dict[str, Array]) -> None:
     if plan.test in CHOSEN:
         pvalues = fields["pvalue"][apart]
     else:
-        pvalues = _pvalues(plan, batch.select(apart), "auto")["pvalue"]
+        part = batch.select(apart)
+        pvalues = _pvalues(plan, part, list(_assign(plan.tests, "auto", part)))["pvalue"]
     unsure = apart[pvalues >= 1 - plan.options.confidence_level - 1e-12]
     low[unsure], high[unsure] = np.minimum(low[unsure], 0), np.maximum(high[unsure], 0)
 
 
-def infer(plan: Plan, batch: Batch) -> dict[str, Array]:
+def _allow_for_removal(plan: Plan, assigned: _Assigned[Any], fields: Fields) -> None:
+    """Widen, in place, what a procedure gave that does not count the removed degrees of freedom.
+
+    Residuals vary in fewer directions than shuffled ones do, so the statistic's variance is
+    (n − 1)/(n − 1 − removed) times what the draws show. That is applied on the normal scale.
+    """
+    (procedure, where, batch), method = assigned, plan.method
+    if "dof_removed" in procedure.honours and "dof_removed" in method.honours:
+        return
+    dof = np.maximum(batch.n - 1, 1)
+    shrinkage = np.sqrt(np.maximum(dof - plan.options.removed, 1) / dof)
+    if isinstance(procedure, Test):
+        sides = 1 if method.estimator.signed and plan.options.alternative != "two-sided" else 2
+        for name in plan.pvalue_fields:
+            pvalues = fields[name][where]
+            widened = sides * ndtr(shrinkage * ndtri(pvalues / sides))
+            fields[name][where] = np.maximum(widened, pvalues)
+    else:
+        for name in ("ci_low", "ci_high"):
+            widened = batch.statistic + (fields[name][where] - batch.statistic) / shrinkage
+            fields[name][where] = np.clip(widened, *method.bounds)
+
+
+def infer(plan: Plan, batch: Batch) -> Fields:
     """The p-value, interval and effective-n fields of a batch whose statistics are all numbers."""
-    n_effective = batch.equal_rows
+    n_effective, dof_removed = batch.equal_rows, plan.options.removed
     if plan.options.autocorrelation:
         n_effective = n_effective * independent_share(batch)
-    if plan.options.removed:
-        n_effective = n_effective / batch.n * np.maximum(batch.n - plan.options.removed, 0)
+    if dof_removed:
+        n_effective = n_effective / batch.n * np.maximum(batch.n - dof_removed, 0)
     batch = batch.having(n_effective=n_effective)
-    fields: dict[str, Array] = {"n_effective": n_effective} if "n_effective" in plan.fields else {}
+    fields: Fields = {"n_effective": n_effective} if "n_effective" in plan.fields else {}
+    tests, intervals = [], []
     if plan.test:
-        fields |= _pvalues(plan, batch, plan.test)
+        tests = list(_assign(plan.tests, plan.test, batch))
+        fields |= _pvalues(plan, batch, tests)
     if plan.interval:
-        fields |= _limits(plan, batch, plan.interval)
-    if plan.method.interval_follows_test and plan.interval in CHOSEN:
+        intervals = list(_assign(plan.intervals, plan.interval, batch))
+        fields |= _limits(plan, batch, intervals)
+    if plan.interval in CHOSEN and any(one.procedure.follows_test for one in intervals):
         _follow_test(plan, batch, fields)
+    for assigned in (*tests, *intervals) if dof_removed else ():
+        _allow_for_removal(plan, assigned, fields)
     return fields

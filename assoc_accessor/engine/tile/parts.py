@@ -49,9 +49,9 @@ def check_parts(plan: Plan) -> None:
 
 def adds_up(plan: Plan) -> bool:
     """Whether every field follows from tables of counts, whatever the order of the rows."""
-    return plan.method.get(FromCounts) is not None and not (
-        plan.options.block_size or plan.draws_interval
-    )
+    options = plan.options
+    needs_rows = options.row_options or options.block_size or plan.draws_interval
+    return plan.method.get(FromCounts) is not None and not needs_rows
 
 
 def _block(plan: Plan, values: Floats, index: Ints) -> tuple[Block, Ints]:

@@ -71,7 +71,7 @@ def _field_rows(
 ) -> tuple[Hashable, list[Hashable], bool]:
     """The dim of time, the order in which to join the dims, and whether a schedule is needed."""
     check_names(keywords)
-    options = read_options(keywords, False, 0)
+    options = read_options(keywords, {})
     is_map = options.autocorrelation == "spatial" and len(dims) > 1
     time = None if is_map else time_dim(dims, fields)
     index = next((f.indexes[time] for f in fields if time in getattr(f, "indexes", ())), None)

@@ -10,17 +10,17 @@ import numpy as np
 from scipy.special import stdtrit
 
 from assoc_accessor.inference.batch import Batch, Estimator
+from assoc_accessor.inference.common_procedures import BOOTSTRAP, RESAMPLING_TESTS, T_TEST, by_table
 from assoc_accessor.inference.options import Options
+from assoc_accessor.inference.procedures import Choice, Interval, Menu, Needs, Test
 from assoc_accessor.inference.products import cosines, inner_products, permuted_products
 from assoc_accessor.inference.protocols import QuickShuffles, SerialScores
-from assoc_accessor.inference.resampling.bootstrap import percentile_interval
 from assoc_accessor.inference.tables.counts import product_scores, table_pvalues
 from assoc_accessor.inference.variance.fisher import (
     fisher_interval,
     fisher_limits,
     positive,
     t_pvalue,
-    t_test,
 )
 from assoc_accessor.inference.variance.leave_one_out import satterthwaite_quantile
 from assoc_accessor.kernels.arrays import Floats, Rows
@@ -34,7 +34,7 @@ from assoc_accessor.methods.bicor.kernels import (
     biweighted,
 )
 from assoc_accessor.methods.protocols import WholeGrid
-from assoc_accessor.methods.record import RESAMPLING_TESTS, Choice, Measure, Method, always
+from assoc_accessor.methods.record import Measure, Method
 from assoc_accessor.methods.shared.score_law import beyond_the_t_law, t_law_holds
 
 # Of the null mean, in standard errors: it raises a one-sided size at α = .001 by 15%.
@@ -139,11 +139,19 @@ _BICOR = Method(
             SerialScores(lambda columns: columns.prepared[0]),
         ],
     ),
-    tests={"asymptotic": t_test, "t": _centred_test, "table": _table_test, **RESAMPLING_TESTS},
-    test_codes={"t": 6},
-    choose_test=_choose_test,
-    intervals={"influence": _influence, "fisher": _fisher, "bootstrap": percentile_interval},
-    choose_interval=always("influence"),
+    tests=Menu(
+        T_TEST,
+        Test("t", _centred_test, Needs.STATISTIC),
+        by_table(_table_test),
+        *RESAMPLING_TESTS,
+        auto=_choose_test,
+    ),
+    intervals=Menu(
+        Interval("influence", _influence),
+        Interval("fisher", _fisher, Needs.STATISTIC),
+        BOOTSTRAP,
+        auto="influence",
+    ),
 )
 
 

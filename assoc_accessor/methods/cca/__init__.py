@@ -7,12 +7,13 @@ import numpy as np
 from scipy.special import betainc
 
 from assoc_accessor.inference.batch import Batch, Estimator
+from assoc_accessor.inference.common_procedures import BOOTSTRAP, RESAMPLING_TESTS, by_table
 from assoc_accessor.inference.correlation_law import is_coarse
 from assoc_accessor.inference.null_shape import margin_shape, null_shape
 from assoc_accessor.inference.options import Options
+from assoc_accessor.inference.procedures import Choice, Interval, Menu, Test
 from assoc_accessor.inference.products import cosines, permuted_products
 from assoc_accessor.inference.protocols import QuickShuffles
-from assoc_accessor.inference.resampling.bootstrap import percentile_interval
 from assoc_accessor.inference.resampling.exact import exact_is_quick
 from assoc_accessor.inference.tables.counts import (
     product_scores,
@@ -24,7 +25,7 @@ from assoc_accessor.inference.variance.leave_one_out import jackknife_half_width
 from assoc_accessor.kernels.arrays import Floats, Ints, Mask, Rows
 from assoc_accessor.kernels.leave_one_out import effect_moments
 from assoc_accessor.kernels.standardise import standardise
-from assoc_accessor.methods.record import RESAMPLING_TESTS, Choice, Measure, Method, always
+from assoc_accessor.methods.record import Measure, Method
 
 # A direction this small among standardised columns is rounding, from float32 too.
 _COLLINEAR = 1e-7
@@ -199,10 +200,10 @@ _CCA = Method(
         signed=False,
         protocols=[QuickShuffles(_permuted)],
     ),
-    tests={"asymptotic": _rao_test, "table": _table_test, **RESAMPLING_TESTS},
-    choose_test=_choose_test,
-    intervals={"influence": _influence_interval, "bootstrap": percentile_interval},
-    choose_interval=always("influence"),
+    tests=Menu(
+        Test("asymptotic", _rao_test), by_table(_table_test), *RESAMPLING_TESTS, auto=_choose_test
+    ),
+    intervals=Menu(Interval("influence", _influence_interval), BOOTSTRAP, auto="influence"),
     multivariate=True,
 )
 

@@ -5,7 +5,9 @@ from functools import partial
 
 import numpy as np
 
+from assoc_accessor.inference.common_procedures import by_table
 from assoc_accessor.inference.options import Options
+from assoc_accessor.inference.procedures import Needs, Test
 from assoc_accessor.inference.roles import Role
 from assoc_accessor.inference.tables.cells import Cells, Table, table_at
 from assoc_accessor.kernels.arrays import Floats
@@ -148,13 +150,13 @@ class Cramer(Measure):
     def _method(self, options: Options) -> Method:
         describe = partial(_describe, corrected=self.corrected)
         return share_method(
+            Test("pearson3", pearson3_test, Needs.STATISTIC),
+            by_table(partial(table_test, CHI2), Needs.COUNTS),
             name="cramer",
             symbol="V",
             detects="any dependence between categories",
             estimator=table_estimator("cramer", describe, _shares),
-            tests={"pearson3": pearson3_test, "table": partial(table_test, CHI2)},
-            test_codes={"pearson3": 9},
-            choose_test=choose_test,
+            auto=choose_test,
             rooted=True,
             roles=(Role.GROUPS, Role.GROUPS),
         )

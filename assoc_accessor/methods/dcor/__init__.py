@@ -90,7 +90,6 @@ class Dcor(Measure):
             detects="any dependence",
             cost="n log n; n² for blocks",
             own_tests={"t": t_test, "chi2": chi2_test},
-            test_codes={"t": 6, "chi2": 7},
             check_size=self._check_size,
             floats_per_row=lambda n: 6 if self.metric == "euclidean" else n,
         )

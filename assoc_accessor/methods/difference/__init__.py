@@ -4,6 +4,7 @@ Whatever tells the two apart follows each variable as its last channels: the gro
 the columns of the second pair. So gaps, tiles, windows and draws need nothing new.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -11,18 +12,18 @@ from typing import Any
 import numpy as np
 
 from assoc_accessor.inference.batch import Batch, Estimator
+from assoc_accessor.inference.common_procedures import BOOTSTRAP, PERMUTATION
 from assoc_accessor.inference.options import Options
 from assoc_accessor.inference.pairs import Pairs
+from assoc_accessor.inference.procedures import CONDITIONING, EFFECTIVE_N, Interval, Menu, Test
 from assoc_accessor.inference.protocols import EffectiveFraction, QuickShuffles
-from assoc_accessor.inference.resampling.bootstrap import percentile_interval
-from assoc_accessor.inference.resampling.permutation import permutation_test
 from assoc_accessor.kernels.arrays import Floats, Ints
 from assoc_accessor.methods.difference.classic import classic_interval, classic_test
-from assoc_accessor.methods.difference.halves import Comparison
+from assoc_accessor.methods.difference.halves import Comparison, Halves
 from assoc_accessor.methods.difference.jackknife import jackknife_interval, jackknife_test
 from assoc_accessor.methods.kinds import Parts, made_of
 from assoc_accessor.methods.protocols import AssumptionCheck, ColumnWarning, NormalTheory, SizeLimit
-from assoc_accessor.methods.record import Measure, Method, always
+from assoc_accessor.methods.record import Measure, Method
 
 _JACKKNIFE_COST = 30  # in statistics, for sizing tiles; between the short cuts and the general way
 
@@ -52,8 +53,28 @@ def _check_variance(
     return check.find_pair(x, y, n, None, any(asked))
 
 
-def _test(comparison: Comparison, classic: bool, batch: Batch) -> Floats:
-    return comparison.by_halves(classic_test if classic else jackknife_test, batch)
+def _tests(comparison: Comparison, classic: bool) -> Menu[Test]:
+    run = partial(comparison.by_halves, classic_test if classic else jackknife_test)
+    return Menu(
+        Test("asymptotic", run, honours=CONDITIONING | EFFECTIVE_N),
+        *([] if comparison.columns else [PERMUTATION]),
+        auto="asymptotic",
+        refusals=dict.fromkeys(
+            ("exact", "phase", "permutation"), "it tests for no association, not for two equal ones"
+        ),
+    )
+
+
+def _intervals(comparison: Comparison, normal: bool) -> Menu[Interval]:
+    def of_halves(name: str, work: Callable[[Batch, Halves], Floats]) -> Interval:
+        run = partial(comparison.by_halves, work)
+        return Interval(name, run, honours=CONDITIONING | EFFECTIVE_N)
+
+    influence = of_halves("influence", jackknife_interval)
+    if not normal:
+        return Menu(influence, BOOTSTRAP, auto="influence")
+    fisher = of_halves("fisher", classic_interval)
+    return Menu(fisher, influence, BOOTSTRAP, auto="fisher", robust="influence")
 
 
 @dataclass(frozen=True)
@@ -85,12 +106,6 @@ class Difference(Measure):
         comparison, own = Comparison(inner, self.columns), inner.estimator
         normal = inner.get(NormalTheory) is not None
         classic = normal and options.pvalue != "robust" and not options.block_size
-        tests: dict[str, Any] = {"asymptotic": partial(_test, comparison, classic)}
-        tests |= {} if self.columns else {"permutation": permutation_test}
-        intervals: dict[str, Any] = {"fisher": classic_interval} if normal else {}
-        intervals |= {"influence": jackknife_interval}
-        intervals = {name: partial(comparison.by_halves, one) for name, one in intervals.items()}
-        usual = "fisher" if normal and options.ci != "robust" else "influence"
         cost = _JACKKNIFE_COST if options.pvalue or options.ci else 2
         estimator = Estimator(
             compute=comparison.estimates,
@@ -115,20 +130,13 @@ class Difference(Measure):
             cost=inner.cost,
             bounds=(-span, span),
             estimator=estimator,
-            tests=tests,
-            choose_test=always("asymptotic"),
-            intervals=intervals | {"bootstrap": percentile_interval},
-            choose_interval=always(usual),
-            refusals=dict.fromkeys(
-                ("exact", "phase", "permutation"),
-                "it tests for no association, not for two equal ones",
-            ),
+            tests=_tests(comparison, classic),
+            intervals=_intervals(comparison, normal),
             symmetric=inner.symmetric,
             multivariate=inner.multivariate and not self.columns,
             roles=inner.roles,
             min_rows=inner.min_rows,
-            effective_n_intervals=(usual, *intervals) if inner.effective_n_intervals else (),
-            conditions=inner.conditions,
+            honours=inner.honours,
             protocols=[
                 inner.get(SizeLimit),
                 AssumptionCheck(partial(_check_variance, check)) if check and plain else None,

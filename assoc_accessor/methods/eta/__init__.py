@@ -8,7 +8,9 @@ import numpy as np
 from scipy.special import betaincc, ndtri, stdtrit
 
 from assoc_accessor.inference.batch import Batch, Estimator
+from assoc_accessor.inference.common_procedures import by_table
 from assoc_accessor.inference.options import Options
+from assoc_accessor.inference.procedures import Needs, Test
 from assoc_accessor.inference.protocols import QuickShuffles, SharedNull
 from assoc_accessor.inference.roles import Role
 from assoc_accessor.inference.variance.fisher import positive
@@ -164,19 +166,14 @@ class Eta(Measure):
             protocols=[QuickShuffles(_permuted), SharedNull("eta") if self.ranks else None],
         )
         return share_method(
+            Test("asymptotic", chi2_test if self.ranks else _f_test, Needs.STATISTIC),
+            Test("pearson3", pearson3_test, Needs.STATISTIC),
+            by_table(table_test),
             name="eta",
             symbol="η",
             detects="a mean of y that differs between x's categories",
             estimator=estimator,
-            tests={
-                "asymptotic": chi2_test if self.ranks else _f_test,
-                "pearson3": pearson3_test,
-                "table": table_test,
-            },
-            test_codes={"pearson3": 9},
-            choose_test=partial(
-                choose_test, classic=chi2_cumulants if self.ranks else _f_cumulants
-            ),
+            auto=partial(choose_test, classic=chi2_cumulants if self.ranks else _f_cumulants),
             rooted=True,
             roles=(Role.GROUPS, Role.ORDERED),
             symmetric=False,

@@ -7,14 +7,16 @@ from math import log2
 import numpy as np
 
 from assoc_accessor.inference.batch import PART_SECONDS, Batch, Columns, Estimator
+from assoc_accessor.inference.common_procedures import RESAMPLING_TESTS
 from assoc_accessor.inference.options import Options
+from assoc_accessor.inference.procedures import Choice, Menu
 from assoc_accessor.inference.protocols import QuickShuffles
 from assoc_accessor.inference.resampling.exact import exact_is_quick
 from assoc_accessor.kernels.arrays import Array, Floats, Ints, Rows
 from assoc_accessor.kernels.ranks import rank_columns
 from assoc_accessor.methods.hhg.kernels import chi_square_sums, rank_on_line, rank_ties_high
 from assoc_accessor.methods.protocols import SizeLimit
-from assoc_accessor.methods.record import RESAMPLING_TESTS, Choice, Measure, Method
+from assoc_accessor.methods.record import Measure, Method
 from assoc_accessor.methods.shared.metrics import (
     Metric,
     check_matrix_size,
@@ -25,6 +27,7 @@ from assoc_accessor.methods.shared.metrics import (
 _RANKS_KEPT = 2**22  # per block, of 2 bytes each; wider blocks are ranked as they are needed
 _RANKS_AT_ONCE = 2**25
 _RANKS_PER_CALL = 2**20
+_NO_FORMULA = 'HHG has no known large-sample law. Use pvalue="permutation".'
 _NO_INTERVAL = "HHG estimates no population value, so it has no interval. dcor has one."
 
 
@@ -158,16 +161,10 @@ class Hhg(Measure):
             cost="n² log n",
             bounds=(0.0, np.inf),
             estimator=estimator,
-            tests=RESAMPLING_TESTS,
-            choose_test=_choose_test,
-            intervals={},
-            choose_interval=lambda batch: [],
-            block_interval=None,
-            refusals={
-                "asymptotic": 'HHG has no known large-sample law. Use pvalue="permutation".',
-                "bootstrap": _NO_INTERVAL,
-                "subsample": _NO_INTERVAL,
-            },
+            tests=Menu(*RESAMPLING_TESTS, auto=_choose_test, refusals={"asymptotic": _NO_FORMULA}),
+            intervals=Menu(
+                auto="none", refusals=dict.fromkeys(("bootstrap", "subsample"), _NO_INTERVAL)
+            ),
             multivariate=True,
             min_rows=4,
             protocols=[SizeLimit(_check_size)],

@@ -171,7 +171,6 @@ class Hsic(Measure):
             detects="any dependence",
             cost="n log n; n² for blocks",
             own_tests={"gamma": gamma_test},
-            test_codes={"gamma": 8},
             check_size=self._check_size,
             floats_per_row=lambda n: min(n, 40) if self.kernel in ("gaussian", "linear") else n,
         )

@@ -8,9 +8,10 @@ import numpy as np
 from scipy.special import ndtr
 
 from assoc_accessor.inference.batch import Batch, Columns, Estimator
+from assoc_accessor.inference.common_procedures import BOOTSTRAP, PERMUTATION, PHASE, by_table
 from assoc_accessor.inference.options import Options
+from assoc_accessor.inference.procedures import EFFECTIVE_N, Choice, Interval, Menu, Needs, Test
 from assoc_accessor.inference.protocols import LeftOut, SharedNull
-from assoc_accessor.inference.resampling.bootstrap import percentile_interval
 from assoc_accessor.inference.resampling.exact import exact_is_quick, exact_test
 from assoc_accessor.inference.tables.counts import levels_of, table_pvalues
 from assoc_accessor.inference.tails import symmetric_pvalue
@@ -23,7 +24,7 @@ from assoc_accessor.methods.kendall.kernels import first_places, kendall_influen
 from assoc_accessor.methods.kendall.left_out import without_each_row
 from assoc_accessor.methods.kendall.ratings import MOST_RATINGS, rating_pairs, rows_up_to
 from assoc_accessor.methods.kendall.slopes import THEIL_SEN
-from assoc_accessor.methods.record import RESAMPLING_TESTS, Choice, Measure, Method, always
+from assoc_accessor.methods.record import Measure, Method
 from assoc_accessor.methods.shared.rank_correlation import (
     influence_interval,
     influence_moments,
@@ -186,6 +187,11 @@ def _choose_test(batch: Batch) -> Choice:
     return [("exact", exact), ("asymptotic", law), ("table", table | ~exact)]
 
 
+def _choose_interval(batch: Batch) -> Choice:
+    classic = (np.abs(batch.statistic) < _FISHER_RANGE) & ~is_tied(batch)
+    return [("fisher", classic), ("influence", True)]
+
+
 _KENDALL = Method(
     name="kendall",
     symbol="τ",
@@ -201,16 +207,23 @@ _KENDALL = Method(
         ranks=True,
         protocols=[SharedNull("kendall"), LeftOut(without_each_row)],
     ),
-    tests={"asymptotic": _normal_test, **RESAMPLING_TESTS, "exact": _exact, "table": _table_test},
-    choose_test=_choose_test,
-    intervals={"fisher": _fisher, "influence": _influence, "bootstrap": percentile_interval},
-    choose_interval=lambda batch: [
-        ("fisher", (np.abs(batch.statistic) < _FISHER_RANGE) & ~is_tied(batch)),
-        ("influence", True),
-    ],
-    choose_robust_interval=always("influence"),
+    tests=Menu(
+        Test("asymptotic", _normal_test, honours=EFFECTIVE_N),
+        Test("exact", _exact, Needs.ORDERS),
+        PERMUTATION,
+        PHASE,
+        by_table(_table_test),
+        auto=_choose_test,
+    ),
+    intervals=Menu(
+        Interval("fisher", _fisher, Needs.STATISTIC, EFFECTIVE_N),
+        Interval("influence", _influence, honours=EFFECTIVE_N),
+        BOOTSTRAP,
+        auto=_choose_interval,
+        robust="influence",
+    ),
+    honours=EFFECTIVE_N,
     protocols=[THEIL_SEN],
-    effective_n_intervals=("fisher", "influence"),
 )
 
 

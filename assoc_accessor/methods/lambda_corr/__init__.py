@@ -1,6 +1,6 @@
 """Λ, the repeated-average rank correlation (Lundquist 2025)."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache, partial
 
 import numpy as np
@@ -8,9 +8,24 @@ from scipy.special import ndtri
 
 from assoc_accessor.inference.batch import Batch, Estimator
 from assoc_accessor.inference.choices import check_choice
+from assoc_accessor.inference.common_procedures import (
+    BOOTSTRAP,
+    EXACT,
+    PHASE,
+    RESAMPLING_TESTS,
+    by_table,
+)
 from assoc_accessor.inference.options import Options
+from assoc_accessor.inference.procedures import (
+    BLOCKS,
+    EFFECTIVE_N,
+    Choice,
+    Interval,
+    Menu,
+    Needs,
+    Test,
+)
 from assoc_accessor.inference.protocols import LeftOut, SharedNull
-from assoc_accessor.inference.resampling.bootstrap import percentile_interval
 from assoc_accessor.inference.resampling.exact import exact_is_quick
 from assoc_accessor.kernels.arrays import Floats, Mask, Ranks
 from assoc_accessor.methods.lambda_corr.errors import estimates_and_errors, without_each_row
@@ -30,10 +45,12 @@ from assoc_accessor.methods.lambda_corr.slopes import (
 )
 from assoc_accessor.methods.lambda_corr.tied_test import tied_test
 from assoc_accessor.methods.protocols import ColumnWarning
-from assoc_accessor.methods.record import RESAMPLING_TESTS, Choice, Measure, Method, always
+from assoc_accessor.methods.record import Measure, Method
 
 _AVERAGES = ("mean", "median")
 _FEW_LEVELS, _HEAVY_TIES = 6, 0.25
+_NO_FISHER = "a fixed variance covers too rarely when Λ is strong."
+_USUAL_ONLY = 'it is derived for outer="mean", inner="median" alone.'
 
 
 def _jumps(batch: Batch) -> Floats:
@@ -72,9 +89,41 @@ def _choose_resampling(batch: Batch) -> Choice:
     return [("exact", exact_is_quick(batch)), ("permutation", True)]
 
 
+_SUBSAMPLE = Interval("subsample", subsample_interval, Needs.DRAWS, BLOCKS)
+_TESTS = Menu(
+    Test("asymptotic", law_test, honours=EFFECTIVE_N),
+    EXACT,
+    Test("permutation", shuffle_test, Needs.DRAWS, BLOCKS),
+    PHASE,
+    by_table(tied_test),
+    auto=choose_test,
+)
+_INTERVALS = Menu(
+    Interval(
+        "influence",
+        influence_interval,
+        honours=EFFECTIVE_N,
+        compute=estimates_and_errors,
+        follows_test=True,
+    ),
+    _SUBSAMPLE,
+    BOOTSTRAP,
+    auto="influence",
+    refusals={"fisher": _NO_FISHER},
+)
+_VARIANT_TESTS = Menu(
+    *RESAMPLING_TESTS, auto=_choose_resampling, refusals={"asymptotic": _USUAL_ONLY}
+)
+_VARIANT_INTERVALS = Menu(
+    _SUBSAMPLE, BOOTSTRAP, auto="subsample", refusals={"influence": _USUAL_ONLY}
+)
+
+
 @cache
 def _build(outer: str, inner: str) -> Method:
-    variant = Method(
+    usual = (outer, inner) == ("mean", "median")
+    left_out = LeftOut(without_each_row, linearised=True, least_error=_jumps)
+    return Method(
         name="lambda",
         symbol="Λ",
         detects="monotone dependence, robustly",
@@ -88,36 +137,12 @@ def _build(outer: str, inner: str) -> Method:
             seconds=(lambda n: float(median_seconds(n))) if inner == "median" else mean_seconds,
             signed=True,
             ranks=True,
-            protocols=[SharedNull(("lambda", outer, inner))],
+            protocols=[SharedNull(("lambda", outer, inner)), left_out if usual else None],
         ),
-        tests=RESAMPLING_TESTS,
-        choose_test=_choose_resampling,
-        intervals={"subsample": subsample_interval, "bootstrap": percentile_interval},
-        choose_interval=always("subsample"),
-        refusals=dict.fromkeys(
-            ("asymptotic", "influence"), 'it is derived for outer="mean", inner="median" alone.'
-        ),
+        tests=_TESTS if usual else _VARIANT_TESTS,
+        intervals=_INTERVALS if usual else _VARIANT_INTERVALS,
+        honours=EFFECTIVE_N if usual else frozenset(),
         protocols=[_FEW_LEVELS_WARNING] if inner == "median" else [],
-    )
-    if (outer, inner) != ("mean", "median"):
-        return variant
-    left_out = LeftOut(without_each_row, linearised=True, least_error=_jumps)
-    return replace(
-        variant,
-        estimator=replace(variant.estimator, protocols=[*variant.estimator.protocols, left_out]),
-        tests={
-            "asymptotic": law_test,
-            **RESAMPLING_TESTS,
-            "permutation": shuffle_test,
-            "table": tied_test,
-        },
-        choose_test=choose_test,
-        intervals={"influence": influence_interval, **variant.intervals},
-        choose_interval=always("influence"),
-        compute_with_influence=estimates_and_errors,
-        interval_follows_test=True,
-        refusals={"fisher": "a fixed variance covers too rarely when Λ is strong."},
-        effective_n_intervals=("influence",),
     )
 
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from assoc_accessor.inference.batch import PART_SECONDS, Batch
+from assoc_accessor.inference.procedures import Choice
 from assoc_accessor.inference.resampling.exact import LONGEST_AUTO, exact_is_quick
 from assoc_accessor.inference.resampling.permutation import (
     in_rounds,
@@ -21,7 +22,6 @@ from assoc_accessor.methods.lambda_corr.null_draws import (
     table_seconds,
 )
 from assoc_accessor.methods.lambda_corr.slopes import most_points, writable
-from assoc_accessor.methods.record import Choice
 
 _SIDES = {"two-sided": 0, "greater": 1, "less": -1}
 # The law is never liberal. Below this, what it loses to ties changes no decision.

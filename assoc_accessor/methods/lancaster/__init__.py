@@ -7,7 +7,9 @@ import numpy as np
 
 from assoc_accessor.inference.batch import Estimator
 from assoc_accessor.inference.choices import check_choice
+from assoc_accessor.inference.common_procedures import RESAMPLING_TESTS, by_table
 from assoc_accessor.inference.options import Options
+from assoc_accessor.inference.procedures import BLOCKS, Interval, Menu, Needs, Test
 from assoc_accessor.inference.protocols import QuickShuffles, SharedNull
 from assoc_accessor.kernels.arrays import Floats
 from assoc_accessor.kernels.ranks import rank_columns
@@ -32,7 +34,7 @@ from assoc_accessor.methods.lancaster.significance import (
     uncorrelated_test,
 )
 from assoc_accessor.methods.protocols import PlottedScores
-from assoc_accessor.methods.record import RESAMPLING_TESTS, Measure, Method, always
+from assoc_accessor.methods.record import Measure, Method
 from assoc_accessor.methods.shared.flags import check_flag
 
 
@@ -106,23 +108,21 @@ class Lancaster(Measure):
             cost="n log n" if ranked else "n",
             bounds=(0.0, 1.0),
             estimator=estimator,
-            tests={
-                "asymptotic": uncorrelated_test if ranked else correlated_test,
-                "symmetric": uncorrelated_test,
-                "pearson3": pearson3_test,
-                "table": table_test,
-                **RESAMPLING_TESTS,
-            },
-            test_codes={"symmetric": 5, "pearson3": 9},
-            choose_test=choose_test,
-            intervals={
-                "influence": partial(influence_interval, offset, rule),
-                "plugin": partial(plugin_interval, offset, rule),
-                "bootstrap": partial(bootstrap_interval, rule),
-                "pretest": partial(plugin_interval, offset, "pretest"),
-            },
-            choose_interval=always("influence"),
-            interval_follows_test=True,
+            tests=Menu(
+                Test("asymptotic", uncorrelated_test if ranked else correlated_test),
+                Test("symmetric", uncorrelated_test),
+                Test("pearson3", pearson3_test),
+                by_table(table_test),
+                *RESAMPLING_TESTS,
+                auto=choose_test,
+            ),
+            intervals=Menu(
+                Interval("influence", partial(influence_interval, offset, rule), follows_test=True),
+                Interval("plugin", partial(plugin_interval, offset, rule)),
+                Interval("bootstrap", partial(bootstrap_interval, rule), Needs.DRAWS, BLOCKS),
+                Interval("pretest", partial(plugin_interval, offset, "pretest")),
+                auto="influence",
+            ),
             protocols=[PlottedScores(partial(_scores_of, offset))],
         )
 

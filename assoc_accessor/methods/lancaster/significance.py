@@ -8,6 +8,7 @@ from scipy.special import gammainc, gammaincc, ndtr, ndtri, owens_t
 from assoc_accessor.inference.batch import Batch, Columns
 from assoc_accessor.inference.correlation_law import is_coarse
 from assoc_accessor.inference.null_shape import margin_shape, null_shape
+from assoc_accessor.inference.procedures import Choice
 from assoc_accessor.inference.resampling.exact import exact_is_quick
 from assoc_accessor.inference.tables.counts import (
     large_pvalues,
@@ -17,7 +18,6 @@ from assoc_accessor.inference.tables.counts import (
 )
 from assoc_accessor.kernels.arrays import Floats, Ints
 from assoc_accessor.kernels.counts.table import Scored
-from assoc_accessor.methods.record import Choice
 
 # Limits on the two components' permutation laws, within which simulation shows each test holding
 # its level down to 0.001.

@@ -7,6 +7,7 @@ from typing import Any
 from assoc_accessor.inference.choices import listing, suggestion
 from assoc_accessor.inference.options import Options
 from assoc_accessor.inference.pairs import Pairs
+from assoc_accessor.inference.procedures import Menu
 from assoc_accessor.inference.roles import Role
 from assoc_accessor.kernels.arrays import Floats, Ints, Mask
 from assoc_accessor.kernels.levels import are_nominal
@@ -89,8 +90,10 @@ class Mixed(Measure):
             symbol="mixed",
             detects="monotone dependence, and differences between categories",
             bounds=own.bounds,
-            tests={name: test for name, test in unsigned.tests.items() if name in own.tests},
-            intervals={**own.intervals, **unsigned.intervals},
+            tests=unsigned.tests.keeping(lambda test: test.name in own.tests),
+            intervals=Menu(
+                *own.intervals.values(), *unsigned.intervals.values(), auto="noncentral"
+            ),
             roles=(Role.EITHER, Role.EITHER),
             symmetric=True,
             protocols=[warning],

@@ -5,16 +5,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from assoc_accessor.inference.batch import Batch, Columns, Estimator
+from assoc_accessor.inference.common_procedures import BOOTSTRAP, RESAMPLING_TESTS, T_TEST
 from assoc_accessor.inference.options import Options
+from assoc_accessor.inference.procedures import CONDITIONING, EFFECTIVE_N, Interval, Menu, Needs
 from assoc_accessor.inference.products import cosines, permuted_products
 from assoc_accessor.inference.protocols import LeftOut, QuickShuffles
-from assoc_accessor.inference.resampling.bootstrap import percentile_interval
 from assoc_accessor.inference.variance.fisher import (
     fisher_interval,
     once_if_shared,
     positive,
     rows_left,
-    t_test,
 )
 from assoc_accessor.kernels.arrays import Array, Floats, Ints, Mask, Rows
 from assoc_accessor.kernels.standardise import ANCHOR, COUNT, SHIFT, SPREAD, standardise
@@ -34,7 +34,7 @@ from assoc_accessor.methods.protocols import (
     UnitVectors,
     WholeGrid,
 )
-from assoc_accessor.methods.record import RESAMPLING_TESTS, Measure, Method, always
+from assoc_accessor.methods.record import Measure, Method
 from assoc_accessor.methods.shared.conditioned import conditioned
 from assoc_accessor.methods.shared.robust import with_robust
 
@@ -185,12 +185,13 @@ _PEARSON = Method(
             RowRanges(span_correlations),
         ],
     ),
-    tests={"asymptotic": t_test, **RESAMPLING_TESTS},
-    choose_test=always("asymptotic"),
-    intervals={"fisher": _fisher, "bootstrap": percentile_interval},
-    choose_interval=always("fisher"),
-    effective_n_intervals=("fisher",),
-    conditions=True,
+    tests=Menu(T_TEST, *RESAMPLING_TESTS, auto="asymptotic"),
+    intervals=Menu(
+        Interval("fisher", _fisher, Needs.STATISTIC, CONDITIONING | EFFECTIVE_N),
+        BOOTSTRAP,
+        auto="fisher",
+    ),
+    honours=CONDITIONING | EFFECTIVE_N,
     protocols=[LEAST_SQUARES, NormalTheory(), AssumptionCheck(doubtful_pair)],
 )
 _PLAIN = with_robust(_PEARSON)
@@ -199,7 +200,7 @@ _PLAIN = with_robust(_PEARSON)
 @dataclass(frozen=True)
 class Pearson(Measure):
     def _method(self, options: Options) -> Method:
-        return with_robust(conditioned(_PEARSON, options)) if options.conditioned else _PLAIN
+        return conditioned(_PLAIN, options) if options.conditioned else _PLAIN
 
 
 BY_NAME = {"pearson": Pearson()}

@@ -21,12 +21,11 @@ class _RobustPearson(Pearson):
 
     def _method(self, options: Options) -> Method:
         method = super()._method(options)
-        assert method.choose_robust_test
-        assert method.choose_robust_interval
+        tests, intervals = method.tests, method.intervals
         return replace(
             method,
-            choose_test=method.choose_robust_test,
-            choose_interval=method.choose_robust_interval,
+            tests=tests.adding(auto=tests.robust),
+            intervals=intervals.adding(auto=intervals.robust),
         )
 
 

@@ -13,11 +13,12 @@ import numpy as np
 from scipy.special import ndtri
 
 from assoc_accessor.inference.batch import Batch, Columns, Estimator
+from assoc_accessor.inference.common_procedures import BOOTSTRAP, RESAMPLING_TESTS, by_table
 from assoc_accessor.inference.options import Options
 from assoc_accessor.inference.pairs import Pairs
+from assoc_accessor.inference.procedures import Choice, Interval, Menu, Needs, Test
 from assoc_accessor.inference.products import permuted_products
 from assoc_accessor.inference.protocols import QuickShuffles, SharedNull
-from assoc_accessor.inference.resampling.bootstrap import percentile_interval
 from assoc_accessor.inference.subsets import by_complete_groups
 from assoc_accessor.inference.tables.cells import on_tables, prepare_levels
 from assoc_accessor.inference.tables.counts import product_scores, table_pvalues
@@ -39,7 +40,7 @@ from assoc_accessor.methods.polychoric.kernels import (
     thresholds_and_scores,
 )
 from assoc_accessor.methods.protocols import SkipsGaps
-from assoc_accessor.methods.record import RESAMPLING_TESTS, Choice, Measure, Method, always
+from assoc_accessor.methods.record import Measure, Method
 from assoc_accessor.methods.shared.score_law import beyond_the_t_law, t_law_holds
 
 _SECONDS_PER_TABLE = 5e-5
@@ -127,14 +128,13 @@ def _record(fit: Callable[..., Floats], *protocols: object, **estimator: Any) ->
             protocols=[QuickShuffles(_permuted), *protocols],
             **estimator,
         ),
-        tests={
-            "asymptotic": _score_test,
-            "table": partial(by_complete_groups, work=_table_test),
-            **RESAMPLING_TESTS,
-        },
-        choose_test=_choose_test,
-        intervals={"profile": partial(_profile, fit), "bootstrap": percentile_interval},
-        choose_interval=always("profile"),
+        tests=Menu(
+            Test("asymptotic", _score_test, Needs.STATISTIC),
+            by_table(partial(by_complete_groups, work=_table_test)),
+            *RESAMPLING_TESTS,
+            auto=_choose_test,
+        ),
+        intervals=Menu(Interval("profile", partial(_profile, fit)), BOOTSTRAP, auto="profile"),
     )
 
 

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from assoc_accessor.inference.batch import Batch
+from assoc_accessor.inference.common_procedures import RESAMPLING_TESTS, by_table
 from assoc_accessor.inference.options import Options
 from assoc_accessor.inference.products import cosines, permuted_products
 from assoc_accessor.inference.tables.counts import (
@@ -15,7 +16,7 @@ from assoc_accessor.inference.tables.counts import (
 )
 from assoc_accessor.kernels.arrays import Floats, Mask, Rows
 from assoc_accessor.kernels.standardise import SPREAD, standardise
-from assoc_accessor.methods.record import RESAMPLING_TESTS, Measure, Method
+from assoc_accessor.methods.record import Measure, Method
 from assoc_accessor.methods.shared.gram.estimator import Cosine
 from assoc_accessor.methods.shared.gram.record import cosine_method, linear_form, single_columns
 from assoc_accessor.methods.shared.gram.stacks import Stack, Vectors, assorted, fitting
@@ -107,9 +108,8 @@ class Rv(Measure):
             detects="linear association between blocks",
             cost="n·p·q",
             own_tests={},
-            test_codes={},
         )
-        return replace(method, tests={**method.tests, **RESAMPLING_TESTS, "table": _table_test})
+        return replace(method, tests=method.tests.adding(*RESAMPLING_TESTS, by_table(_table_test)))
 
 
 BY_NAME = {"rv": Rv()}

@@ -21,7 +21,7 @@ from assoc_accessor.kernels.arrays import Floats, Rows
 from assoc_accessor.kernels.levels import Codes, are_nominal, value_codes
 from assoc_accessor.kernels.ranks import rank_columns
 from assoc_accessor.kernels.standardise import standardise
-from assoc_accessor.methods.record import Method, always
+from assoc_accessor.methods.record import Method
 
 # A unit column with less than this left of it is explained in full; the rest is rounding.
 _NOTHING_LEFT = 1e-10
@@ -155,16 +155,4 @@ def conditioned(plain: Method, options: Options) -> Method:
         ranks_itself=ranked,
         protocols=[QuickShuffles(_permuted), SerialScores(lambda columns: columns.prepared.unit)],
     )
-    return replace(
-        plain,
-        estimator=estimator,
-        tests={name: test for name, test in plain.tests.items() if name != "phase"},
-        choose_test=always("asymptotic"),
-        intervals={name: plain.intervals[name] for name in ("fisher", "bootstrap")},
-        choose_interval=always("fisher"),
-        effective_n_intervals=("fisher",),
-        refusals={
-            "phase": "surrogates would not keep y's relation to the weights or covariates",
-            "influence": "it does not allow for weights or covariates",
-        },
-    )
+    return replace(plain, estimator=estimator)

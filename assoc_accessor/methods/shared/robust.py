@@ -11,8 +11,10 @@ import numpy as np
 from scipy.special import ndtri, stdtr, stdtrit
 
 from assoc_accessor.inference.batch import Batch, Columns
+from assoc_accessor.inference.common_procedures import by_table
 from assoc_accessor.inference.correlation_law import TIES, law_suits, rank_shapes, value_shapes
 from assoc_accessor.inference.pairs import Pairs
+from assoc_accessor.inference.procedures import CONDITIONING, EFFECTIVE_N, Choice, Interval, Test
 from assoc_accessor.inference.products import cosines
 from assoc_accessor.inference.subsets import by_complete_groups
 from assoc_accessor.inference.tables.counts import product_scores, table_pvalues
@@ -24,7 +26,7 @@ from assoc_accessor.kernels.counts.table import Scored
 from assoc_accessor.kernels.leave_one_out import fisher_jackknife
 from assoc_accessor.kernels.ranks import rank_columns
 from assoc_accessor.kernels.standardise import standardise
-from assoc_accessor.methods.record import Choice, Method, always
+from assoc_accessor.methods.record import Method
 from assoc_accessor.methods.shared.rank_correlation import NOTICEABLE_TIES
 
 # The standard errors by which sizes must be linked to count. At 1.5, uncorrelated t₃ pairs of 30
@@ -147,30 +149,33 @@ def _has_ties(batch: Batch) -> Mask:
     return tied(batch.x, batch.pairs.ix) | tied(batch.y, batch.pairs.iy)
 
 
-def with_robust(method: Method, on_ties: bool = False) -> Method:
-    """The record with these as "robust" and, with `on_ties`, as "auto" too for tied columns."""
-    robust = replace(
+def with_robust(method: Method) -> Method:
+    """The record with these tests and this interval, as what "robust" means."""
+    honours = CONDITIONING | EFFECTIVE_N
+    table = by_table(partial(by_complete_groups, work=_table_test), honours=honours)
+    jackknife = Test("jackknife", partial(by_complete_groups, work=_guarded_test), honours=honours)
+    influence = Interval("influence", _influence_interval, honours=honours)
+    return replace(
         method,
-        tests={
-            **method.tests,
-            "table": partial(by_complete_groups, work=_table_test),
-            "jackknife": partial(by_complete_groups, work=_guarded_test),
-        },
-        test_codes={**method.test_codes, "jackknife": 12},
-        intervals={**method.intervals, "influence": _influence_interval},
-        effective_n_intervals=("fisher", "influence"),
-        choose_robust_test=_choose_test,
-        choose_robust_interval=always("influence"),
+        tests=method.tests.adding(table, jackknife, robust=_choose_test),
+        intervals=method.intervals.honouring(*CONDITIONING).adding(influence, robust="influence"),
     )
-    if not on_ties:
-        return robust
 
-    def choose_test(batch: Batch) -> Choice:
-        untied = ~_has_ties(batch)
-        return [("asymptotic", True if untied.all() else untied | _t_suits(batch)), ("table", True)]
 
+def _test_by_ties(batch: Batch) -> Choice:
+    untied = ~_has_ties(batch)
+    return [("asymptotic", True if untied.all() else untied | _t_suits(batch)), ("table", True)]
+
+
+def _interval_by_ties(batch: Batch) -> Choice:
+    return [("influence", _has_ties(batch)), ("fisher", True)]
+
+
+def robust_on_ties(method: Method) -> Method:
+    """As `with_robust`, and tied columns get them under "auto" too."""
+    robust = with_robust(method)
     return replace(
         robust,
-        choose_test=choose_test,
-        choose_interval=lambda batch: [("influence", _has_ties(batch)), ("fisher", True)],
+        tests=robust.tests.adding(auto=_test_by_ties),
+        intervals=robust.intervals.adding(auto=_interval_by_ties),
     )

@@ -10,9 +10,9 @@ from assoc_accessor.inference.correlation_law import (
     TIES,
     law_suits,
 )
+from assoc_accessor.inference.procedures import Choice
 from assoc_accessor.inference.resampling.exact import exact_is_quick
 from assoc_accessor.kernels.arrays import Floats, Mask
-from assoc_accessor.methods.record import Choice
 from assoc_accessor.methods.shared.rank_correlation import NOTICEABLE_TIES
 
 # Scores within these of a normal law's skewness and kurtosis keep Student's law however large r is.

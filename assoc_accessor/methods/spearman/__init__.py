@@ -5,9 +5,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from assoc_accessor.inference.batch import Batch, Columns, Estimator
+from assoc_accessor.inference.common_procedures import BOOTSTRAP, RESAMPLING_TESTS, T_TEST, by_table
 from assoc_accessor.inference.options import Options
+from assoc_accessor.inference.procedures import (
+    CONDITIONING,
+    EFFECTIVE_N,
+    Choice,
+    Interval,
+    Menu,
+    Needs,
+)
 from assoc_accessor.inference.protocols import LeftOut, SharedNull
-from assoc_accessor.inference.resampling.bootstrap import percentile_interval
 from assoc_accessor.inference.resampling.exact import exact_is_quick
 from assoc_accessor.inference.subsets import by_complete_groups
 from assoc_accessor.inference.tables.counts import product_scores, table_pvalues
@@ -15,7 +23,7 @@ from assoc_accessor.inference.variance.fisher import fisher_interval, positive, 
 from assoc_accessor.kernels.arrays import Floats, Ints, Mask
 from assoc_accessor.kernels.counts.table import Scored
 from assoc_accessor.methods.protocols import RankProducts, RowRanges, SkipsGaps, UnitVectors
-from assoc_accessor.methods.record import RESAMPLING_TESTS, Choice, Measure, Method, always
+from assoc_accessor.methods.record import Measure, Method
 from assoc_accessor.methods.shared.conditioned import conditioned
 from assoc_accessor.methods.shared.rank_correlation import (
     SHORT_ROWS,
@@ -25,7 +33,7 @@ from assoc_accessor.methods.shared.rank_correlation import (
     is_tied,
     law_or_table,
 )
-from assoc_accessor.methods.shared.robust import with_robust
+from assoc_accessor.methods.shared.robust import robust_on_ties
 from assoc_accessor.methods.spearman.kernels import spearman_influence, spearman_pairs
 from assoc_accessor.methods.spearman.left_out import without_each_row
 from assoc_accessor.methods.spearman.spans import span_correlations
@@ -112,6 +120,11 @@ def _choose_test(batch: Batch) -> Choice:
     return [("exact", quick), ("asymptotic", law), ("table", table), ("permutation", True)]
 
 
+def _choose_interval(batch: Batch) -> Choice:
+    classic = (np.abs(batch.statistic) < _FISHER_RANGE) & ~is_tied(batch)
+    return [("fisher", classic), ("influence", True)]
+
+
 def _classic_suits(r: Floats, n: int) -> Mask:
     return (np.abs(r) < _FISHER_RANGE) & (n > SHORT_ROWS)
 
@@ -130,31 +143,29 @@ _SPEARMAN = Method(
         protocols=[
             SkipsGaps(),
             UnitVectors(_units),
-            RankProducts(columns_tied, _classic_suits),
+            RankProducts(columns_tied, _classic_suits, test="asymptotic", interval="fisher"),
             SharedNull("spearman"),
             LeftOut(without_each_row),
             RowRanges(span_correlations),
         ],
     ),
-    tests={"asymptotic": t_test, "table": _table_test, **RESAMPLING_TESTS},
-    choose_test=_choose_test,
-    intervals={"fisher": _fisher, "influence": _influence, "bootstrap": percentile_interval},
-    choose_interval=lambda batch: [
-        ("fisher", (np.abs(batch.statistic) < _FISHER_RANGE) & ~is_tied(batch)),
-        ("influence", True),
-    ],
-    choose_robust_interval=always("influence"),
-    effective_n_intervals=("fisher", "influence"),
-    conditions=True,
+    tests=Menu(T_TEST, by_table(_table_test), *RESAMPLING_TESTS, auto=_choose_test),
+    intervals=Menu(
+        Interval("fisher", _fisher, Needs.STATISTIC, CONDITIONING | EFFECTIVE_N),
+        Interval("influence", _influence, honours=EFFECTIVE_N),
+        BOOTSTRAP,
+        auto=_choose_interval,
+        robust="influence",
+    ),
+    honours=CONDITIONING | EFFECTIVE_N,
 )
+_ON_RESIDUALS = robust_on_ties(_SPEARMAN)
 
 
 @dataclass(frozen=True)
 class Spearman(Measure):
     def _method(self, options: Options) -> Method:
-        if options.conditioned:
-            return with_robust(conditioned(_SPEARMAN, options), on_ties=True)
-        return _SPEARMAN
+        return conditioned(_ON_RESIDUALS, options) if options.conditioned else _SPEARMAN
 
 
 BY_NAME = {"spearman": Spearman()}

@@ -6,7 +6,9 @@ from functools import partial
 
 import numpy as np
 
+from assoc_accessor.inference.common_procedures import by_table
 from assoc_accessor.inference.options import Options
+from assoc_accessor.inference.procedures import Needs, Test
 from assoc_accessor.inference.roles import Role
 from assoc_accessor.inference.tables.cells import Cells, Table, table_at
 from assoc_accessor.kernels.arrays import Floats
@@ -183,17 +185,14 @@ def _describe(cells: Cells) -> Share:
 
 
 _THEIL = share_method(
+    Test("exact", partial(hypergeometric_or_exact, as_g=True), Needs.ORDERS),
+    Test("gamma", pearson3_test, Needs.STATISTIC),
+    by_table(partial(table_test, G), Needs.COUNTS),
     name="theil",
     symbol="U",
     detects="how much x's category tells of y's",
     estimator=table_estimator("theil", _describe, _shares),
-    tests={
-        "exact": partial(hypergeometric_or_exact, as_g=True),
-        "gamma": pearson3_test,
-        "table": partial(table_test, G),
-    },
-    test_codes={"gamma": 8},
-    choose_test=partial(choose_test, fitted="gamma"),
+    auto=partial(choose_test, fitted="gamma"),
     rooted=False,
     roles=(Role.GROUPS, Role.GROUPS),
     symmetric=False,

@@ -9,8 +9,10 @@ import numpy as np
 from scipy.special import ndtr, stdtrit
 
 from assoc_accessor.inference.batch import PART_SECONDS, Batch, Estimator
+from assoc_accessor.inference.common_procedures import RESAMPLING_TESTS
 from assoc_accessor.inference.options import Options
 from assoc_accessor.inference.pairs import Pairs
+from assoc_accessor.inference.procedures import BLOCKS, Choice, Interval, Menu, Needs, Test
 from assoc_accessor.inference.protocols import QuickShuffles, SharedNull
 from assoc_accessor.inference.resampling.bootstrap import draw_moments, subsample_estimates
 from assoc_accessor.inference.resampling.draws import random_order, stream_key
@@ -19,7 +21,7 @@ from assoc_accessor.inference.resampling.recompute import in_small_groups
 from assoc_accessor.inference.tables.counts import log_factorials
 from assoc_accessor.kernels.arrays import Array, Floats, Ints, Mask, Ranks, Rows
 from assoc_accessor.kernels.ranks import rank_columns, sort_order
-from assoc_accessor.methods.record import RESAMPLING_TESTS, Choice, Measure, Method
+from assoc_accessor.methods.record import Measure, Method
 from assoc_accessor.methods.shared.flags import check_flag
 from assoc_accessor.methods.xi.kernels import (
     MOST_GRID_ROWS,
@@ -251,16 +253,20 @@ class Xi(Measure):
             cost="n log n",
             bounds=(-1.0, 1.0),
             estimator=estimator,
-            tests={"asymptotic": self._asymptotic, "runs": self._runs, **RESAMPLING_TESTS},
-            test_codes={"runs": 11},
-            choose_test=self._choose_test,
-            intervals={
-                "influence": partial(self._limits, _influence_limits),
-                "subsample": partial(self._limits, _subsample_limits),
-            },
-            choose_interval=_choose_interval,
-            block_interval="subsample",
-            refusals={"bootstrap": _NO_BOOTSTRAP},
+            tests=Menu(
+                Test("asymptotic", self._asymptotic),
+                Test("runs", self._runs),
+                *RESAMPLING_TESTS,
+                auto=self._choose_test,
+            ),
+            intervals=Menu(
+                Interval("influence", partial(self._limits, _influence_limits)),
+                Interval(
+                    "subsample", partial(self._limits, _subsample_limits), Needs.DRAWS, BLOCKS
+                ),
+                auto=_choose_interval,
+                refusals={"bootstrap": _NO_BOOTSTRAP},
+            ),
             symmetric=self.symmetric,
             min_rows=3 if self.normalize else 2,
         )

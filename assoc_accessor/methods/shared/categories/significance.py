@@ -12,12 +12,12 @@ import numpy as np
 from scipy.special import chdtrc
 
 from assoc_accessor.inference.batch import Batch
+from assoc_accessor.inference.procedures import Choice
 from assoc_accessor.inference.resampling.draws import stream_key
 from assoc_accessor.inference.resampling.exact import exact_is_quick, exact_test
 from assoc_accessor.inference.tables.cells import Cells, on_tables
 from assoc_accessor.kernels.arrays import Floats, Ints, Mask
 from assoc_accessor.kernels.compiling import kernel, step
-from assoc_accessor.methods.record import Choice
 from assoc_accessor.methods.shared.categories.shares import Share, shares_of
 from assoc_accessor.methods.shared.categories.shuffles import shuffled_tails
 from assoc_accessor.methods.shared.gram.pearson3 import pearson3_tail

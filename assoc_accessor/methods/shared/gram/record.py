@@ -8,9 +8,10 @@ import numpy as np
 
 from assoc_accessor.inference.batch import Batch
 from assoc_accessor.inference.options import Options
+from assoc_accessor.inference.procedures import BLOCKS, CHOSEN, Interval, Menu, Needs, Test
 from assoc_accessor.kernels.arrays import Floats
 from assoc_accessor.methods.protocols import SizeLimit
-from assoc_accessor.methods.record import Method, always
+from assoc_accessor.methods.record import Method
 from assoc_accessor.methods.shared.gram.estimator import Cosine
 from assoc_accessor.methods.shared.gram.forms import LowRank, low_rank
 from assoc_accessor.methods.shared.gram.intervals import bootstrap_interval, influence_interval
@@ -50,14 +51,11 @@ def cosine_method(
     detects: str,
     cost: str,
     own_tests: Mapping[str, Callable[[Cosine, Batch], Floats]],
-    test_codes: Mapping[str, int],
     check_size: Callable[[int, int], None] | None = None,
     floats_per_row: Callable[[int], int] = lambda n: 4,
 ) -> Method:
-    # Under `block_size`, "auto" permutes.
-    if options.pvalue in EXACT_ROWS and not (
-        options.pvalue in ("auto", "robust") and options.block_size
-    ):
+    permutes = options.pvalue in CHOSEN and options.block_size
+    if options.pvalue in EXACT_ROWS and not permutes:
         cosine = replace(cosine, exact_rows=EXACT_ROWS[options.pvalue])
     return Method(
         name=name + "_unbiased" * cosine.unbiased,
@@ -66,15 +64,17 @@ def cosine_method(
         cost=cost,
         bounds=(-1.0 if cosine.unbiased else 0.0, 1.0),
         estimator=cosine.estimator(floats_per_row),
-        tests=shared_tests(cosine) | {key: partial(own_tests[key], cosine) for key in own_tests},
-        test_codes={"pearson3": 9, **test_codes},
-        choose_test=partial(choose_test, cosine),
-        intervals={
-            "influence": partial(influence_interval, cosine),
-            "bootstrap": partial(bootstrap_interval, cosine),
-        },
-        choose_interval=always("influence"),
-        refusals=_REFUSALS,
+        tests=Menu(
+            *shared_tests(cosine),
+            *(Test(name, partial(run, cosine)) for name, run in own_tests.items()),
+            auto=partial(choose_test, cosine),
+        ),
+        intervals=Menu(
+            Interval("influence", partial(influence_interval, cosine)),
+            Interval("bootstrap", partial(bootstrap_interval, cosine), Needs.DRAWS, BLOCKS),
+            auto="influence",
+            refusals=_REFUSALS,
+        ),
         multivariate=True,
         min_rows=4 if cosine.unbiased else 2,
         protocols=[SizeLimit(check_size)] if check_size else [],

@@ -1,15 +1,17 @@
 """The tests of a cosine, and which of them `auto` picks."""
 
-from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 from scipy.special import chdtrc, gammaincc, stdtr
 
 from assoc_accessor.inference.batch import Batch, Columns
+from assoc_accessor.inference.common_procedures import EXACT, PERMUTATION, PHASE, by_table
 from assoc_accessor.inference.correlation_law import is_coarse
+from assoc_accessor.inference.procedures import Choice, Test
 from assoc_accessor.inference.resampling.exact import exact_is_quick, exact_test
-from assoc_accessor.inference.resampling.permutation import permutation_test, phase_test
+from assoc_accessor.inference.resampling.permutation import permutation_test
 from assoc_accessor.inference.tables.counts import are_single_columns
 from assoc_accessor.kernels.arrays import Floats, Mask
 from assoc_accessor.methods.shared.gram.estimator import Cosine
@@ -75,16 +77,16 @@ def gamma_test(cosine: Cosine, batch: Batch) -> Floats:
     return cosine.with_matrices(work, batch)
 
 
-def shared_tests(cosine: Cosine) -> dict[str, Callable[[Batch], Floats]]:
+def shared_tests(cosine: Cosine) -> list[Test]:
     pearson3 = partial(pearson3_test, cosine)
-    return {
-        "exact": partial(cosine.with_matrices, exact_test),
-        "asymptotic": pearson3,
-        "permutation": partial(cosine.with_matrices, permutation_test),
-        "phase": phase_test,
-        "pearson3": pearson3,
-        "table": partial(table_test, cosine),
-    }
+    return [
+        replace(EXACT, run=partial(cosine.with_matrices, exact_test)),
+        Test("asymptotic", pearson3),
+        replace(PERMUTATION, run=partial(cosine.with_matrices, permutation_test)),
+        PHASE,
+        Test("pearson3", pearson3),
+        by_table(partial(table_test, cosine)),
+    ]
 
 
 def _two_valued(columns: Columns) -> Mask:
@@ -99,7 +101,7 @@ def _both_two_valued(batch: Batch) -> Mask | bool:
     return _two_valued(batch.x)[batch.pairs.ix] & _two_valued(batch.y)[batch.pairs.iy]
 
 
-def choose_test(cosine: Cosine, batch: Batch) -> list[tuple[str, Mask | bool]]:
+def choose_test(cosine: Cosine, batch: Batch) -> Choice:
     """Pearson III, unless the permutation law is too lumpy for a smooth curve to follow."""
     n = batch.rows
     if n < _FEWEST_SMOOTH_ROWS:
