@@ -34,3 +34,21 @@ def test_top_is_the_head_of_the_sorted_matrix(monkeypatch, k, method, chunks):
     order = [(-abs(round(one.statistic, 12)), one.x, one.y) for one in found.itertuples()]
     assert order == sorted(order)
     np.testing.assert_allclose(found.pvalue_adjusted, np.minimum(found.pvalue * len(pairs), 1))
+
+
+@pytest.mark.parametrize("chunks", [None, 3])
+@pytest.mark.parametrize("method", ["pearson", "spearman", "xi"])
+def test_each_group_keeps_the_head_of_its_own_matrix(monkeypatch, method, chunks):
+    """The last column's gap makes Spearman leave its shortcut after some tiles are done."""
+    monkeypatch.setattr(tiling, "_TILE_PAIRS", 40)
+    rng = np.random.default_rng(1)
+    frame = pd.DataFrame(rng.normal(size=(130, 8)))
+    frame.iloc[5, -1] = np.nan
+    groups = np.repeat([0, 1, 2, 3, 4], [30, 30, 30, 39, 1])
+    options = {"by": groups, "pvalue": "asymptotic", "ci": None, "adjust": "bonferroni"}
+    every = frame.assoc.matrix(method, **options).to_frame().dropna()
+    size = every.statistic if method == "xi" else every.statistic.abs()
+    expected = every.loc[size.groupby(every.group).nlargest(3).index.get_level_values(1)]
+    found = frame.assoc.top(3, method, chunks=chunks, **options)
+    found = found.compute(scheduler="sync") if chunks else found
+    pd.testing.assert_frame_equal(found, expected.reset_index(drop=True), check_dtype=False)
