@@ -1,7 +1,7 @@
 """Which variables are related, how strongly, and how sure are we?
 
 Importing this package registers ``.assoc`` on pandas DataFrame and Series, xarray DataArray and
-Dataset, and dask DataFrame.
+Dataset, and dask DataFrame. It imports neither xarray nor dask: they get it when they are loaded.
 """
 
 from importlib.metadata import version

@@ -1,11 +1,12 @@
 """``.assoc`` on xarray objects."""
 
-from collections.abc import Hashable, Iterable, Sequence
-from typing import Any, Unpack
+from __future__ import annotations
 
-import xarray as xr
+from collections.abc import Hashable, Iterable, Sequence
+from typing import TYPE_CHECKING, Any, Unpack
 
 from assoc_accessor.accessors.docstrings import MethodLike, with_shared_parameters
+from assoc_accessor.accessors.import_hook import when_imported
 from assoc_accessor.calls.differences import field_difference
 from assoc_accessor.calls.fields import (
     field_map,
@@ -18,8 +19,10 @@ from assoc_accessor.inputs.keywords import Keywords
 from assoc_accessor.plots.fields import draw_field
 from assoc_accessor.results.spelling import suggests_keywords
 
+if TYPE_CHECKING:
+    import xarray as xr
 
-@xr.register_dataarray_accessor("assoc")
+
 class DataArrayAccessor:
     """``da.assoc``: association maps. A dask-backed input gives a lazy result."""
 
@@ -168,7 +171,6 @@ class DataArrayAccessor:
         return teleconnections(self._field, method, dim, options)
 
 
-@xr.register_dataset_accessor("assoc")
 class DatasetAccessor:
     """``ds.assoc``: association of each variable, and maps of a result."""
 
@@ -339,3 +341,12 @@ class DatasetAccessor:
         looks |= {"levels": levels, "marks": marks}
         layout: dict[str, Any] = {"x": x, "y": y, "col": col, "col_wrap": col_wrap}
         return draw_field(self._dataset, ax, alpha=alpha, field=field, **layout, **looks)
+
+
+def _register(xarray: Any) -> None:
+    if getattr(xarray.DataArray, "assoc", None) is not DataArrayAccessor:  # unless it is reloaded
+        xarray.register_dataarray_accessor("assoc")(DataArrayAccessor)
+        xarray.register_dataset_accessor("assoc")(DatasetAccessor)
+
+
+when_imported("xarray", _register)

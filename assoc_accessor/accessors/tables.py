@@ -3,11 +3,10 @@
 from collections.abc import Hashable, Iterable, Sequence
 from typing import Any, Unpack
 
-import dask.dataframe as dd
 import pandas as pd
-from dask.dataframe.extensions import register_dataframe_accessor
 
 from assoc_accessor.accessors.docstrings import MethodLike, with_shared_parameters
+from assoc_accessor.accessors.import_hook import when_imported
 from assoc_accessor.calls.differences import frame_difference
 from assoc_accessor.calls.pairs import array_pair, compared, frame_pair
 from assoc_accessor.calls.tables import against_target, table_matrix, top_pairs
@@ -23,7 +22,7 @@ from assoc_accessor.results.spelling import suggests_keywords
 class TableAccessor:
     """The calls that pandas and dask DataFrames share."""
 
-    def __init__(self, frame: pd.DataFrame | dd.DataFrame) -> None:
+    def __init__(self, frame: Any) -> None:
         self._frame = frame
 
     @with_shared_parameters
@@ -223,9 +222,18 @@ class TableAccessor:
         return frame_difference(self._frame, first, second, method, options)
 
 
-@register_dataframe_accessor("assoc")
 class DaskFrameAccessor(TableAccessor):
     """``ddf.assoc``: lazy association between the columns of a dask DataFrame."""
+
+
+def _register(dask_dataframe: Any) -> None:
+    from dask.dataframe.extensions import register_dataframe_accessor
+
+    if getattr(dask_dataframe.DataFrame, "assoc", None) is not DaskFrameAccessor:  # or a reload
+        register_dataframe_accessor("assoc")(DaskFrameAccessor)
+
+
+when_imported("dask.dataframe", _register)
 
 
 @pd.api.extensions.register_dataframe_accessor("assoc")

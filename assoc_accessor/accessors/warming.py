@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from assoc_accessor.accessors.docstrings import MethodLike
 from assoc_accessor.accessors.functions import pair
@@ -47,6 +46,8 @@ def _warm(measure: Measure) -> None:
                 table.assoc.top(2, measure, **_OPTIONS)
                 table.assoc.corrwith(0, measure, **_OPTIONS)
                 pair(table[0], table[1], measure, **_OPTIONS)
+    import xarray as xr
+
     # A map is large enough to be transposed or swept only if the measure is quick.
     cells = 2_000 if estimator.get(UnitVectors) else 4
     values = np.random.default_rng(0).normal(size=(50, cells))

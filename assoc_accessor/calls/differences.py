@@ -1,19 +1,22 @@
 """The difference of two associations on the same rows."""
 
-from typing import Any
+from __future__ import annotations
 
-import dask.dataframe as dd
+from typing import TYPE_CHECKING, Any
+
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from assoc_accessor.calls.fields import field_map
 from assoc_accessor.calls.pairs import frame_pair
-from assoc_accessor.engine.tasks import task
+from assoc_accessor.engine.tasks import is_lazy, task
 from assoc_accessor.inputs.labels import place_of
 from assoc_accessor.inputs.request import make_plan
 from assoc_accessor.inputs.row_keywords import SECOND_PAIR
 from assoc_accessor.results.pair import Pair
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 
 def _places(columns: pd.Index, pair: Any, name: str) -> list[int]:
@@ -39,13 +42,15 @@ def frame_difference(frame: Any, first: Any, second: Any, method: Any, keywords:
         raise ValueError(f"first and second are the same pair, {first!r}. Name two that differ.")
     x, y, *added = frame.columns[np.array(one + two[one[0] == two[0] :])]
     result = frame_pair(frame, x, y, method, {**keywords, SECOND_PAIR: added})
-    label = task(_labelled, "pair") if isinstance(frame, dd.DataFrame) else _labelled
+    label = task(_labelled, "pair") if is_lazy(frame) else _labelled
     return label(result, (tuple(first), tuple(second)))
 
 
 def field_difference(
     x: xr.DataArray, first: Any, second: Any, method: Any, dim: Any, keywords: Any
 ) -> xr.Dataset:
+    import xarray as xr
+
     if second is None or isinstance(second, pd.DataFrame | xr.Dataset | dict | str):
         raise TypeError(f"second must be a DataArray or a Series, not {type(second).__name__}.")
     return field_map(x, first, method, dim, None, {**keywords, SECOND_PAIR: [second]})

@@ -3,10 +3,8 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-import dask.dataframe as dd
 import numpy as np
 import pandas as pd
-from dask.delayed import Delayed
 
 from assoc_accessor.calls.route import answer
 from assoc_accessor.design.rows import PLAIN_ROWS
@@ -15,7 +13,7 @@ from assoc_accessor.engine.limits import check_rows
 from assoc_accessor.engine.plan import Plan
 from assoc_accessor.engine.reducers.collect import LonePair
 from assoc_accessor.engine.row_jobs import on_row_sets, with_removals
-from assoc_accessor.engine.tasks import task
+from assoc_accessor.engine.tasks import is_lazy, task
 from assoc_accessor.engine.tile.blocks import prepare_block
 from assoc_accessor.inference.choices import quoted
 from assoc_accessor.inference.roles import FEW_LEVELS, Role
@@ -25,7 +23,6 @@ from assoc_accessor.inputs.labels import places_of
 from assoc_accessor.inputs.nominal import are_numbers
 from assoc_accessor.inputs.notes import notes_of, warns_once
 from assoc_accessor.inputs.pairs import columns_named, read_arrays, read_columns, read_pair
-from assoc_accessor.inputs.partitioned.readings import PartitionedRequest, codings
 from assoc_accessor.inputs.reading import Reading
 from assoc_accessor.inputs.request import Request, frame_request
 from assoc_accessor.inputs.variables import Variable
@@ -80,7 +77,7 @@ def array_pair(x: Any, y: Any, method: Any, keywords: Any, lags: Any = None) -> 
 
 
 def frame_pair(frame: Any, x: Any, y: Any, method: Any, keywords: Any) -> Any:
-    if isinstance(frame, dd.DataFrame):
+    if is_lazy(frame):
         return _partitioned_pair(frame, x, y, method, keywords)
     return _lone_pair(read_columns(frame, x, y, method, keywords))
 
@@ -105,7 +102,9 @@ def _scheduled_pair(
     )
 
 
-def _partitioned_pair(frame: dd.DataFrame, x: Any, y: Any, method: Any, keywords: Any) -> Delayed:
+def _partitioned_pair(frame: Any, x: Any, y: Any, method: Any, keywords: Any) -> Any:
+    from assoc_accessor.inputs.partitioned.readings import PartitionedRequest, codings
+
     request = PartitionedRequest(frame, method, keywords, None)
     sides = [
         request.required(request.frame, places_of(frame.columns, side), role)

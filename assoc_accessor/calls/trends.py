@@ -1,24 +1,26 @@
 """The association of each series with time, and its slope."""
 
-from collections.abc import Hashable
-from typing import Any
+from __future__ import annotations
 
-import dask.dataframe as dd
+from collections.abc import Hashable
+from typing import TYPE_CHECKING, Any
+
 import pandas as pd
-import xarray as xr
 
 from assoc_accessor.calls.fields import field_map, variable_maps
 from assoc_accessor.calls.tables import against_target
 from assoc_accessor.engine.plan import SLOPE_FIELDS
+from assoc_accessor.engine.tasks import is_lazy
 from assoc_accessor.inference.choices import listing
-from assoc_accessor.inputs.fields.arrays import core_dims
-from assoc_accessor.inputs.fields.rows import time_dim
 from assoc_accessor.inputs.labels import place_of
 from assoc_accessor.inputs.request import make_plan
 from assoc_accessor.inputs.row_keywords import AGAINST_TIME
 from assoc_accessor.inputs.time.dates import as_dates
 from assoc_accessor.inputs.time.removals import times_of
 from assoc_accessor.methods.protocols import Slope
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 
 def _against_time(method: Any, keywords: Any) -> dict[str, Any]:
@@ -35,6 +37,11 @@ def _against_time(method: Any, keywords: Any) -> dict[str, Any]:
 def field_trend(
     data: xr.DataArray | xr.Dataset, method: Any, dim: Any, keywords: Any
 ) -> xr.Dataset:
+    import xarray as xr
+
+    from assoc_accessor.inputs.fields.arrays import core_dims
+    from assoc_accessor.inputs.fields.rows import time_dim
+
     dims = core_dims(dim, list(data.dims), "The data")
     time: Hashable = time_dim(dims, [data])
     if time is None:
@@ -68,7 +75,7 @@ def _indexed(frame: Any, dim: Any) -> Any:
 
 def table_trend(frame: Any, method: Any, dim: Any, keywords: Any) -> Any:
     frame, step = _indexed(frame, dim), keywords.get("step")
-    if isinstance(frame, dd.DataFrame):
+    if is_lazy(frame):
         meta = pd.Series(index=frame._meta.index, dtype=float, name="time")
         times = frame.map_partitions(_times, step, meta=meta)
     else:

@@ -7,7 +7,6 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from numba.core import event
-from tqdm import tqdm
 
 _PATIENCE_SECONDS = 2.0
 
@@ -22,6 +21,8 @@ def progress_bar(progress: bool | str, name: str, tiles: int) -> Iterator[Callab
     if not (progress is True or (progress == "auto" and tiles > 1 and _is_watched())):
         yield lambda done=1: None
         return
+    from tqdm import tqdm
+
     lock = threading.Lock()
     delay = 0 if progress is True else _PATIENCE_SECONDS
     with tqdm(total=tiles, desc=name, unit="tile", delay=delay, leave=progress is True) as bar:
@@ -44,6 +45,8 @@ class _CompileNotice(event.Listener):
         self._depth += 1
         for progress, name in self.calls[-1:] if self._depth == 1 else ():
             if progress is True or (progress and _is_watched()):
+                from tqdm import tqdm
+
                 notice = f"{name}: compiling for first use"
                 # On the bar's own line, since a notebook cannot erase a second one.
                 line = tqdm(desc=notice, bar_format="{desc}", leave=False, position=0)

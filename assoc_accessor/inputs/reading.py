@@ -1,13 +1,17 @@
 """What reading a call gives: a job on bare numbers, and the labels to put back on its result."""
 
+from __future__ import annotations
+
 from collections.abc import Hashable, Mapping, Sequence
-from typing import Any, Generic, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar
 
 import pandas as pd
-import xarray as xr
 
 from assoc_accessor.design.schedule import ALL_ROWS
 from assoc_accessor.engine.jobs import AnyJob
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 Labels = TypeVar("Labels")
 

@@ -5,7 +5,6 @@ from dataclasses import replace
 from functools import lru_cache
 from typing import Any, NamedTuple
 
-import dask.array as da
 import numpy as np
 import pandas as pd
 
@@ -13,7 +12,7 @@ from assoc_accessor.design.rows import PLAIN_ROWS, Design
 from assoc_accessor.engine.jobs import Resources
 from assoc_accessor.engine.partial_plan import PartialPlan
 from assoc_accessor.engine.plan import Plan
-from assoc_accessor.engine.tasks import each_chunk
+from assoc_accessor.engine.tasks import each_chunk, is_lazy
 from assoc_accessor.engine.tile.parts import check_parts
 from assoc_accessor.inference.options import Options
 from assoc_accessor.inputs.columns import required_numbers
@@ -114,7 +113,7 @@ def design_of(given: Mapping[str, Any], plan: Plan) -> Design:
     """From the NumPy or dask values of those `CONDITIONS` that were given."""
     checked: dict[str, Any] = {}
     for name, values in given.items():
-        if isinstance(values, da.Array):
+        if is_lazy(values):
             whole = values.rechunk(
                 -1 if values.ndim == 2 else {values.ndim - 1: -1}, method="tasks"
             )

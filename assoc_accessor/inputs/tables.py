@@ -3,7 +3,6 @@
 from collections.abc import Hashable, Iterator, Mapping
 from typing import Any
 
-import dask
 import numpy as np
 import pandas as pd
 
@@ -54,6 +53,8 @@ def _columns(*tables: Any) -> Iterator[tuple[Hashable, Any]]:
 
 
 def _shipped(side: Side, chunks: Any, auto: int) -> LazySide:
+    import dask
+
     runs = column_runs(side.width, chunks, auto)
     # Copies, so that the graph still gives this answer if the frame changes later.
     blocks = [np.array(side.take(run), order="C") for run in runs]

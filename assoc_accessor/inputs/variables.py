@@ -5,14 +5,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from assoc_accessor.engine.plan import Plan
 from assoc_accessor.engine.sides import Side
 from assoc_accessor.inference.roles import Role
 from assoc_accessor.inputs.alignment.axes import labels_along
 from assoc_accessor.inputs.columns import required_block, required_numbers
-from assoc_accessor.inputs.fields.decoding import decoded
+from assoc_accessor.inputs.libraries import is_instance
 from assoc_accessor.inputs.nominal import may_be_nominal, named_column
 from assoc_accessor.inputs.numbers import array_numbers
 from assoc_accessor.inputs.roles import check_named
@@ -36,7 +35,9 @@ class Variable(NamedTuple):
 
 def as_table_or_array(data: Any, name: str) -> Any:
     """A Series or DataFrame if it has labels or odd types, else a plain numeric array."""
-    if isinstance(data, xr.DataArray):
+    if is_instance(data, "xarray", "DataArray"):
+        from assoc_accessor.inputs.fields.decoding import decoded
+
         data = decoded(data, name)
         if data.ndim in (1, 2) and data.dims[0] in data.indexes:
             return data.to_pandas().set_axis(labels_along(data, data.dims[0]))

@@ -1,12 +1,13 @@
 """``result.assoc.plot``: lay a field result out in panels of maps or lines."""
 
+from __future__ import annotations
+
 import math
 import numbers
 from collections.abc import Hashable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import xarray as xr
 
 from assoc_accessor.inference.choices import check_choice, listing
 from assoc_accessor.kernels.arrays import Array
@@ -28,6 +29,9 @@ from assoc_accessor.plots.maps import MARKS, draw_cells, is_cartopy, shape_ratio
 from assoc_accessor.plots.panels import check_count, columns_for, write_key, write_title
 from assoc_accessor.plots.quantities import drawn_field
 from assoc_accessor.plots.significance import Significance, significance
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 
 def _check_result(result: xr.Dataset) -> None:

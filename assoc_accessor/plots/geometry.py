@@ -1,10 +1,11 @@
 """Where a field result's cells go: which dims make panels, and which coordinates make axes."""
 
+from __future__ import annotations
+
 from collections.abc import Hashable, Sequence
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
-import xarray as xr
 
 from assoc_accessor.inference.choices import listing, suggestion
 from assoc_accessor.kernels.arrays import Array
@@ -12,6 +13,9 @@ from assoc_accessor.plots.canvas import pyplot
 from assoc_accessor.plots.degrees import label_degrees
 from assoc_accessor.plots.labels import LITERAL, label_dates, label_places, label_text, label_texts
 from assoc_accessor.plots.lags import lag_axis_name
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 _PANEL_DIMS = ("variable", "variable_2", "lag")
 _MARKS = {
@@ -138,6 +142,8 @@ def _is_monotonic(values: Array) -> bool:
 
 def ruler(result: xr.Dataset, name: Hashable) -> tuple[xr.Dataset, Ruler]:
     """The ruler of a coordinate, and the result in an order that runs along it."""
+    import xarray as xr
+
     coord = result[name]
     values, geographic, units = coord.to_numpy(), _geographic(coord), coord.attrs.get("units")
     title = label_text(name) + (f" [{units}]" if units and not geographic else "")

@@ -1,7 +1,10 @@
 """A field result over one dim: a line in its confidence band, or points if the dim has labels."""
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 import numpy as np
-import xarray as xr
 
 from assoc_accessor.plots.canvas import Axes, extent
 from assoc_accessor.plots.colours import BLUE, GREY
@@ -9,6 +12,9 @@ from assoc_accessor.plots.estimates import draw_points, drawn_limits, value_axis
 from assoc_accessor.plots.geometry import Ruler
 from assoc_accessor.plots.labels import LITERAL
 from assoc_accessor.plots.significance import Significance
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 DRAWN = ("statistic", "pvalue", "pvalue_adjusted", "ci_low", "ci_high")
 

@@ -1,11 +1,12 @@
 """A field result over two dims: maps, marked where significant."""
 
+from __future__ import annotations
+
 import math
 import sys
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import xarray as xr
 
 from assoc_accessor.kernels.arrays import Array
 from assoc_accessor.plots.canvas import Axes, extent
@@ -13,6 +14,9 @@ from assoc_accessor.plots.colours import Scale
 from assoc_accessor.plots.degrees import label_graticule
 from assoc_accessor.plots.geometry import Ruler, corners
 from assoc_accessor.plots.significance import Significance, draw_dots
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 _DOT_SPACING = 3.5  # points; a finer grid has a dot on every so many cells
 _PIECES_ROUND_THE_EARTH = 4  # a projection cannot tell the inside of a polygon that meets itself

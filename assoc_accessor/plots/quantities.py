@@ -1,14 +1,19 @@
 """Which field of a result is drawn, and on what kind of scale."""
 
+from __future__ import annotations
+
 from collections.abc import Hashable
+from typing import TYPE_CHECKING
 
 import numpy as np
-import xarray as xr
 
 from assoc_accessor.plots.geometry import check_name
 from assoc_accessor.plots.labels import measure_name, unsigned_name
 from assoc_accessor.plots.lines import DRAWN
 from assoc_accessor.results.description import CODED
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 _LIMITS = {"ci_low": "slope_low", "ci_high": "slope_high"}
 

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from assoc_accessor.kernels.arrays import Array
 from assoc_accessor.methods.registry import DEFAULT_RECORDS
@@ -64,6 +63,8 @@ def _placed(index: pd.Index) -> pd.Index:
 def _draw_lines(
     parts: Sequence[Part], attrs: Mapping[str, Any], ax: Any, test: Significance
 ) -> Array:
+    import xarray as xr
+
     axes = panels_down(ax, len(parts), 7.5 if len(parts) <= 4 else 5.0, 2.6)
     for panel, (title, rows) in zip(axes, parts, strict=True):
         name = rows.index.name or "window"

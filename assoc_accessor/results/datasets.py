@@ -1,17 +1,21 @@
 """Fields as an xarray Dataset that writes to netCDF and Zarr as it is."""
 
-from collections.abc import Hashable, Mapping, Sequence
-from typing import Any
+from __future__ import annotations
 
-import dask.array as da
+from collections.abc import Hashable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
 import numpy as np
-import xarray as xr
 
 from assoc_accessor.engine.plan import Fields
+from assoc_accessor.engine.tasks import is_lazy
 from assoc_accessor.inference.choices import listing
 from assoc_accessor.inputs.reading import GridLabels
 from assoc_accessor.results.description import CODED, code_names, describe, in_order
 from assoc_accessor.results.outcome import Outcome
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 _LONG_NAMES = {
     "pvalue": "p-value",
@@ -49,7 +53,7 @@ def _detached(coord: xr.Variable) -> xr.Variable:
 
 def _evenly_chunked(values: Any) -> Any:
     """Zarr needs equal chunks along each axis, but for a shorter last one."""
-    if not isinstance(values, da.Array) or not values.size:
+    if not is_lazy(values) or not values.size:
         return values
     return values.rechunk(values.chunksize, method="tasks")
 
@@ -66,6 +70,8 @@ def _check_names(fields: Fields, dims: Sequence[Hashable], coords: Mapping[Any, 
 def make_dataset(
     fields: Fields, dims: Sequence[Hashable], coords: Mapping[Any, Any], attrs: dict[str, Any]
 ) -> xr.Dataset:
+    import xarray as xr
+
     _check_names(fields, dims, coords)
     variables = {
         name: (dims, _evenly_chunked(fields[name]), _field_attrs(name, attrs))
@@ -96,6 +102,8 @@ def grid_dataset(outcome: Outcome[GridLabels]) -> xr.Dataset:
 
 def along_variables(*outcomes: Outcome[GridLabels]) -> xr.Dataset:
     """Join results along a new `variable` dim; one that lacks a dim is repeated along it."""
+    import xarray as xr
+
     parts = {outcome.labels.variable: grid_dataset(outcome) for outcome in outcomes}
     if any("variable" in part.variables or "variable" in part.dims for part in parts.values()):
         raise ValueError("The result needs the name 'variable' for itself. Rename it in the input.")

@@ -5,10 +5,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from dask.base import is_dask_collection
 
 from assoc_accessor.engine.plan import Fields
-from assoc_accessor.engine.tasks import task
+from assoc_accessor.engine.tasks import is_delayed, is_lazy, task
 from assoc_accessor.inputs.reading import TableLabels
 from assoc_accessor.results.description import describe, in_order, readable
 from assoc_accessor.results.outcome import Outcome
@@ -73,20 +72,20 @@ def _attrs(outcome: Outcome[TableLabels]) -> dict[str, Any]:
 
 def column_rows(outcome: Outcome[TableLabels]) -> Any:
     """A row per x, for a job with one y."""
-    build = task(field_table, "table") if is_dask_collection(outcome.fields["n"]) else field_table
+    build = task(field_table, "table") if is_lazy(outcome.fields["n"]) else field_table
     x, stack = outcome.labels.x, outcome.labels.stack
     return build(outcome.fields, x if stack is None else stacked_index(stack, x), _attrs(outcome))
 
 
 def set_rows(outcome: Outcome[TableLabels]) -> Any:
     """A row per lag, group or window, for one pair."""
-    build = task(field_table, "table") if is_dask_collection(outcome.fields["n"]) else field_table
+    build = task(field_table, "table") if is_lazy(outcome.fields["n"]) else field_table
     return build(outcome.fields, outcome.labels.stack, _attrs(outcome))
 
 
 def strongest_rows(outcome: Outcome[TableLabels]) -> Any:
     """A row per pair that `top` kept."""
-    build = task(pair_table, "table") if is_dask_collection(outcome.fields) else pair_table
+    build = task(pair_table, "table") if is_delayed(outcome.fields) else pair_table
     return build(
         outcome.fields, outcome.labels.x, outcome.labels.x, _attrs(outcome), outcome.labels.stack
     )

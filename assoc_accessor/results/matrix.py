@@ -1,19 +1,17 @@
 """The result for every pair of columns."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable, Hashable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import dask
-import dask.array as da
 import numpy as np
 import pandas as pd
-import xarray as xr
-from dask.highlevelgraph import HighLevelGraph
 
 from assoc_accessor.engine.limits import check_bytes
 from assoc_accessor.engine.plan import Fields
-from assoc_accessor.engine.tasks import key_prefix, task
+from assoc_accessor.engine.tasks import is_lazy, key_prefix, task
 from assoc_accessor.inputs.reading import TableLabels
 from assoc_accessor.results.datasets import make_dataset, skipped_attr
 from assoc_accessor.results.description import CODED, describe, in_order, readable
@@ -23,6 +21,9 @@ from assoc_accessor.results.outcome import Outcome
 from assoc_accessor.results.paper_table import check_options, paper_table, written
 from assoc_accessor.results.record import Record, draw
 from assoc_accessor.results.spelling import suggests_keywords
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 
 def _frame(
@@ -115,13 +116,13 @@ class Matrix(Record):
 
     @property
     def _lazy(self) -> bool:
-        return isinstance(self._fields["n"], da.Array)
+        return is_lazy(self._fields["n"])
 
     def _present(self, name: str) -> Any:
         build = task(_frame, name) if self._lazy else _frame
         return build(name, self._fields[name], *self._labels, self._stack, self.attrs)
 
-    def compute(self, **scheduler_options: Any) -> "Matrix":
+    def compute(self, **scheduler_options: Any) -> Matrix:
         """Compute every field in one pass. A finished result returns itself.
 
         Parameters
@@ -131,6 +132,8 @@ class Matrix(Record):
         """
         if not self._lazy:
             return self
+        import dask
+
         check_bytes(sum(values.nbytes for values in self._fields.values()), self._fields["n"].shape)
         return dask.compute(self, **scheduler_options)[0]
 
@@ -288,8 +291,11 @@ class Matrix(Record):
     def __dask_graph__(self) -> Any:
         if not self._lazy:
             return None
+        from dask.base import tokenize
+        from dask.highlevelgraph import HighLevelGraph
+
         # An empty layer that needs every field stops dask from fusing away one that another uses.
-        name = f"{key_prefix('matrix')}-{dask.base.tokenize(self.__dask_layers__())}"
+        name = f"{key_prefix('matrix')}-{tokenize(self.__dask_layers__())}"
         return HighLevelGraph.from_collections(name, {}, list(self._fields.values()))
 
     def __dask_keys__(self) -> Any:
@@ -299,7 +305,9 @@ class Matrix(Record):
         return tuple(values.name for values in self._fields.values())
 
     def __dask_tokenize__(self) -> Any:
-        return dask.base.tokenize(self._fields, self._labels, self.attrs, self._stack)
+        from dask.base import tokenize
+
+        return tokenize(self._fields, self._labels, self.attrs, self._stack)
 
     @property
     def _labelling(self) -> tuple[Any, ...]:
@@ -311,15 +319,24 @@ class Matrix(Record):
     def __dask_postpersist__(self) -> Any:
         return self._on_graph, ()
 
-    def _on_graph(self, graph: Any, **renaming: Any) -> "Matrix":
+    def _on_graph(self, graph: Any, **renaming: Any) -> Matrix:
         fields = {}
         for name, values in self._fields.items():
             rebuild, args = values.__dask_postpersist__()
             fields[name] = rebuild(graph, *args, **renaming)
         return Matrix(fields, *self._labelling)
 
-    __dask_optimize__ = staticmethod(da.Array.__dask_optimize__)
-    __dask_scheduler__ = staticmethod(da.Array.__dask_scheduler__)
+    @property
+    def __dask_optimize__(self) -> Any:
+        from dask.array import Array
+
+        return Array.__dask_optimize__
+
+    @property
+    def __dask_scheduler__(self) -> Any:
+        from dask.array import Array
+
+        return Array.__dask_scheduler__
 
 
 def _as_lists(tiles: Any) -> Any:

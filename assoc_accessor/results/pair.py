@@ -1,12 +1,13 @@
 """The result for one pair of variables."""
 
+from __future__ import annotations
+
 from collections.abc import Hashable, Iterator
 from html import escape
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from dask.delayed import Delayed
 
 from assoc_accessor.engine.plan import COVARIANCE, Fields, Plan
 from assoc_accessor.engine.tasks import task
@@ -21,6 +22,9 @@ from assoc_accessor.results.frames import set_rows, stacked_index
 from assoc_accessor.results.outcome import Outcome
 from assoc_accessor.results.record import Record, draw
 from assoc_accessor.results.spelling import suggests_keywords
+
+if TYPE_CHECKING:
+    from dask.delayed import Delayed
 
 
 class Sample(NamedTuple):
@@ -83,7 +87,7 @@ class Pair(Record):
     def __getitem__(self, name: str | int) -> Any:
         return tuple(self)[name] if isinstance(name, int) else super().__getitem__(name)
 
-    def compute(self) -> "Pair":
+    def compute(self) -> Pair:
         """Return this finished result, so that one program suits pandas and dask input."""
         return self
 

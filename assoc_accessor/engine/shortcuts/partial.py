@@ -6,7 +6,7 @@ from itertools import combinations
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.linalg import lapack
+import scipy  # it loads scipy.linalg on first use
 
 from assoc_accessor.design.rows import Design
 from assoc_accessor.engine.alerts import Alerts, Names
@@ -97,8 +97,8 @@ def _inverse(plan: Plan, values: Floats, design: Design, names: Names) -> _Inver
     if n <= len(values) + span.dimensions:
         raise _too_few_rows(values, names, n, len(values) + span.dimensions + 1)
     correlations = unit @ unit.T
-    factor, failed = lapack.dpotrf(correlations)
-    upper = factor if failed else lapack.dpotri(factor)[0]
+    factor, failed = scipy.linalg.lapack.dpotrf(correlations)
+    upper = factor if failed else scipy.linalg.lapack.dpotri(factor)[0]
     if failed or np.diag(upper).max() > 1 / _LEAST_LEFT:
         raise _determined(correlations, names)
     scale = 1 / np.sqrt(np.diag(upper))

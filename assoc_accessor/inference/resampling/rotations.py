@@ -8,7 +8,7 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import fft
+import scipy  # it loads scipy.fft on first use
 
 from assoc_accessor.inference.resampling.draws import random_orders
 from assoc_accessor.kernels.arrays import Array, Floats, Ints, Rows
@@ -23,7 +23,7 @@ _PAIRS_AT_ONCE = 16
 def _spectra(scored: Scored, used: Ints, orders: Rows) -> Array:
     """Of each column's scores, sorted and then put in each order: so rows may come in any order."""
     sizes = scored.sizes[used].astype(np.int64).ravel()
-    return fft.rfft(scored.scores[used].repeat(sizes).reshape(used.size, -1)[:, orders])
+    return scipy.fft.rfft(scored.scores[used].repeat(sizes).reshape(used.size, -1)[:, orders])
 
 
 def _extremeness(sums: Floats, alternative: str) -> Floats:
@@ -49,7 +49,7 @@ def rotated_pvalues(
         for x, y in parts:
             # Each two orders serve both ways round, so it does not matter which column is x.
             spectra = _spectra(x, of_x, orders)[a] * _spectra(y, of_y, orders[::-1])[b]
-            drawn.append(_extremeness(fft.irfft(spectra, n), alternative))
+            drawn.append(_extremeness(scipy.fft.irfft(spectra, n), alternative))
             observed.append(_extremeness(_observed(x, y, ix[run], iy[run]), alternative))
         least = np.max(observed, axis=0)[:, None, None] - _SLACK
         hits[run] = np.count_nonzero(np.max(drawn, axis=0) >= least, axis=(1, 2))

@@ -7,7 +7,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft
+import scipy  # it loads scipy.fft on first use
 
 from assoc_accessor.design.spacing import Spacing
 from assoc_accessor.inference.batch import Batch, Columns
@@ -68,9 +68,9 @@ def _displacements(lattice: Lattice, share: int) -> tuple[Ints, Ints, Mask]:
 def _displaced_sums(series: Floats, lattice: Lattice, lines: Ints, steps: Ints) -> Floats:
     """(variables, displacements) sums of the products of values that lie so far apart."""
     height, width = lattice.shape
-    padded = [fft.next_fast_len(width + int(steps.max()), real=True)]
+    padded = [scipy.fft.next_fast_len(width + int(steps.max()), real=True)]
     if lattice.spatial:
-        padded.insert(0, fft.next_fast_len(height + int(lines.max())))
+        padded.insert(0, scipy.fft.next_fast_len(height + int(lines.max())))
     line, step = (np.broadcast_to(at, series.shape) for at in lattice[:2])
     sums = np.empty((len(series), lines.size))
     at_once = max(_VALUES_AT_ONCE // (height * width), 1)
@@ -78,10 +78,10 @@ def _displaced_sums(series: Floats, lattice: Lattice, lines: Ints, steps: Ints) 
         part = slice(start, start + at_once)
         laid = np.zeros((len(series[part]), height, width))
         laid[np.arange(len(laid))[:, None], line[part], step[part]] = series[part]
-        spectrum = fft.rfftn(laid, padded)
+        spectrum = scipy.fft.rfftn(laid, padded)
         power = spectrum.real**2 + spectrum.imag**2
         power = power if lattice.spatial else power.sum(axis=1, keepdims=True)
-        sums[part] = fft.irfftn(power, padded)[:, lines, steps]
+        sums[part] = scipy.fft.irfftn(power, padded)[:, lines, steps]
     return sums
 
 

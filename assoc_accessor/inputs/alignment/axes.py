@@ -1,11 +1,16 @@
 """What the name of an axis says about its labels."""
 
+from __future__ import annotations
+
 from collections.abc import Hashable, Sequence
+from typing import TYPE_CHECKING
 
 import pandas as pd
-import xarray as xr
 
 from assoc_accessor.inputs.notes import note
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 _LONGITUDE = {"lon", "lons", "long", "longitude", "nav_lon"}
 _EAST = {"degrees_east", "degree_east", "degrees_e", "degree_e", "degreese", "degreee"}  # as in CF

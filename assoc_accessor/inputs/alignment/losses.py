@@ -9,7 +9,6 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from assoc_accessor.inference.choices import quoted
 from assoc_accessor.inputs.alignment.matching import (
@@ -18,6 +17,7 @@ from assoc_accessor.inputs.alignment.matching import (
     in_level_order,
     plain_labels,
 )
+from assoc_accessor.inputs.libraries import is_cftime_index
 from assoc_accessor.inputs.notes import note
 from assoc_accessor.kernels.arrays import Ints, Mask
 
@@ -43,7 +43,8 @@ def _levels(index: pd.Index) -> list[pd.Index]:
 
 def _ends(level: pd.Index) -> pd.Index:
     level = level.dropna()
-    ordered = level.dtype.kind in "iufmM" or isinstance(level, pd.PeriodIndex | xr.CFTimeIndex)
+    other_dates = isinstance(level, pd.PeriodIndex) or is_cftime_index(level)
+    ordered = level.dtype.kind in "iufmM" or other_dates
     return level[[level.argmin(), level.argmax()]] if ordered and len(level) else level[:0]
 
 

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from assoc_accessor.inference.choices import quoted
 from assoc_accessor.inputs.alignment.axes import is_longitude
+from assoc_accessor.inputs.libraries import is_cftime_index
 from assoc_accessor.kernels.arrays import Array, Ints
 
 FULL_CIRCLE = 360
@@ -33,7 +33,7 @@ def plain_labels(index: pd.Index) -> pd.Index:
     if dtype.kind in "iuf":
         return index.astype(np.float64 if index.hasnans else dtype.numpy_dtype)
     try:
-        if isinstance(index, xr.CFTimeIndex) and index.calendar in _REAL_CALENDARS:
+        if is_cftime_index(index) and index.calendar in _REAL_CALENDARS:
             return pd.DatetimeIndex([date.isoformat() for date in index], name=index.name)
         if index.inferred_type in ("date", "datetime"):
             return pd.DatetimeIndex(index)

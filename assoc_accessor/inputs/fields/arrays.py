@@ -4,14 +4,13 @@ import math
 from collections.abc import Hashable, Sequence
 from typing import Any
 
-import dask.array as da
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from assoc_accessor.engine.chunking import whole_rows
 from assoc_accessor.engine.sides import as_selection
-from assoc_accessor.engine.tasks import each_chunk
+from assoc_accessor.engine.tasks import each_chunk, is_lazy
 from assoc_accessor.inference.choices import listing, suggestion
 from assoc_accessor.inputs.alignment.axes import labels_along
 from assoc_accessor.inputs.columns import required_numbers
@@ -88,7 +87,7 @@ def series_of(field: xr.DataArray, order: Sequence[Hashable], core: int, ordinal
     data = field.variable.transpose(*order).data
     lead = data.shape[: data.ndim - core]
     data = data.reshape(*lead, math.prod(data.shape[len(lead) :]))
-    if isinstance(data, da.Array):
+    if is_lazy(data):
         if data.dtype.kind in "fb" or data.dtype.itemsize < 8:
             return data
         # Wide integers and dates may need a shift, which must be one for the whole series.

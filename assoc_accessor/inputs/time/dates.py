@@ -1,16 +1,21 @@
 """Dates of any type and calendar, as numbers."""
 
+from __future__ import annotations
+
 import datetime
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from assoc_accessor.inputs.alignment.matching import plain_labels
+from assoc_accessor.inputs.libraries import is_cftime_index
 from assoc_accessor.kernels.arrays import Floats, Ints
 
-Dates: TypeAlias = pd.DatetimeIndex | xr.CFTimeIndex
+if TYPE_CHECKING:
+    import xarray as xr
+
+Dates: TypeAlias = "pd.DatetimeIndex | xr.CFTimeIndex"
 
 NO_PERIOD = -(2**62)  # of a date that a calendar lacks; no lag reaches a real period from it
 _DAYS_IN_YEAR = {"360_day": 360.0, "noleap": 365.0, "all_leap": 366.0}
@@ -25,9 +30,11 @@ def as_dates(index: pd.Index | None) -> Dates | None:
         return None
     if isinstance(index, pd.PeriodIndex):
         return index.to_timestamp()
-    if isinstance(index, Dates):
+    if isinstance(index, pd.DatetimeIndex) or is_cftime_index(index):
         return index
     if index.dtype == object and len(index) and type(index[0]).__module__.startswith("cftime"):
+        import xarray as xr
+
         return xr.CFTimeIndex(index, name=index.name)
     plain = plain_labels(index)
     return plain if isinstance(plain, pd.DatetimeIndex) else None
@@ -50,7 +57,7 @@ def required_dates(index: pd.Index | None, name: str, purpose: str) -> Dates:
 
 
 def _calendar(dates: Dates) -> str | None:
-    return dates[0].calendar if isinstance(dates, xr.CFTimeIndex) and len(dates) else None
+    return dates[0].calendar if is_cftime_index(dates) and len(dates) else None
 
 
 def days(dates: Dates) -> Floats:
