@@ -1,59 +1,72 @@
-"""Compile ahead of time, by making the usual calls on small made-up data."""
+"""Compile ahead of time, on all the cores. Workers hand over their kernels by the disk cache."""
 
+import contextlib
+import os
+import subprocess
+import sys
+import tempfile
 import warnings
 from collections.abc import Iterable, Iterator
+from pathlib import Path
 from typing import Any
 
-import numpy as np
-import pandas as pd
-
 from assoc_accessor.accessors.docstrings import MethodLike
-from assoc_accessor.accessors.functions import pair
+from assoc_accessor.accessors.usual_calls import make_usual_calls
 from assoc_accessor.engine.alerts import AssocWarning
-from assoc_accessor.inference.options import Options
-from assoc_accessor.methods.protocols import UnitVectors
-from assoc_accessor.methods.record import Measure
+from assoc_accessor.engine.pool import default_threads
+from assoc_accessor.kernels.cache import KernelCache
 from assoc_accessor.methods.registry import MEASURES, find_measure
 
-# Measures choose their kernels and tests by the rows and the number of pairs.
-_SHAPES = ((7, 3), (50, 8), (200, 3), (700, 8), (2_100, 2))
-_WIDE = (70, 100)  # has enough pairs for a table of t tests
-_LAYOUTS: Any = ("C", "F")
-_MOST_SECONDS = 0.2  # for a shape's statistics; slower ones are left out
-_OPTIONS: dict[str, Any] = {"n_resamples": 19, "n_jobs": 1, "progress": False}
+# Each holds a compiler in memory, and Λ alone is a fifth of the work, so more would only wait.
+_MOST_PROCESSES = 6
+# A new interpreter, since multiprocessing would run the user's script again, or fork its threads.
+_WORKER = f"import sys, {__name__} as warming; warming._take_turns(sys.argv[1], sys.argv[2:])"
 
 
-def _tables(rows: int, columns: int) -> Iterator[pd.DataFrame]:
-    """Measurements, ratings and a mix, both related and not, with gaps and without."""
-    rng = np.random.default_rng(0)
-    values = rng.normal(size=(rows, columns))
-    values[:, 1] += 4 * values[:, 0]
-    ratings = np.digitize(values, [-1.0, 0.0, 1.0]).astype(float)
-    for table in (values, ratings, np.where(np.arange(columns) % 2, np.exp(values), ratings)):
-        for given in (table, np.where(np.eye(rows, columns), np.nan, table)):
-            # pandas hands over one layout read-only and the other as a copy; each compiles apart.
-            yield from (
-                pd.DataFrame(np.array(given, order=order), copy=False) for order in _LAYOUTS
-            )
+def _take_turns(claims: str, names: list[str]) -> list[str]:
+    """Warm each measure that no other process has claimed in this folder, and name those."""
+    warmed = []
+    for name in names:
+        try:
+            Path(claims, name).mkdir()
+        except FileExistsError:
+            continue
+        make_usual_calls(MEASURES[name])
+        warmed.append(name)
+    return warmed
 
 
-def _warm(measure: Measure) -> None:
-    estimator = measure._method(Options()).estimator
-    for rows, columns in _SHAPES + ((_WIDE,) if estimator.get(UnitVectors) else ()):
-        if columns**2 * estimator.seconds(rows) < _MOST_SECONDS:
-            for table in _tables(rows, columns):
-                table.assoc.matrix(measure, **_OPTIONS)
-                table.assoc.top(2, measure, **_OPTIONS)
-                table.assoc.corrwith(0, measure, **_OPTIONS)
-                pair(table[0], table[1], measure, **_OPTIONS)
-    import xarray as xr
+@contextlib.contextmanager
+def _worker(claims: str, names: list[str]) -> Iterator[subprocess.Popen[bytes]]:
+    """It finds modules where this process does, and is stopped if this one is interrupted."""
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))}
+    command = [sys.executable, "-P", "-c", _WORKER, claims, *names]
+    quiet: Any = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
+    with subprocess.Popen(command, env=environment, **quiet) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
 
-    # A map is large enough to be transposed or swept only if the measure is quick.
-    cells = 2_000 if estimator.get(UnitVectors) else 4
-    values = np.random.default_rng(0).normal(size=(50, cells))
-    for kind in (np.float32, np.float64):
-        field = xr.DataArray(values.astype(kind), dims=["time", "cell"])
-        field.assoc.corr(field.mean("cell"), measure, **_OPTIONS)
+
+def _warm_side_by_side(names: list[str]) -> list[str]:
+    """Share the measures with workers if that can help, and name those warmed in this process."""
+    processes = min(default_threads(), len(names), _MOST_PROCESSES)
+    has_interpreter = sys.executable and not getattr(sys, "frozen", False)
+    if processes < 2 or not has_interpreter or KernelCache(_take_turns).cache_path is None:
+        return []
+    # Without a temporary folder or leave to start processes, the caller does all the work.
+    with contextlib.suppress(OSError), contextlib.ExitStack() as stack:
+        claims = stack.enter_context(tempfile.TemporaryDirectory())
+        # Neighbours in the registry share kernels, so the processes start far apart.
+        starts = (len(names) * number // processes for number in range(1, processes))
+        orders = (names[start:] + names[:start] for start in starts)
+        workers = [stack.enter_context(_worker(claims, order)) for order in orders]
+        warmed = _take_turns(claims, names)
+        for worker in workers:
+            worker.wait()
+        return warmed
+    return []
 
 
 def warmup(methods: MethodLike | Iterable[MethodLike] | None = None) -> None:
@@ -65,7 +78,8 @@ def warmup(methods: MethodLike | Iterable[MethodLike] | None = None) -> None:
     Parameters
     ----------
     methods : str, settings, or a list of them, optional
-        By default every measure, which takes some minutes.
+        By default every measure, which takes about a minute. Several measures are compiled side
+        by side, in a process for each core.
 
     Examples
     --------
@@ -74,6 +88,10 @@ def warmup(methods: MethodLike | Iterable[MethodLike] | None = None) -> None:
     given: Any = MEASURES if methods is None else methods
     several = isinstance(given, Iterable) and not isinstance(given, str)
     measures = list(map(find_measure, given if several else [given]))
+    names = [name for name, measure in MEASURES.items() if measure in measures]
     with warnings.catch_warnings(action="ignore", category=AssocWarning):
+        warmed = [MEASURES[name] for name in _warm_side_by_side(names)]
+        # This loads what the workers compiled, and makes up for any that failed.
         for measure in measures:
-            _warm(measure)
+            if measure not in warmed:
+                make_usual_calls(measure)
