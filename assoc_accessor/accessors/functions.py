@@ -6,7 +6,7 @@ import pandas as pd
 
 from assoc_accessor.accessors.docstrings import MethodLike, with_shared_parameters
 from assoc_accessor.calls.pairs import array_pair
-from assoc_accessor.inputs.keywords import Keywords
+from assoc_accessor.inputs.options.keywords import Keywords
 from assoc_accessor.methods.registry import DEFAULT_RECORDS, MEASURES
 from assoc_accessor.results.pair import Pair
 

@@ -15,7 +15,7 @@ from assoc_accessor.calls.fields import (
     variable_matrices,
 )
 from assoc_accessor.calls.trends import field_trend
-from assoc_accessor.inputs.keywords import Keywords
+from assoc_accessor.inputs.options.keywords import Keywords
 from assoc_accessor.plots.fields import draw_field
 from assoc_accessor.results.spelling import suggests_keywords
 

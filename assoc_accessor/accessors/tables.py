@@ -11,7 +11,7 @@ from assoc_accessor.calls.differences import frame_difference
 from assoc_accessor.calls.pairs import array_pair, compared, frame_pair
 from assoc_accessor.calls.tables import against_target, table_matrix, top_pairs
 from assoc_accessor.calls.trends import table_trend
-from assoc_accessor.inputs.keywords import Keywords
+from assoc_accessor.inputs.options.keywords import Keywords
 from assoc_accessor.plots import matrices, scatter  # noqa: F401  (they register with `draw`)
 from assoc_accessor.plots.comparison import draw_comparison
 from assoc_accessor.plots.tables import draw_table

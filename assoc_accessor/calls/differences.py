@@ -10,9 +10,9 @@ import pandas as pd
 from assoc_accessor.calls.fields import field_map
 from assoc_accessor.calls.pairs import frame_pair
 from assoc_accessor.engine.tasks import is_lazy, task
-from assoc_accessor.inputs.labels import place_of
-from assoc_accessor.inputs.request import make_plan
-from assoc_accessor.inputs.row_keywords import SECOND_PAIR
+from assoc_accessor.inputs.adapters.labels import place_of
+from assoc_accessor.inputs.options.plans import make_plan
+from assoc_accessor.inputs.options.schedule_keywords import SECOND_PAIR
 from assoc_accessor.results.pair import Pair
 
 if TYPE_CHECKING:

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 def field_map(
     x: xr.DataArray, other: Any, method: Any, dim: Any, lags: Any, keywords: Any
 ) -> xr.Dataset:
-    from assoc_accessor.inputs.fields.readings import read_map
+    from assoc_accessor.inputs.adapters.xarray.readings import read_map
 
     return answer([read_map(x, other, method, dim, lags, keywords)], grid_dataset)
 
@@ -22,18 +22,18 @@ def field_map(
 def variable_maps(
     dataset: xr.Dataset, other: Any, method: Any, dim: Any, lags: Any, keywords: Any
 ) -> xr.Dataset:
-    from assoc_accessor.inputs.fields.readings import read_variable_maps
+    from assoc_accessor.inputs.adapters.xarray.readings import read_variable_maps
 
     return answer(read_variable_maps(dataset, other, method, dim, lags, keywords), along_variables)
 
 
 def teleconnections(x: xr.DataArray, method: Any, dim: Any, keywords: Any) -> xr.Dataset:
-    from assoc_accessor.inputs.fields.readings import read_cell_matrix
+    from assoc_accessor.inputs.adapters.xarray.readings import read_cell_matrix
 
     return answer([read_cell_matrix(x, method, dim, keywords)], grid_dataset)
 
 
 def variable_matrices(dataset: xr.Dataset, method: Any, dim: Any, keywords: Any) -> xr.Dataset:
-    from assoc_accessor.inputs.fields.readings import read_variable_matrix
+    from assoc_accessor.inputs.adapters.xarray.readings import read_variable_matrix
 
     return answer([read_variable_matrix(dataset, method, dim, keywords)], grid_dataset)

@@ -17,15 +17,20 @@ from assoc_accessor.engine.tasks import is_lazy, task
 from assoc_accessor.engine.tile.blocks import prepare_block
 from assoc_accessor.inference.choices import quoted
 from assoc_accessor.inference.roles import FEW_LEVELS, Role
-from assoc_accessor.inputs.columns import NotOrderedError
+from assoc_accessor.inputs.adapters.labels import places_of
+from assoc_accessor.inputs.adapters.pandas.pairs import (
+    columns_named,
+    read_arrays,
+    read_columns,
+    read_pair,
+)
+from assoc_accessor.inputs.adapters.pandas.variables import Variable
 from assoc_accessor.inputs.combinations import check_units
-from assoc_accessor.inputs.labels import places_of
-from assoc_accessor.inputs.nominal import are_numbers
 from assoc_accessor.inputs.notes import notes_of, warns_once
-from assoc_accessor.inputs.pairs import columns_named, read_arrays, read_columns, read_pair
+from assoc_accessor.inputs.options.plans import Request, frame_request
 from assoc_accessor.inputs.reading import Reading
-from assoc_accessor.inputs.request import Request, frame_request
-from assoc_accessor.inputs.variables import Variable
+from assoc_accessor.inputs.values.columns import NotOrderedError
+from assoc_accessor.inputs.values.nominal import are_numbers
 from assoc_accessor.methods.protocols import ColumnWarning
 from assoc_accessor.methods.registry import FOR_NUMBERS, MEASURES
 from assoc_accessor.results.frames import set_rows
@@ -103,7 +108,7 @@ def _scheduled_pair(
 
 
 def _partitioned_pair(frame: Any, x: Any, y: Any, method: Any, keywords: Any) -> Any:
-    from assoc_accessor.inputs.partitioned.readings import PartitionedRequest, codings
+    from assoc_accessor.inputs.adapters.dask.readings import PartitionedRequest, codings
 
     request = PartitionedRequest(frame, method, keywords, None)
     sides = [

@@ -6,15 +6,15 @@ from typing import Any
 from assoc_accessor.calls.route import answer
 from assoc_accessor.engine.reducers.top_k import TopK
 from assoc_accessor.engine.tasks import is_lazy
+from assoc_accessor.inputs.adapters.pandas.tables import read_frame
 from assoc_accessor.inputs.reading import Reading, TableLabels
-from assoc_accessor.inputs.tables import read_frame
 from assoc_accessor.results.frames import column_rows, strongest_rows
 from assoc_accessor.results.matrix import as_matrix
 
 
 def _read(frame: Any, method: Any, keywords: Any, **sides: Any) -> Reading[TableLabels]:
     if is_lazy(frame):
-        from assoc_accessor.inputs.partitioned.readings import read_partitioned
+        from assoc_accessor.inputs.adapters.dask.readings import read_partitioned
 
         return read_partitioned(frame, method, keywords, **sides)
     return read_frame(frame, method, keywords, **sides)

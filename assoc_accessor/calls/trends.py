@@ -12,9 +12,9 @@ from assoc_accessor.calls.tables import against_target
 from assoc_accessor.engine.plan import SLOPE_FIELDS
 from assoc_accessor.engine.tasks import is_lazy
 from assoc_accessor.inference.choices import listing
-from assoc_accessor.inputs.labels import place_of
-from assoc_accessor.inputs.request import make_plan
-from assoc_accessor.inputs.row_keywords import AGAINST_TIME
+from assoc_accessor.inputs.adapters.labels import place_of
+from assoc_accessor.inputs.options.plans import make_plan
+from assoc_accessor.inputs.options.schedule_keywords import AGAINST_TIME
 from assoc_accessor.inputs.time.dates import as_dates
 from assoc_accessor.inputs.time.removals import times_of
 from assoc_accessor.methods.protocols import Slope
@@ -39,8 +39,8 @@ def field_trend(
 ) -> xr.Dataset:
     import xarray as xr
 
-    from assoc_accessor.inputs.fields.arrays import core_dims
-    from assoc_accessor.inputs.fields.rows import time_dim
+    from assoc_accessor.inputs.adapters.xarray.arrays import core_dims
+    from assoc_accessor.inputs.adapters.xarray.rows import time_dim
 
     dims = core_dims(dim, list(data.dims), "The data")
     time: Hashable = time_dim(dims, [data])

@@ -12,9 +12,9 @@ import pandas as pd
 from assoc_accessor.engine.plan import COVARIANCE, Fields, Plan
 from assoc_accessor.engine.tasks import task
 from assoc_accessor.inference.choices import quoted
-from assoc_accessor.inputs.nominal import as_nominal, joined_codings, may_be_nominal
+from assoc_accessor.inputs.adapters.pandas.variables import Variable
 from assoc_accessor.inputs.reading import TableLabels
-from assoc_accessor.inputs.variables import Variable
+from assoc_accessor.inputs.values.nominal import as_nominal, joined_codings, may_be_nominal
 from assoc_accessor.kernels.arrays import Array, Floats
 from assoc_accessor.methods.protocols import PlottedScores
 from assoc_accessor.results.description import describe, headline, in_order, readable

@@ -10,7 +10,7 @@ import pytest
 import xarray as xr
 
 import assoc_accessor as aa
-from assoc_accessor.inputs.keywords import Keywords
+from assoc_accessor.inputs.options.keywords import Keywords
 from tests.samples import METHODS, messy_table
 
 

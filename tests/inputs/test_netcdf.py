@@ -6,7 +6,7 @@ import pytest
 import xarray as xr
 
 import assoc_accessor as aa
-from assoc_accessor.inputs.fields.decoding import decoded
+from assoc_accessor.inputs.adapters.xarray.decoding import decoded
 
 X, Y = np.array([1, 3, 2, 5, 4, 7, 9, 6, 8]), np.array([2.0, 1, 4, 9, 7, 8, 3, 5, 6])
 FIRST_EIGHT = 0.343708

@@ -15,7 +15,7 @@ from assoc_accessor.engine.tile.blocks import prepare_block
 from assoc_accessor.inference.batch import Batch
 from assoc_accessor.inference.pairs import Pairs
 from assoc_accessor.inference.protocols import LeftOut
-from assoc_accessor.inputs.request import make_plan
+from assoc_accessor.inputs.options.plans import make_plan
 from tests.calls.time.series import field, index, rejected
 from tests.samples import (
     FEW_DRAWS,

@@ -12,7 +12,7 @@ import assoc_accessor  # noqa: F401
 from assoc_accessor.engine.corrections import lazy as lazy_family
 from assoc_accessor.engine.executors import rank_products
 from assoc_accessor.inference import adjustment
-from assoc_accessor.inputs.partitioned import readings
+from assoc_accessor.inputs.adapters.dask import readings
 
 
 @pytest.fixture(autouse=True)

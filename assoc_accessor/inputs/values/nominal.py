@@ -9,8 +9,8 @@ import pandas as pd
 
 from assoc_accessor.inference.choices import quoted
 from assoc_accessor.inference.roles import TOO_MANY_LEVELS, Role, too_many_levels
-from assoc_accessor.inputs.misread import likely_cause, may_be_misread
 from assoc_accessor.inputs.notes import note
+from assoc_accessor.inputs.values.misread import likely_cause, may_be_misread
 from assoc_accessor.kernels.arrays import Array, Floats
 from assoc_accessor.kernels.levels import as_tags
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from assoc_accessor.inference.choices import listing, quoted, suggestion
-from assoc_accessor.inputs.labels import is_label, place_of
+from assoc_accessor.inputs.adapters.labels import is_label, place_of
 from assoc_accessor.inputs.time.periods import matched_places
 from assoc_accessor.kernels.arrays import Floats, Ints
 

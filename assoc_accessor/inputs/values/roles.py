@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from assoc_accessor.inference.roles import TOO_MANY_LEVELS, Role, unfit_for
-from assoc_accessor.inputs.columns import Table, no_usable_column, read_table
-from assoc_accessor.inputs.nominal import not_categories, tagged_table
+from assoc_accessor.inputs.values.columns import Table, no_usable_column, read_table
+from assoc_accessor.inputs.values.nominal import not_categories, tagged_table
 from assoc_accessor.kernels.arrays import Array, Mask
 from assoc_accessor.kernels.levels import are_nominal
 

@@ -15,16 +15,21 @@ from assoc_accessor.engine.plan import Plan
 from assoc_accessor.engine.tasks import each_chunk, is_lazy
 from assoc_accessor.engine.tile.parts import check_parts
 from assoc_accessor.inference.options import Options
-from assoc_accessor.inputs.columns import required_numbers
+from assoc_accessor.inputs.adapters.labels import is_label, places_of
+from assoc_accessor.inputs.adapters.pandas.variables import (
+    LABELLED,
+    added_columns,
+    as_table_or_array,
+    read_values,
+)
 from assoc_accessor.inputs.combinations import check_combination, check_difference
-from assoc_accessor.inputs.keywords import check_names, read_options, read_resources
-from assoc_accessor.inputs.labels import is_label, places_of
-from assoc_accessor.inputs.misread import check_separator
-from assoc_accessor.inputs.nominal import tagged_covariates
-from assoc_accessor.inputs.row_keywords import SECOND_PAIR
-from assoc_accessor.inputs.rows.groups import Groups, table_groups
+from assoc_accessor.inputs.options.keywords import check_names, read_options, read_resources
+from assoc_accessor.inputs.options.schedule_keywords import SECOND_PAIR
+from assoc_accessor.inputs.schedules.groups import Groups, table_groups
 from assoc_accessor.inputs.time.periods import matched_places
-from assoc_accessor.inputs.variables import LABELLED, added_columns, as_table_or_array, read_values
+from assoc_accessor.inputs.values.columns import required_numbers
+from assoc_accessor.inputs.values.misread import check_separator
+from assoc_accessor.inputs.values.nominal import tagged_covariates
 from assoc_accessor.kernels.arrays import Array, Floats
 from assoc_accessor.methods.difference import Difference
 from assoc_accessor.methods.registry import find_measure

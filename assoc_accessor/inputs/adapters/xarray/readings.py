@@ -20,9 +20,7 @@ from assoc_accessor.engine.jobs import GridJob, Job, LazyJob, LazySide
 from assoc_accessor.engine.limits import check_rows
 from assoc_accessor.engine.tasks import shipped_design, task
 from assoc_accessor.inference.roles import Role
-from assoc_accessor.inputs.alignment.axes import note_respelled
-from assoc_accessor.inputs.combinations import check_units
-from assoc_accessor.inputs.fields.arrays import (
+from assoc_accessor.inputs.adapters.xarray.arrays import (
     aligned_fields,
     as_field,
     core_dims,
@@ -30,10 +28,10 @@ from assoc_accessor.inputs.fields.arrays import (
     series_of,
     title,
 )
-from assoc_accessor.inputs.fields.conditions import condition_dims, condition_values
-from assoc_accessor.inputs.fields.nominal import nominal_field, nominal_variables
-from assoc_accessor.inputs.fields.patterns import note_smooth
-from assoc_accessor.inputs.fields.rows import (
+from assoc_accessor.inputs.adapters.xarray.conditions import condition_dims, condition_values
+from assoc_accessor.inputs.adapters.xarray.nominal import nominal_field, nominal_variables
+from assoc_accessor.inputs.adapters.xarray.patterns import note_smooth
+from assoc_accessor.inputs.adapters.xarray.rows import (
     FieldRows,
     along,
     schedule_field,
@@ -41,20 +39,22 @@ from assoc_accessor.inputs.fields.rows import (
     time_dim,
     with_members,
 )
-from assoc_accessor.inputs.keywords import check_names, read_options
-from assoc_accessor.inputs.nominal import joined_codings
+from assoc_accessor.inputs.alignment.axes import note_respelled
+from assoc_accessor.inputs.combinations import check_units
 from assoc_accessor.inputs.notes import warns_once
+from assoc_accessor.inputs.options.keywords import check_names, read_options
+from assoc_accessor.inputs.options.plans import Request, make_plan, read_request, refuse_precomputed
+from assoc_accessor.inputs.options.schedule_keywords import SECOND_PAIR
 from assoc_accessor.inputs.reading import GridLabels, Reading
-from assoc_accessor.inputs.request import Request, make_plan, read_request, refuse_precomputed
-from assoc_accessor.inputs.row_keywords import SECOND_PAIR
-from assoc_accessor.inputs.rows.arranging import series_side
-from assoc_accessor.inputs.rows.lags import meeting_rows, shared_rows
-from assoc_accessor.inputs.rows.scheduling import (
+from assoc_accessor.inputs.schedules.arranging import series_side
+from assoc_accessor.inputs.schedules.lags import meeting_rows, shared_rows
+from assoc_accessor.inputs.schedules.scheduling import (
     Rows,
     needs_schedule,
     with_shared_labels,
     with_sides,
 )
+from assoc_accessor.inputs.values.nominal import joined_codings
 from assoc_accessor.kernels.arrays import Array, Floats
 
 

@@ -12,12 +12,12 @@ from assoc_accessor.engine.chunking import whole_rows
 from assoc_accessor.engine.sides import as_selection
 from assoc_accessor.engine.tasks import each_chunk, is_lazy
 from assoc_accessor.inference.choices import listing, suggestion
+from assoc_accessor.inputs.adapters.xarray.decoding import decoded
 from assoc_accessor.inputs.alignment.axes import labels_along
-from assoc_accessor.inputs.columns import required_numbers
-from assoc_accessor.inputs.fields.decoding import decoded
-from assoc_accessor.inputs.numbers import NotDataError, array_numbers, column_numbers
-from assoc_accessor.inputs.request import weight_values
+from assoc_accessor.inputs.options.plans import weight_values
 from assoc_accessor.inputs.time.periods import matched_places
+from assoc_accessor.inputs.values.columns import required_numbers
+from assoc_accessor.inputs.values.numbers import NotDataError, array_numbers, column_numbers
 from assoc_accessor.kernels.arrays import Array, Ints
 
 

@@ -10,9 +10,9 @@ from assoc_accessor.design.rows import Design
 from assoc_accessor.design.schedule import LagAlignment, RowAxis, Schedule
 from assoc_accessor.design.spacing import Spacing
 from assoc_accessor.inference.options import Options
-from assoc_accessor.inputs.rows.groups import Groups, contrast_sides
-from assoc_accessor.inputs.rows.lags import Along, meeting_rows, note_holes
-from assoc_accessor.inputs.rows.windows import ticks, window_spans
+from assoc_accessor.inputs.schedules.groups import Groups, contrast_sides
+from assoc_accessor.inputs.schedules.lags import Along, meeting_rows, note_holes
+from assoc_accessor.inputs.schedules.windows import ticks, window_spans
 from assoc_accessor.inputs.time.dates import as_dates, days, periods, required_dates
 from assoc_accessor.inputs.time.periods import PERIODS, check_one_each, dates_for_step
 from assoc_accessor.inputs.time.removals import removal_along, times_of

@@ -4,16 +4,16 @@ from dataclasses import replace
 from typing import Any
 
 from assoc_accessor.engine.jobs import Job
+from assoc_accessor.inputs.options.plans import Request
 from assoc_accessor.inputs.reading import Reading, TableLabels
-from assoc_accessor.inputs.request import Request
-from assoc_accessor.inputs.rows.lags import Along, read_lags, shared_rows
-from assoc_accessor.inputs.rows.scheduling import (
+from assoc_accessor.inputs.schedules.lags import Along, read_lags, shared_rows
+from assoc_accessor.inputs.schedules.scheduling import (
     needs_schedule,
     schedule_rows,
     stack_index,
     with_sides,
 )
-from assoc_accessor.inputs.totals import check_totals, probed
+from assoc_accessor.inputs.values.totals import check_totals, probed
 
 
 def series_side(x_count: int, y_count: int | None) -> int | None:

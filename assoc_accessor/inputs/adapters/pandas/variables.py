@@ -10,12 +10,12 @@ from assoc_accessor.engine.plan import Plan
 from assoc_accessor.engine.sides import Side
 from assoc_accessor.inference.roles import Role
 from assoc_accessor.inputs.alignment.axes import labels_along
-from assoc_accessor.inputs.columns import required_block, required_numbers
 from assoc_accessor.inputs.libraries import is_instance
-from assoc_accessor.inputs.nominal import may_be_nominal, named_column
-from assoc_accessor.inputs.numbers import array_numbers
-from assoc_accessor.inputs.roles import check_named
-from assoc_accessor.inputs.rows.lags import Along, shared_rows
+from assoc_accessor.inputs.schedules.lags import Along, shared_rows
+from assoc_accessor.inputs.values.columns import required_block, required_numbers
+from assoc_accessor.inputs.values.nominal import may_be_nominal, named_column
+from assoc_accessor.inputs.values.numbers import array_numbers
+from assoc_accessor.inputs.values.roles import check_named
 from assoc_accessor.kernels.arrays import Array
 from assoc_accessor.methods.registry import offering
 
@@ -36,7 +36,7 @@ class Variable(NamedTuple):
 def as_table_or_array(data: Any, name: str) -> Any:
     """A Series or DataFrame if it has labels or odd types, else a plain numeric array."""
     if is_instance(data, "xarray", "DataArray"):
-        from assoc_accessor.inputs.fields.decoding import decoded
+        from assoc_accessor.inputs.adapters.xarray.decoding import decoded
 
         data = decoded(data, name)
         if data.ndim in (1, 2) and data.dims[0] in data.indexes:

@@ -17,21 +17,7 @@ from assoc_accessor.engine.tasks import task
 from assoc_accessor.engine.tile.parts import adds_up
 from assoc_accessor.inference.choices import quoted
 from assoc_accessor.inference.roles import Role
-from assoc_accessor.inputs.columns import (
-    advice_on,
-    give_advice,
-    no_usable_column,
-    required_block,
-    required_numbers,
-)
-from assoc_accessor.inputs.combinations import check_units
-from assoc_accessor.inputs.keywords import check_names, read_resources
-from assoc_accessor.inputs.labels import place_of
-from assoc_accessor.inputs.misread import check_separator
-from assoc_accessor.inputs.nominal import coding_of, joined_codings, may_be_nominal, with_tags
-from assoc_accessor.inputs.notes import Notes, give_notes, notes_of
-from assoc_accessor.inputs.numbers import NotDataError, column_numbers
-from assoc_accessor.inputs.partitioned.nominal import (
+from assoc_accessor.inputs.adapters.dask.nominal import (
     MADE_TEXT,
     as_zero_or_one,
     can_be_counted,
@@ -39,10 +25,14 @@ from assoc_accessor.inputs.partitioned.nominal import (
     misread_notes,
     two_levels,
 )
-from assoc_accessor.inputs.partitioned.partitions import Partitions, check_codes, joined
-from assoc_accessor.inputs.partitioned.scheduling import check_index, late_groups, late_rows
-from assoc_accessor.inputs.reading import Reading, TableLabels
-from assoc_accessor.inputs.request import (
+from assoc_accessor.inputs.adapters.dask.partitions import Partitions, check_codes, joined
+from assoc_accessor.inputs.adapters.dask.scheduling import check_index, late_groups, late_rows
+from assoc_accessor.inputs.adapters.labels import place_of
+from assoc_accessor.inputs.adapters.pandas.tables import NO_TARGET
+from assoc_accessor.inputs.combinations import check_units
+from assoc_accessor.inputs.notes import Notes, give_notes, notes_of
+from assoc_accessor.inputs.options.keywords import check_names, read_resources
+from assoc_accessor.inputs.options.plans import (
     CONDITIONS,
     design_of,
     make_plan,
@@ -50,12 +40,27 @@ from assoc_accessor.inputs.request import (
     refuse_precomputed,
     weight_values,
 )
-from assoc_accessor.inputs.row_keywords import SECOND_PAIR
-from assoc_accessor.inputs.rows.arranging import series_side
-from assoc_accessor.inputs.rows.lags import read_lags
-from assoc_accessor.inputs.rows.scheduling import needs_schedule
-from assoc_accessor.inputs.tables import NO_TARGET
-from assoc_accessor.inputs.totals import Tally, note_totals, probed, tally
+from assoc_accessor.inputs.options.schedule_keywords import SECOND_PAIR
+from assoc_accessor.inputs.reading import Reading, TableLabels
+from assoc_accessor.inputs.schedules.arranging import series_side
+from assoc_accessor.inputs.schedules.lags import read_lags
+from assoc_accessor.inputs.schedules.scheduling import needs_schedule
+from assoc_accessor.inputs.values.columns import (
+    advice_on,
+    give_advice,
+    no_usable_column,
+    required_block,
+    required_numbers,
+)
+from assoc_accessor.inputs.values.misread import check_separator
+from assoc_accessor.inputs.values.nominal import (
+    coding_of,
+    joined_codings,
+    may_be_nominal,
+    with_tags,
+)
+from assoc_accessor.inputs.values.numbers import NotDataError, column_numbers
+from assoc_accessor.inputs.values.totals import Tally, note_totals, probed, tally
 from assoc_accessor.kernels.arrays import Array, Floats
 
 _SERIES = (pd.Series, dd.Series)

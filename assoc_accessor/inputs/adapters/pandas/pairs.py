@@ -8,35 +8,35 @@ import numpy as np
 import pandas as pd
 
 from assoc_accessor.engine.jobs import Job
-from assoc_accessor.inputs.alignment.matching import same_labels
-from assoc_accessor.inputs.combinations import check_units
-from assoc_accessor.inputs.labels import places_of
-from assoc_accessor.inputs.nominal import joined_codings
-from assoc_accessor.inputs.notes import warns_once
-from assoc_accessor.inputs.reading import Reading, TableLabels
-from assoc_accessor.inputs.request import (
-    Request,
-    frame_request,
-    read_request,
-    refuse_precomputed,
-    row_values,
-)
-from assoc_accessor.inputs.rows.groups import table_groups
-from assoc_accessor.inputs.rows.lags import read_lags
-from assoc_accessor.inputs.rows.scheduling import (
-    needs_schedule,
-    schedule_rows,
-    stack_index,
-    with_sides,
-)
-from assoc_accessor.inputs.totals import check_totals, probed
-from assoc_accessor.inputs.variables import (
+from assoc_accessor.inputs.adapters.labels import places_of
+from assoc_accessor.inputs.adapters.pandas.variables import (
     LABELLED,
     along,
     as_table_or_array,
     read_variables,
     whole_variables,
 )
+from assoc_accessor.inputs.alignment.matching import same_labels
+from assoc_accessor.inputs.combinations import check_units
+from assoc_accessor.inputs.notes import warns_once
+from assoc_accessor.inputs.options.plans import (
+    Request,
+    frame_request,
+    read_request,
+    refuse_precomputed,
+    row_values,
+)
+from assoc_accessor.inputs.reading import Reading, TableLabels
+from assoc_accessor.inputs.schedules.groups import table_groups
+from assoc_accessor.inputs.schedules.lags import read_lags
+from assoc_accessor.inputs.schedules.scheduling import (
+    needs_schedule,
+    schedule_rows,
+    stack_index,
+    with_sides,
+)
+from assoc_accessor.inputs.values.nominal import joined_codings
+from assoc_accessor.inputs.values.totals import check_totals, probed
 
 
 def pair_labels(x: Hashable, y: Hashable, coding: Any, stack: Any) -> TableLabels:

@@ -7,9 +7,14 @@ import numpy as np
 import pandas as pd
 
 from assoc_accessor.engine.sides import Side
-from assoc_accessor.inputs.misread import likely_cause, misplaced_header
 from assoc_accessor.inputs.notes import note
-from assoc_accessor.inputs.numbers import NotDataError, Numbers, array_numbers, column_numbers
+from assoc_accessor.inputs.values.misread import likely_cause, misplaced_header
+from assoc_accessor.inputs.values.numbers import (
+    NotDataError,
+    Numbers,
+    array_numbers,
+    column_numbers,
+)
 from assoc_accessor.kernels.arrays import Array
 
 _MOST_REPORTED = 10

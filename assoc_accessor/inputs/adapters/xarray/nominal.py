@@ -8,9 +8,9 @@ import xarray as xr
 
 from assoc_accessor.engine.tasks import each_chunk
 from assoc_accessor.inference.roles import Role
-from assoc_accessor.inputs.fields.decoding import decoded
-from assoc_accessor.inputs.nominal import as_nominal, coding_of, may_be_nominal, named_column
-from assoc_accessor.inputs.numbers import array_numbers
+from assoc_accessor.inputs.adapters.xarray.decoding import decoded
+from assoc_accessor.inputs.values.nominal import as_nominal, coding_of, may_be_nominal, named_column
+from assoc_accessor.inputs.values.numbers import array_numbers
 from assoc_accessor.kernels.arrays import Array
 
 

@@ -7,14 +7,14 @@ import pandas as pd
 from dask.delayed import Delayed
 
 from assoc_accessor.engine.tasks import task
-from assoc_accessor.inputs.columns import not_ordered, required_numbers
-from assoc_accessor.inputs.nominal import (
+from assoc_accessor.inputs.notes import Notes, notes_of
+from assoc_accessor.inputs.values.columns import not_ordered, required_numbers
+from assoc_accessor.inputs.values.nominal import (
     as_nominal,
     nominal_columns,
     note_if_misread,
     replaced,
 )
-from assoc_accessor.inputs.notes import Notes, notes_of
 from assoc_accessor.kernels.arrays import Array
 from assoc_accessor.kernels.levels import as_tags
 

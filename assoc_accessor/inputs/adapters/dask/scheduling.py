@@ -11,9 +11,9 @@ from dask.delayed import Delayed
 from assoc_accessor.design.rows import PLAIN_ROWS
 from assoc_accessor.engine.tasks import shipped, task
 from assoc_accessor.inference.options import Options
+from assoc_accessor.inputs.adapters.dask.partitions import Partitions, joined
 from assoc_accessor.inputs.notes import Notes, notes_of
-from assoc_accessor.inputs.partitioned.partitions import Partitions, joined
-from assoc_accessor.inputs.rows.groups import (
+from assoc_accessor.inputs.schedules.groups import (
     Groups,
     contrast_places,
     groups_of,
@@ -21,8 +21,8 @@ from assoc_accessor.inputs.rows.groups import (
     key_values,
     listed_keys,
 )
-from assoc_accessor.inputs.rows.lags import Along
-from assoc_accessor.inputs.rows.scheduling import schedule_rows, stack_index, with_sides
+from assoc_accessor.inputs.schedules.lags import Along
+from assoc_accessor.inputs.schedules.scheduling import schedule_rows, stack_index, with_sides
 
 _NAMES = ("the frame", "the other input")
 

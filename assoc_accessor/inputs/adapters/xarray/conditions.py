@@ -9,10 +9,15 @@ import xarray as xr
 
 from assoc_accessor.inference.choices import listing
 from assoc_accessor.inference.roles import Role
-from assoc_accessor.inputs.fields.arrays import as_field, places_along, series_of
-from assoc_accessor.inputs.fields.nominal import nominal_field
-from assoc_accessor.inputs.fields.rows import FieldRows
-from assoc_accessor.inputs.request import CONDITIONS, condition_title, side_by_side, weight_values
+from assoc_accessor.inputs.adapters.xarray.arrays import as_field, places_along, series_of
+from assoc_accessor.inputs.adapters.xarray.nominal import nominal_field
+from assoc_accessor.inputs.adapters.xarray.rows import FieldRows
+from assoc_accessor.inputs.options.plans import (
+    CONDITIONS,
+    condition_title,
+    side_by_side,
+    weight_values,
+)
 
 
 def _listed(value: Any, like: xr.DataArray) -> Iterator[Any]:

@@ -11,7 +11,7 @@ from assoc_accessor.inference.adjustment import ADJUSTMENTS
 from assoc_accessor.inference.choices import check_choice, listing, suggestion
 from assoc_accessor.inference.options import Options
 from assoc_accessor.inference.variance.effective_n import AUTOCORRELATIONS
-from assoc_accessor.inputs.row_keywords import AGAINST_TIME, SECOND_PAIR, row_options
+from assoc_accessor.inputs.options.schedule_keywords import AGAINST_TIME, SECOND_PAIR, row_options
 from assoc_accessor.methods.shared.flags import check_flag
 
 MOST_RESAMPLES = 100_000_000

@@ -10,13 +10,19 @@ import xarray as xr
 
 from assoc_accessor.inference.choices import listing, suggestion
 from assoc_accessor.inference.options import Options
+from assoc_accessor.inputs.adapters.xarray.arrays import as_field, places_along
+from assoc_accessor.inputs.adapters.xarray.patterns import regular_grid
 from assoc_accessor.inputs.alignment.axes import labels_along
-from assoc_accessor.inputs.fields.arrays import as_field, places_along
-from assoc_accessor.inputs.fields.patterns import regular_grid
 from assoc_accessor.inputs.reading import GridLabels
-from assoc_accessor.inputs.rows.groups import Groups, groups_of, key_values, listed_keys, taken_key
-from assoc_accessor.inputs.rows.lags import Along, read_lags
-from assoc_accessor.inputs.rows.scheduling import Rows, schedule_rows
+from assoc_accessor.inputs.schedules.groups import (
+    Groups,
+    groups_of,
+    key_values,
+    listed_keys,
+    taken_key,
+)
+from assoc_accessor.inputs.schedules.lags import Along, read_lags
+from assoc_accessor.inputs.schedules.scheduling import Rows, schedule_rows
 from assoc_accessor.inputs.time.dates import as_dates
 from assoc_accessor.inputs.time.periods import PERIODS, regular_step
 

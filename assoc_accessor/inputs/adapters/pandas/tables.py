@@ -12,17 +12,17 @@ from assoc_accessor.engine.limits import check_rows
 from assoc_accessor.engine.sides import Side
 from assoc_accessor.engine.tasks import shipped_design
 from assoc_accessor.inference.roles import Role
-from assoc_accessor.inputs.columns import Table, required_numbers
+from assoc_accessor.inputs.adapters.labels import place_of
 from assoc_accessor.inputs.combinations import check_units
-from assoc_accessor.inputs.labels import place_of
-from assoc_accessor.inputs.misread import check_separator
-from assoc_accessor.inputs.nominal import named_column
 from assoc_accessor.inputs.notes import warns_once
+from assoc_accessor.inputs.options.plans import frame_request, refuse_precomputed
 from assoc_accessor.inputs.reading import Reading, TableLabels
-from assoc_accessor.inputs.request import frame_request, refuse_precomputed
-from assoc_accessor.inputs.roles import check_named, table_for
-from assoc_accessor.inputs.rows.arranging import arranged
-from assoc_accessor.inputs.rows.lags import Along
+from assoc_accessor.inputs.schedules.arranging import arranged
+from assoc_accessor.inputs.schedules.lags import Along
+from assoc_accessor.inputs.values.columns import Table, required_numbers
+from assoc_accessor.inputs.values.misread import check_separator
+from assoc_accessor.inputs.values.nominal import named_column
+from assoc_accessor.inputs.values.roles import check_named, table_for
 
 NO_TARGET: Any = object()  # None can be a label
 

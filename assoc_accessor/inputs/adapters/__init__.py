@@ -1,0 +1,1 @@
+"""What differs between containers: how each gives its columns, row values and index."""

@@ -1,0 +1,1 @@
+"""The adapters for pandas objects and plain arrays."""

@@ -1,0 +1,1 @@
+"""Check the keywords of a call, and make its plan."""

@@ -1,1 +1,0 @@
-"""Read dask DataFrames, without computing them."""

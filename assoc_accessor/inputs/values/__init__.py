@@ -1,0 +1,1 @@
+"""Columns of any type as numbers, and the checks for those that were misread."""
