@@ -142,7 +142,10 @@ def _misfit(reading: Reading[tuple[Variable, Variable]]) -> str | None:
         ):
             return f"It would take the many values of {quoted(variable.label)} as categories."
         caution = plan.method.get(ColumnWarning)
-        if caution and caution.applies(prepare_block(plan, variable.side.values).data).any():
+        if (
+            caution
+            and caution.applies(prepare_block(plan, variable.side.values).data, PLAIN_ROWS).any()
+        ):
             return caution.message.replace("{columns}", quoted(variable.label))
     return None
 

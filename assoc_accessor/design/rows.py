@@ -4,7 +4,10 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
 from assoc_accessor.design.spacing import Spacing
+from assoc_accessor.kernels.arrays import Mask, Rows
 
 # The fields of a design that have a value for each row.
 ROW_OPTIONS = ("weights", "covariates", "second_pair", "in_first_group")
@@ -40,6 +43,20 @@ class Design:
         """Whether all variables have the same row values."""
         return all(values.ndim == 2 for values in self.row_values.values())
 
+    @property
+    def width(self) -> int:
+        """The number of values that it holds for each row."""
+        return sum(values.shape[-1] for values in self.row_values.values())
+
+    @property
+    def observed(self) -> Mask | bool:
+        """([variables, ]n): the rows that have all their values."""
+        observed: Mask | bool = True
+        for values in self.row_values.values():
+            if (gaps := np.isnan(values)).any():  # reducing over a short last axis is slow
+                observed = observed & ~gaps.any(axis=-1)
+        return observed
+
     def having(self, **changes: Any) -> "Design":
         return replace(self, **changes) if changes else self
 
@@ -53,7 +70,33 @@ class Design:
 
     def of_variables(self, which: Any) -> "Design":
         """For some of the variables, or groups of them, that its one leading axis numbers."""
-        return self.map(lambda values: values if values.ndim == 2 else values[which])
+        design = self
+        if self.spacing is not None and self.spacing.places.ndim == 2:
+            design = self.having(spacing=replace(self.spacing, places=self.spacing.places[which]))
+        if self.is_shared:
+            return design
+        return design.map(lambda values: values if values.ndim == 2 else values[which])
+
+    def keeping(self, keep: Mask) -> "Design":
+        """On each variable's own rows, given (variables, n) masks that all keep as many."""
+        design = self if self.spacing is None else self.having(spacing=self.spacing.without(keep))
+        if not self.row_values or (keep == keep[0]).all():
+            return design.take(keep[0])
+
+        def kept(values: Any) -> Any:
+            each = np.broadcast_to(values, (*keep.shape, values.shape[-1]))
+            return each[keep].reshape(len(keep), -1, values.shape[-1])
+
+        return design.map(kept)
+
+    def drawn(self, rows: Rows, variables: int) -> "Design":
+        """For each variable under each of the (draws, size) rows, as a variable of its own."""
+
+        def taken(values: Any) -> Any:
+            shape = (variables, *rows.shape, values.shape[-1])
+            return np.broadcast_to(values.take(rows, axis=-2), shape).reshape(-1, *shape[2:])
+
+        return Design(**{name: taken(values) for name, values in self.row_values.items()})
 
 
 PLAIN_ROWS = Design()

@@ -66,7 +66,7 @@ class Alerts:
             unfit = block.unfit[0] & block.unfit[1] if role is None else block.unfit[role]
             flags.append((_UNFIT, unfit))
         if self._caution:
-            flags.append((self._caution.message, self._caution.applies(block.data)))
+            flags.append((self._caution.message, self._caution.applies(block.data, block.design)))
         for message, flagged in flags:
             if np.count_nonzero(flagged):
                 found = flagged.nonzero()[0] if places is None else np.asarray(places)[flagged]

@@ -10,7 +10,7 @@ from assoc_accessor.engine.refusals import check_measure, check_resampling, perm
 from assoc_accessor.inference.options import Options
 from assoc_accessor.inference.procedures import Needs
 from assoc_accessor.inference.resampling.permutation import DEFAULT_PERMUTATIONS
-from assoc_accessor.methods.protocols import Merging, SizeLimit, SkipsGaps
+from assoc_accessor.methods.protocols import Merging, SizeLimit
 from assoc_accessor.methods.record import Measure
 
 Fields: TypeAlias = dict[str, Any]  # NumPy or dask arrays, by name
@@ -139,12 +139,6 @@ class Plan:
     def needs_values(self) -> bool:
         """Whether sizes count, even to a rank measure."""
         return bool(self.options.slope or (self.options.trend and self.options.autocorrelation))
-
-    @property
-    def closes_gaps(self) -> bool:
-        """Whether each pair must be handed its complete rows alone."""
-        skips = self.method.get(SkipsGaps)
-        return not skips or self.needs_values or self.options.spacing is not None
 
     @property
     def streams(self) -> bool:

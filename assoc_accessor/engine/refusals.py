@@ -3,6 +3,7 @@
 The advice in each refusal comes from what the other measures, tests and intervals honour.
 """
 
+from collections.abc import Iterable
 from typing import Any, Literal
 
 from assoc_accessor.inference.choices import listing, suggestion
@@ -19,12 +20,16 @@ def methods_honouring(option: str) -> str:
     return offering(lambda method: option in method.honours)
 
 
-def check_measure(method: Method, options: Options) -> None:
-    for option in options.row_options:
+def check_row_options(method: Method, names: Iterable[str]) -> None:
+    for option in names:
         if option not in method.honours:
             others = methods_honouring(option)
             advice = f"the methods that can are {others}" if others else "no method can"
             raise ValueError(f"{method.name!r} cannot use {option}; {advice}.")
+
+
+def check_measure(method: Method, options: Options) -> None:
+    check_row_options(method, options.row_options)
     _check_offered(method, options, "pvalue", method.tests)
     _check_offered(method, options, "ci", method.intervals)
     if options.alternative == "less" and not method.estimator.signed:

@@ -83,10 +83,9 @@ def _design_on(job: Job, sets: RowSets) -> Design:
 
 def on_row_sets(job: Job, sets: RowSets) -> Job:
     """Each set becomes a group of the job. The design follows x."""
+    plan = job.plan
     if sets.too_short:
-        plan = job.plan.having(min_periods=sets.x_rows.shape[1] + 1, block_size=None)
-    else:
-        plan = job.plan.having(spacing=sets.spacing, removed=sets.dof_removed)
+        plan = plan.having(min_periods=sets.x_rows.shape[1] + 1, block_size=None)
     x, y = _side_on(job.x, sets.x_rows), job.y and _side_on(job.y, sets.y_rows)
     return Job(plan, x, y, _design_on(job, sets), job.resources)
 

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 
+from assoc_accessor.design.rows import PLAIN_ROWS, Design
 from assoc_accessor.inference.options import Options
 from assoc_accessor.inference.pairs import Pairs
 from assoc_accessor.kernels.arrays import Array, Floats, Ints
@@ -28,7 +29,13 @@ class Columns(NamedTuple):
 
     data: Array
     prepared: Any
+    design: Design = PLAIN_ROWS  # any leading axis of its values runs over these variables
     values: Floats | None = None  # what `data` are the ranks of, if a slope or a trend needs them
+
+
+def without_rows(design: Design = PLAIN_ROWS, prepared: Any = None) -> Columns:
+    """Stands in for columns that are gone, where tests and intervals need no rows."""
+    return Columns(np.empty((0, 0)), prepared, design)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,7 +57,8 @@ class Estimator(WithProtocols):
     """How a measure is computed: all that the engine and the resampling need to know of it."""
 
     # From `Columns.data` to `Columns.prepared`: arrays, or named tuples and lists of them.
-    prepare: Callable[[Array], Any] = lambda data: None
+    prepare: Callable[..., Any] = lambda data: None
+    takes_design: bool = False  # `prepare` is given the design too
     # (estimates, pairs). It must give NaN, without raising or warning, for a constant column: a
     # bootstrap draw or a subsample can be one.
     compute: Callable[["Batch"], Floats]
@@ -81,8 +89,9 @@ class Estimator(WithProtocols):
     def ordinal(self) -> bool:
         return self.ranks or self.ranks_itself
 
-    def columns(self, data: Array) -> Columns:
-        return Columns(data, self.prepare(data))
+    def columns(self, data: Array, design: Design = PLAIN_ROWS) -> Columns:
+        prepared = self.prepare(data, design) if self.takes_design else self.prepare(data)
+        return Columns(data, prepared, design)
 
 
 @dataclass(frozen=True)
@@ -103,6 +112,11 @@ class Batch:
     @property
     def statistic(self) -> Floats:
         return self.estimates[0]
+
+    @property
+    def design(self) -> Design:
+        """That of x's variables. The two variables of a pair have the same rows."""
+        return self.x.design
 
     def estimate(self, name: str) -> Floats:
         """One of `Estimator.estimates`, for each pair."""
@@ -130,6 +144,11 @@ class Batch:
         n_effective = None if self.n_effective is None else self.n_effective[which]
         pairs, n = self.pairs.select(which), self.n[which]
         return self.having(pairs=pairs, n=n, estimates=estimates, n_effective=n_effective)
+
+    def swapped(self) -> "Batch":
+        """With x and y trading places. The estimates stay as they are."""
+        pairs = Pairs(self.pairs.shape[::-1], (self.pairs.iy, self.pairs.ix))
+        return self.having(x=self.y, y=self.x, pairs=pairs)
 
     def between(self, x: Columns, y: Columns, pairs: Pairs) -> "Batch":
         """The same measure and options, on other gap-free columns."""

@@ -34,7 +34,7 @@ BOOTSTRAP = Interval("bootstrap", percentile_interval, Needs.DRAWS, CONDITIONING
 
 
 def _on_effective_rows(run: Callable[[Batch], Floats], batch: Batch) -> Floats:
-    if not (batch.options.autocorrelation or batch.options.removed):
+    if not (batch.options.autocorrelation or batch.design.dof_removed):
         return run(batch)
     fraction = batch.n_effective / batch.equal_rows
     return on_fewer_rows(run(batch), fraction, batch.options.alternative)

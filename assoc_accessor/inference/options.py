@@ -3,8 +3,6 @@
 from dataclasses import dataclass
 from typing import Any
 
-from assoc_accessor.design.spacing import Spacing
-
 
 @dataclass(frozen=True)
 class Options:
@@ -31,9 +29,6 @@ class Options:
     contrast: tuple[Any, Any] | None = None
     window: Any = None  # a number of rows, or a pandas Timedelta
     center: bool = False
-    # What reading finds out about the rows of one job.
-    spacing: Spacing | None = None
-    removed: int = 0  # the degrees of freedom that `remove` has used
     trend: bool = False  # y is time
     both_slopes: bool = False  # a tile also serves as its own mirror image
 

@@ -27,7 +27,8 @@ class LeftOut:
     """A short cut to the statistic without each row. Otherwise it is computed again."""
 
     values: Callable[[Batch], Floats]  # (pairs, n), of a gap-free batch
-    linearised: bool = False  # they come from the rows' influences, and so are not exact
+    # They are instead the first-order changes of the statistic, from the rows' influences.
+    linearised: bool = False
     # The least standard error, on Fisher's scale, where it makes jumps that no influence shows.
     least_error: Callable[[Batch], Floats] | None = None
 

@@ -13,7 +13,7 @@ _VALUES_AT_ONCE = 2**19
 
 
 def present(data: Array) -> Mask:
-    """(variables, n): which rows of `Columns.data` are observed, in every channel."""
+    """(variables, n): which rows of `Columns.data` are observed, in all of a variable's columns."""
     if data.dtype.kind == "i":
         return data >= 0
     missing = np.isnan(data)
@@ -34,16 +34,10 @@ def equal_lengths(n: Ints, among: Ints, width: int) -> Iterator[Ints]:
             yield group[start : start + most]
 
 
-def shared_rows(x: Array, y: Array, pairs: Pairs) -> tuple[Array, Array]:
-    """A copy of each pair's complete rows, ranked afresh if ranks. The pairs have one n."""
-    x, y = x[pairs.ix], y[pairs.iy]
-    keep = present(x) & present(y)
-
-    def kept(data: Array) -> Array:
-        rows = data[keep].reshape(pairs.size, -1, *data.shape[2:])
-        return rerank(rows, keep.shape[1]) if data.dtype.kind == "i" else rows
-
-    return kept(x), kept(y)
+def kept_rows(data: Array, keep: Mask) -> Array:
+    """Each variable on its own rows, of which all keep as many. Ranks are ranked afresh."""
+    rows = data[keep].reshape(len(data), -1, *data.shape[2:])
+    return rerank(rows, keep.shape[1]) if data.dtype.kind == "i" else rows
 
 
 def complete_groups(batch: Batch) -> Iterator[tuple[Array | slice, Batch]]:
@@ -56,7 +50,10 @@ def complete_groups(batch: Batch) -> Iterator[tuple[Array | slice, Batch]]:
         yield whole, batch.select(whole)
     for group in equal_lengths(batch.n, (~whole).nonzero()[0], batch.rows):
         part = batch.select(group)
-        x, y = map(batch.estimator.columns, shared_rows(batch.x.data, batch.y.data, part.pairs))
+        sides = batch.x.data[part.pairs.ix], batch.y.data[part.pairs.iy]
+        keep = present(sides[0]) & present(sides[1])
+        # The engine closes the gaps itself if the design has something for each row.
+        x, y = (batch.estimator.columns(kept_rows(data, keep), batch.design) for data in sides)
         yield group, part.having(x=x, y=y, pairs=Pairs.one_to_one(group.size))
 
 

@@ -4,23 +4,10 @@ import math
 
 import numpy as np
 
-from assoc_accessor.kernels.arrays import Floats, Ints, Mask, Rows
+from assoc_accessor.kernels.arrays import Floats, Ints, Rows
 from assoc_accessor.kernels.compiling import kernel, step
 
 _TOLERANCE = 1e-14  # of a column's length, on what its residual still shares with any group
-
-
-@kernel
-def new_conditions(data: Floats) -> Mask:
-    """Of (variables, n, channels): whose weights and covariates differ from the one's before."""
-    new = np.ones(len(data), np.bool_)
-    for variable in range(1, len(data)):
-        differ = False
-        for channel in range(1, data.shape[2]):
-            for row in range(data.shape[1]):
-                differ |= data[variable, row, channel] != data[variable - 1, row, channel]
-        new[variable] = differ
-    return new
 
 
 @step

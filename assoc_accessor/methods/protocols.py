@@ -8,6 +8,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from assoc_accessor.design.rows import Design
 from assoc_accessor.inference.batch import Batch, Columns
 from assoc_accessor.kernels.arrays import Array, Floats, Ints, Mask
 
@@ -23,6 +24,11 @@ class SkipsGaps:
 
     # Each variable's count of values and whether it holds infinity, if `prepare` finds them anyway.
     observed: Callable[[Any], tuple[Ints, Mask]] | None = None
+
+
+@dataclass(frozen=True)
+class TakesConstants:
+    """A pair with a constant column is computed too, since some of its estimates are numbers."""
 
 
 @dataclass(frozen=True)
@@ -112,7 +118,7 @@ class AssumptionCheck:
 class ColumnWarning:
     """Columns on which a measure misleads, to be named in one warning per call."""
 
-    applies: Callable[[Array], Mask]  # given `Columns.data`, gaps included
+    applies: Callable[[Array, Design], Mask]  # given `Columns.data`, gaps included
     message: str  # with a {columns} placeholder
 
 

@@ -1,7 +1,7 @@
 """Keep what max-T needs: meet every cell with the same draws of one series."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -37,8 +37,7 @@ def _redrawn(plan: Plan, series: Floats, axis: RowAxis, rows: Ints, draws: range
         drawn[:, rows] = surrogate_series(series[rows], plan.options.seed, draws)
     elif rows.size >= 2:
         spacing = axis.spacing and Spacing(axis.spacing.places[rows], axis.spacing.width)
-        options = replace(plan.options, spacing=spacing)
-        drawn[:, rows] = series[rows][permutation_rows(options, rows.size, draws)]
+        drawn[:, rows] = series[rows][permutation_rows(plan.options, rows.size, draws, spacing)]
     return drawn if axis.removal is None else axis.removal(drawn)
 
 

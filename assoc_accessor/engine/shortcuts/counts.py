@@ -11,7 +11,7 @@ from assoc_accessor.engine.plan import Fields, Plan
 from assoc_accessor.engine.tile.blocks import Block, block_of
 from assoc_accessor.engine.tile.fields import blank_fields, pair_fields, with_inference
 from assoc_accessor.engine.tile.layout import Layout
-from assoc_accessor.inference.batch import Batch, Columns
+from assoc_accessor.inference.batch import Batch, without_rows
 from assoc_accessor.inference.pairs import Pairs
 from assoc_accessor.inference.procedures import Needs
 from assoc_accessor.inference.resampling.exact import LONGEST_AUTO
@@ -161,7 +161,7 @@ def finish(plan: Plan, itself: bool, names: Sequence[Names | None], state: Count
     estimates = np.array(from_counts.estimates(cells))
     estimates[0, n < plan.min_rows] = np.nan
     untested = np.isnan(estimates[0]) | (False if layout.diagonal is None else layout.diagonal)
-    gone = Columns(np.empty((0, 0)), counted)
+    gone = without_rows(prepared=counted)
     batch = Batch(plan.method.estimator, plan.options, map, gone, gone, layout.pairs, n)
     formulas = Plan(plan.measure, plan.options, formulas_only=True)
     beyond_counts = plan.named_test is not None and plan.named_test.needs > Needs.COUNTS

@@ -1,17 +1,17 @@
 """Measures that can be summed over pieces of the rows: summarise, merge, finish."""
 
 from functools import reduce
-from typing import Any
 
 import numpy as np
 
+from assoc_accessor.design.rows import Design
 from assoc_accessor.engine.jobs import Job
 from assoc_accessor.engine.plan import Fields, Plan
 from assoc_accessor.engine.tile.blocks import Block
 from assoc_accessor.engine.tile.fields import shared_counts, with_inference
 from assoc_accessor.engine.tile.layout import Layout
 from assoc_accessor.engine.tiling import Tile, each_tile
-from assoc_accessor.inference.batch import Batch, ParallelMap
+from assoc_accessor.inference.batch import Batch, ParallelMap, without_rows
 from assoc_accessor.kernels.arrays import Floats
 from assoc_accessor.methods.protocols import Merging
 
@@ -54,11 +54,13 @@ def finish(plan: Plan, itself: bool, state: Floats) -> Fields:
     return from_statistic(plan, *merging_of(plan).finish(state), itself)
 
 
-def from_statistic(plan: Plan, statistic: Floats, n: Floats, itself: bool) -> Fields:
+def from_statistic(
+    plan: Plan, statistic: Floats, n: Floats, itself: bool, dof_removed: int = 0
+) -> Fields:
     """Every field, from a (groups, a, b) statistic and n."""
     statistic[n < plan.min_rows] = np.nan
     layout = Layout(plan, n.shape, itself)
-    gone: Any = None  # a plan streams only if its tests need no more than the statistic and n
+    gone = without_rows(Design(dof_removed=dof_removed))
     counts = layout.pick(n).astype(np.int64)
     batch = Batch(plan.method.estimator, plan.options, map, gone, gone, layout.pairs, counts)
     fields = with_inference(plan, batch, layout.pick(statistic)[None], layout.diagonal)

@@ -19,12 +19,12 @@ from assoc_accessor.engine.tile.blocks import prepare_block
 from assoc_accessor.engine.tile.fields import blank_fields, tile_fields, with_inference
 from assoc_accessor.engine.tile.layout import Layout
 from assoc_accessor.engine.tiling import Receive, Tile
-from assoc_accessor.inference.batch import Batch, Columns, ParallelMap
+from assoc_accessor.inference.batch import Batch, Columns, ParallelMap, without_rows
 from assoc_accessor.inference.choices import listing
 from assoc_accessor.inference.pairs import Pairs
 from assoc_accessor.inference.procedures import Needs
 from assoc_accessor.kernels.arrays import Floats, Ints, Mask
-from assoc_accessor.methods.shared.conditioned import Residuals, Span, residuals
+from assoc_accessor.methods.shared.conditioned import Estimates, Residuals, Span, residuals
 
 # With less of a column's variance left than this, the inverse keeps under six digits.
 _LEAST_LEFT = 1e-10
@@ -73,27 +73,24 @@ class _Inverse(NamedTuple):
     """Of one table, on its complete rows."""
 
     values: Floats
-    extras: Floats
+    design: Design
     unit: Floats  # what the weights and covariates leave of each column
     span: Span
     precision: Floats  # the inverse of their correlations, scaled to a diagonal of 1
 
 
 def _complete_rows(values: Floats, design: Design) -> Mask:
-    gaps = [np.isnan(given).any(axis=1) for given in design.row_values.values()]
-    return ~np.any([np.isnan(values).any(axis=0), *gaps], axis=0)
+    return np.logical_and(~np.isnan(values).any(axis=0), design.observed)
 
 
 def _inverse(plan: Plan, values: Floats, design: Design, names: Names) -> _Inverse:
     complete = _complete_rows(values, design)
-    extras = np.hstack([np.empty((values.shape[1], 0)), *design.row_values.values()])
     if (n := int(complete.sum())) <= len(values):
         raise _too_few_rows(values, names, n, len(values) + 1)
-    kept = (values, extras) if complete.all() else (values[:, complete], extras[complete])
-    kept_values, kept_extras = kept
-    unit, span = residuals(
-        kept_values, kept_extras, plan.options.weighted, plan.method.estimator.ordinal
-    )
+    kept = values
+    if not complete.all():
+        kept, design = values[:, complete], design.take(complete)
+    unit, span = residuals(kept, design, plan.method.estimator.ordinal)
     if n <= len(values) + span.dimensions:
         raise _too_few_rows(values, names, n, len(values) + span.dimensions + 1)
     correlations = unit @ unit.T
@@ -103,17 +100,16 @@ def _inverse(plan: Plan, values: Floats, design: Design, names: Names) -> _Inver
         raise _determined(correlations, names)
     scale = 1 / np.sqrt(np.diag(upper))
     upper = np.clip(np.triu(upper, 1) * np.outer(scale, scale), -1.0, 1.0)
-    return _Inverse(kept_values, kept_extras, unit, span, upper + upper.T + np.eye(len(unit)))
+    return _Inverse(kept, design, unit, span, upper + upper.T + np.eye(len(unit)))
 
 
 def _with_residuals(batch: Batch, found: _Inverse, alone: Floats) -> Batch:
     """What the other columns leave of a pair lies in the plane of the two that are left `alone`."""
-    r, sides, weights = batch.statistic[:, None], [], found.extras[:, : batch.options.weighted]
+    r, sides = batch.statistic[:, None], []
     for own, other in ((batch.pairs.ix, batch.pairs.iy), (batch.pairs.iy, batch.pairs.ix)):
         unit = alone[own] + r * alone[other]
         unit /= np.maximum(np.linalg.norm(unit, axis=1, keepdims=True), 1e-300)
-        channels = found.values[own, :, None], np.broadcast_to(weights, (own.size, *weights.shape))
-        sides.append(Columns(np.concatenate(channels, axis=2), Residuals(unit, [])))
+        sides.append(Columns(found.values[own], Residuals(unit, []), found.design))
     return batch.having(x=sides[0], y=sides[1], pairs=Pairs.one_to_one(batch.pairs.size))
 
 
@@ -121,10 +117,10 @@ def _from_inverse(plan: Plan, found: _Inverse, parallel_map: ParallelMap) -> Fie
     width, n = found.unit.shape
     layout = Layout(plan, (1, width, width), itself=True)
     pairs, untested = layout.pairs, layout.diagonal
-    estimates = np.empty((3, pairs.size))
-    estimates[0] = layout.pick(2 * np.eye(width)[None] - found.precision)
-    estimates[1], estimates[2] = found.span.dimensions + width - 2, found.span.effective_rows
-    gone: Any = None
+    r = layout.pick(2 * np.eye(width)[None] - found.precision)
+    given = found.span.dimensions + width - 2  # the covariates, and the other columns
+    estimates = np.array(np.broadcast_arrays(*Estimates(r, given, found.span.effective_rows)))
+    gone = without_rows(found.design)
     counts = np.full(pairs.size, n)
     batch = Batch(
         plan.method.estimator, plan.options, parallel_map, gone, gone, pairs, counts, estimates
@@ -167,7 +163,7 @@ def _one_table(
     found, plan = _inverse(whole, values, design, names), whole.given(max(len(values) - 2, 0))
     n, options = found.unit.shape[1], plan.options
     redraws = plan.needs >= Needs.ORDERS
-    holed = options.spacing is not None and n < values.shape[1]
+    holed = design.spacing is not None and n < values.shape[1]
     if redraws or holed or options.slope or len(values) <= 2 or n < plan.min_rows:
         return _pair_by_pair(plan, values, design, parallel_map)
     return _from_inverse(plan, found, parallel_map)

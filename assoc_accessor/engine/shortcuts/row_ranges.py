@@ -37,7 +37,7 @@ def _fields(plan: Plan, statistic: Floats, n: Ints, dof_removed: Ints, itself: b
     out: Fields = {name: np.empty(n.shape, kind) for name, kind in plan.fields.items()}
     for lost in np.unique(dof_removed):
         alike = dof_removed == lost
-        found = from_statistic(plan.having(removed=int(lost)), statistic[alike], n[alike], itself)
+        found = from_statistic(plan, statistic[alike], n[alike], itself, int(lost))
         for name, values in out.items():
             values[alike] = found[name]
     return out

@@ -58,7 +58,8 @@ def each_tile(job: Job, receive: Receive) -> None:
         statistic, n = _statistic_and_n(job, cells, series)
         delicate = np.isinf(statistic).nonzero()[0]
         statistic[delicate] = np.nan
-        fields = from_statistic(plan, statistic[None, :, None], n[None, :, None], itself=False)
+        statistic, n = statistic[None, :, None], n[None, :, None]
+        fields = from_statistic(plan, statistic, n, False, job.design.dof_removed)
         for run in cut(delicate.size, _STRIP_VALUES / max(job.rows, 1)):
             some = delicate[run.start : run.stop]
             x = job.block(job.x, cells.start + some, alerts)

@@ -6,13 +6,14 @@ import numpy as np
 
 from assoc_accessor.design.rows import PLAIN_ROWS, Design
 from assoc_accessor.engine.plan import Plan
+from assoc_accessor.engine.refusals import check_row_options
 from assoc_accessor.inference.batch import Columns
 from assoc_accessor.inference.roles import ORDERED_PAIR, unfit_for
 from assoc_accessor.inference.subsets import present
 from assoc_accessor.kernels.arrays import Array, Floats, Ints, Mask
 from assoc_accessor.kernels.ranks import rank_columns
 from assoc_accessor.kernels.survey import count_unusual, survey_ranks, transposed
-from assoc_accessor.methods.protocols import SkipsGaps
+from assoc_accessor.methods.protocols import SkipsGaps, TakesConstants
 
 _WORTH_TRANSPOSING = 2**16
 
@@ -27,6 +28,7 @@ class Block(NamedTuple):
     slot: Ints | None  # each variable's place in `columns` or -1; None if all are there
     values: Floats | None = None  # as in `Columns`
     unfit: Mask | None = None  # (2, variables): those that are of the wrong kind for x, and for y
+    design: Design = PLAIN_ROWS
 
     @property
     def complete(self) -> bool:
@@ -42,55 +44,56 @@ def _as_floats(values: Array) -> Floats:
 
 def prepare_block(plan: Plan, values: Array, design: Design = PLAIN_ROWS) -> Block:
     """From (variables, n[, d]) values and what is known of their rows."""
-    data: Array = _as_floats(values)
-    own = data
-    if row_values := design.row_values.values():
-        each = (np.broadcast_to(given, (len(data), *given.shape[-2:])) for given in row_values)
-        data = np.concatenate([np.atleast_3d(data), *each], axis=2)
-        data = np.ascontiguousarray(data)
+    check_row_options(plan.method, design.row_values)
+    data = _as_floats(values)
     if plan.method.estimator.ranks:
-        block = block_of(plan, rank_columns(data), data if plan.needs_values else None)
+        block = block_of(plan, rank_columns(data), design, data if plan.needs_values else None)
     else:
-        block = block_of(plan, data)
+        block = block_of(plan, data, design)
     roles = plan.method.roles
-    unfit = None if roles == ORDERED_PAIR else unfit_for(roles, own)
+    unfit = None if roles == ORDERED_PAIR else unfit_for(roles, data)
     return block if unfit is None or not unfit.any() else block._replace(unfit=unfit)
 
 
-def _varies(plan: Plan, data: Array) -> Mask:
-    own = data[:, :, 0] if plan.options.conditioned else data
-    return (own != own[:, :1]).any(axis=tuple(range(1, own.ndim)))
-
-
-def block_of(plan: Plan, data: Array, values: Floats | None = None) -> Block:
+def block_of(
+    plan: Plan, data: Array, design: Design = PLAIN_ROWS, values: Floats | None = None
+) -> Block:
     """From data already in the form of `Columns.data`."""
-    block = _surveyed(plan, data)
-    if values is None or block.columns is None:
-        return block._replace(values=values)
-    usable = values if block.slot is None else values[block.slot >= 0]
-    return block._replace(columns=block.columns._replace(values=usable), values=values)
-
-
-def _surveyed(plan: Plan, data: Array) -> Block:
     estimator, (size, n) = plan.method.estimator, data.shape[:2]
-    skips_gaps = estimator.get(SkipsGaps)
-    if skips_gaps and skips_gaps.observed and n >= plan.min_rows:
-        prepared = estimator.columns(data)
-        return Block(data, *skips_gaps.observed(prepared.prepared), prepared, None)
-    infinite = np.zeros(size, bool)
+    skips_gaps, slot = estimator.get(SkipsGaps), None
+    columns: Columns | None
+    if skips_gaps and skips_gaps.observed and n >= plan.min_rows and not design.row_values:
+        columns = estimator.columns(data, design)
+        observed, infinite = skips_gaps.observed(columns.prepared)
+    else:
+        observed, infinite, varies = _scan(plan, data, design)
+        usable = np.full(size, n >= plan.min_rows)
+        if not skips_gaps:
+            usable &= (observed == n) & varies & ~infinite
+        if np.count_nonzero(usable) == size:
+            columns = estimator.columns(data, design)
+        else:
+            slot, columns = np.where(usable, usable.cumsum() - 1, -1), None
+            if usable.any():
+                columns = estimator.columns(data[usable], design.of_variables(usable))
+    if values is not None and columns is not None:
+        columns = columns._replace(values=values if slot is None else values[slot >= 0])
+    return Block(data, observed, infinite, columns, slot, values, design=design)
+
+
+def _scan(plan: Plan, data: Array, design: Design) -> tuple[Ints, Mask, Mask | bool]:
+    """Each variable's count of rows, whether it meets an infinity, and whether it varies."""
+    estimator, (size, n) = plan.method.estimator, data.shape[:2]
+    infinite, row_values = np.zeros(size, bool), design.row_values
     if estimator.ranks:
-        count, usable = survey_ranks(data)
+        observed, varies = survey_ranks(data)
     else:
         gaps, infinities = count_unusual(data.reshape(size, -1))
-        count = n - gaps if data.ndim == 2 else present(data).sum(axis=1)
+        observed, varies = n - gaps, (data != data[:, :1]).any(axis=tuple(range(1, data.ndim)))
         if not estimator.ordinal:
             infinite = infinities > 0
-        usable = _varies(plan, data) & ~infinite
-    if n < plan.min_rows:
-        return Block(data, count, infinite, None, np.full(size, -1))
-    if not skips_gaps:
-        clean = (count == n) & usable
-        if np.count_nonzero(clean) < size:
-            columns = estimator.columns(data[clean]) if clean.any() else None
-            return Block(data, count, infinite, columns, np.where(clean, clean.cumsum() - 1, -1))
-    return Block(data, count, infinite, estimator.columns(data), None)
+            for values in row_values.values():
+                infinite |= np.isinf(values).any(axis=(-2, -1))
+    if data.ndim > 2 or row_values:
+        observed = (present(data) & design.observed).sum(axis=1)
+    return observed, infinite, True if estimator.get(TakesConstants) else varies

@@ -4,7 +4,7 @@ import numpy as np
 
 from assoc_accessor.engine.plan import Fields, Plan
 from assoc_accessor.engine.tile.blocks import Block
-from assoc_accessor.engine.tile.gaps import closed_up, gapped_groups
+from assoc_accessor.engine.tile.gaps import closed_up, closes_gaps, gapped_groups
 from assoc_accessor.engine.tile.inference import infer
 from assoc_accessor.engine.tile.layout import Layout
 from assoc_accessor.engine.tile.parts import portions
@@ -27,7 +27,7 @@ def shared_counts(x: Block, y: Block, pairs: Pairs) -> Ints:
 
     def words(block: Block) -> Array:
         packed = np.zeros((len(block.data), -(-n // 64) * 8), np.uint8)
-        packed[:, : -(-n // 8)] = np.packbits(present(block.data), axis=1)
+        packed[:, : -(-n // 8)] = np.packbits(present(block.data) & block.design.observed, axis=1)
         return packed.view(np.uint64)
 
     of_x = words(x)
@@ -44,7 +44,7 @@ def _clean_batch(
     if x.slot is not None or y.slot is not None or not (x.complete and y.complete):
         ix = pairs.ix if x.slot is None else x.slot[pairs.ix]
         iy = pairs.iy if y.slot is None else y.slot[pairs.iy]
-        least = max(plan.min_rows, x.data.shape[1] if plan.closes_gaps else 0)
+        least = max(plan.min_rows, x.data.shape[1] if closes_gaps(plan, x.design) else 0)
         ready = (ix >= 0) & (iy >= 0) & (n >= least)
         if not ready.any():
             return None
@@ -69,7 +69,7 @@ def blank_fields(plan: Plan, n: Ints) -> Fields:
 def _inferred(plan: Plan, batch: Batch) -> Fields:
     fields, options = infer(plan, batch), plan.options
     if options.slope:
-        effective_rows = fields.get("n_effective", batch.n - float(options.removed))
+        effective_rows = fields.get("n_effective", batch.n - float(batch.design.dof_removed))
         fields |= slope_fields(plan, batch.having(n_effective=effective_rows))
     return fields
 
@@ -147,9 +147,9 @@ def pair_fields(
         return None if untested is None else untested[where]
 
     def without_gaps(group: Ints) -> tuple[Ints, Fields]:
-        closed, a, b = closed_up(plan, x, y, pairs.select(group))
+        a, b = closed_up(plan, x, y, pairs.select(group))
         return group, pair_fields(
-            closed, a, b, Pairs.one_to_one(group.size), parallel_map, among(group)
+            plan, a, b, Pairs.one_to_one(group.size), parallel_map, among(group)
         )
 
     if clean is not None and clean[0] is not None:

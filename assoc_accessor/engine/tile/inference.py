@@ -108,7 +108,7 @@ def _allow_for_removal(plan: Plan, assigned: _Assigned[Any], fields: Fields) -> 
     if "dof_removed" in procedure.honours and "dof_removed" in method.honours:
         return
     dof = np.maximum(batch.n - 1, 1)
-    shrinkage = np.sqrt(np.maximum(dof - plan.options.removed, 1) / dof)
+    shrinkage = np.sqrt(np.maximum(dof - batch.design.dof_removed, 1) / dof)
     if isinstance(procedure, Test):
         sides = 1 if method.estimator.signed and plan.options.alternative != "two-sided" else 2
         for name in plan.pvalue_fields:
@@ -123,7 +123,7 @@ def _allow_for_removal(plan: Plan, assigned: _Assigned[Any], fields: Fields) -> 
 
 def infer(plan: Plan, batch: Batch) -> Fields:
     """The p-value, interval and effective-n fields of a batch whose statistics are all numbers."""
-    n_effective, dof_removed = batch.equal_rows, plan.options.removed
+    n_effective, dof_removed = batch.equal_rows, batch.design.dof_removed
     if plan.options.autocorrelation:
         n_effective = n_effective * independent_share(batch)
     if dof_removed:

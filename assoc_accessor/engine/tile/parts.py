@@ -10,7 +10,7 @@ from assoc_accessor.engine.plan import Plan
 from assoc_accessor.engine.tile.blocks import Block, block_of
 from assoc_accessor.inference.options import Options
 from assoc_accessor.inference.pairs import Pairs
-from assoc_accessor.kernels.arrays import Floats, Ints
+from assoc_accessor.kernels.arrays import Ints
 from assoc_accessor.kernels.ranks import rank_columns
 from assoc_accessor.methods.kinds import PART_NAMES, Parts
 from assoc_accessor.methods.protocols import FromCounts
@@ -54,10 +54,12 @@ def adds_up(plan: Plan) -> bool:
     return plan.method.get(FromCounts) is not None and not needs_rows
 
 
-def _block(plan: Plan, values: Floats, index: Ints) -> tuple[Block, Ints]:
+def _block(plan: Plan, whole: Block, index: Ints) -> tuple[Block, Ints]:
+    """Some variables of a composite's block, prepared for a part, and their new places."""
     used, index = np.unique(index, return_inverse=True)
-    values = values if used.size == len(values) else values[used]
-    return block_of(plan, rank_columns(values) if plan.method.estimator.ranks else values), index
+    values = whole.data if used.size == len(whole.data) else whole.data[used]
+    data = rank_columns(values) if plan.method.estimator.ranks else values
+    return block_of(plan, data, whole.design.of_variables(used)), index
 
 
 def portions(plan: Plan, x: Block, y: Block, pairs: Pairs) -> Iterator[Portion]:
@@ -78,10 +80,10 @@ def portions(plan: Plan, x: Block, y: Block, pairs: Pairs) -> Iterator[Portion]:
         own = _part_plan(part.measure, plan.options, plan.formulas_only)
         ix, iy = pairs.ix[where], pairs.iy[where]
         if x.data is y.data:
-            a, both = _block(own, x.data, np.append(ix, iy))
+            a, both = _block(own, x, np.append(ix, iy))
             b, (ix, iy) = a, both.reshape(2, -1)
         else:
-            (a, ix), (b, iy) = _block(own, x.data, ix), _block(own, y.data, iy)
+            (a, ix), (b, iy) = _block(own, x, ix), _block(own, y, iy)
         a, b, ix, iy = (b, a, iy, ix) if part.swapped else (a, b, ix, iy)
         listed = Pairs((len(a.data), len(b.data)), (ix, iy))
         yield Portion(where, PART_NAMES.index(part.name), own, a, b, listed)

@@ -4,15 +4,9 @@ import numpy as np
 
 from assoc_accessor.engine.plan import SLOPE_FIELDS, Fields, Plan
 from assoc_accessor.inference.batch import Batch
-from assoc_accessor.inference.pairs import Pairs
 from assoc_accessor.inference.resampling.bootstrap import percentile_interval
 from assoc_accessor.kernels.arrays import Floats
 from assoc_accessor.methods.protocols import Slope
-
-
-def _swapped(batch: Batch) -> Batch:
-    pairs = Pairs(batch.pairs.shape[::-1], (batch.pairs.iy, batch.pairs.ix))
-    return batch.having(x=batch.y, y=batch.x, pairs=pairs)
 
 
 def _x_on_y(plan: Plan, batch: Batch) -> Floats:
@@ -26,7 +20,7 @@ def _x_on_y(plan: Plan, batch: Batch) -> Floats:
         rows = line.estimator.compute(line)
         if not plan.interval:
             return rows
-        widening = np.sqrt((batch.n - 1) / np.maximum(batch.n - 1 - options.removed, 1))
+        widening = np.sqrt((batch.n - 1) / np.maximum(batch.n - 1 - batch.design.dof_removed, 1))
         rows = np.vstack([rows, rows + widening * (percentile_interval(line) - rows)])
     if options.alternative != "two-sided":
         open_end, bound = (2, np.inf) if options.alternative == "greater" else (1, -np.inf)
@@ -36,7 +30,7 @@ def _x_on_y(plan: Plan, batch: Batch) -> Floats:
 
 def slope_fields(plan: Plan, batch: Batch) -> Fields:
     """Of a gap-free batch that has its `n_effective`."""
-    ways = [batch, _swapped(batch)][:: 1 if plan.options.slope == "xy" else -1]
+    ways = [batch, batch.swapped()][:: 1 if plan.options.slope == "xy" else -1]
     fields = dict(zip(SLOPE_FIELDS, _x_on_y(plan, ways[0]), strict=False))
     if plan.options.both_slopes:
         mirrored = (plan.mirror.get(name, name) for name in SLOPE_FIELDS)

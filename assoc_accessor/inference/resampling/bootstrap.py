@@ -1,6 +1,7 @@
 """Bootstrap and subsample draws of any measure, and the percentile interval."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -21,14 +22,14 @@ def _estimates(batch: Batch, default: int, size: int, rows: Callable[[range], Ro
 
 def bootstrap_estimates(batch: Batch, default: int = DEFAULT_DRAWS) -> Floats:
     """(components, pairs, draws), for a batch handed out by `in_small_groups`."""
-    n = batch.rows
-    return _estimates(batch, default, n, lambda run: bootstrap_rows(batch.options, n, run))
+    rows = partial(bootstrap_rows, batch.options, batch.rows, spacing=batch.design.spacing)
+    return _estimates(batch, default, batch.rows, rows)
 
 
 def subsample_estimates(batch: Batch, size: int, default: int = DEFAULT_DRAWS) -> Floats:
     """The same, on `size` rows drawn without replacement."""
-    n = batch.rows
-    return _estimates(batch, default, size, lambda run: subsample_rows(batch.options, n, size, run))
+    rows = partial(subsample_rows, batch.options, batch.rows, size, spacing=batch.design.spacing)
+    return _estimates(batch, default, size, rows)
 
 
 def draw_moments(draws: Floats) -> Floats:

@@ -5,6 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from assoc_accessor.design.spacing import Spacing
 from assoc_accessor.inference.options import Options
 from assoc_accessor.kernels.arrays import Rows
 from assoc_accessor.kernels.draws import fill_bootstrap, fill_shuffled
@@ -25,9 +26,11 @@ def _shuffled(seed: int, purpose: str, n: int, keep: int, block: int, draws: ran
     return rows
 
 
-def _blocks(options: Options, purpose: str, n: int, keep: int, draws: range) -> Rows:
+def _blocks(
+    options: Options, spacing: Spacing | None, purpose: str, n: int, keep: int, draws: range
+) -> Rows:
     """Rows in blocks, which count in steps of time if the rows have holes between them."""
-    block, spacing, drawn_again = options.block_size or 1, options.spacing, purpose == "bootstrap"
+    block, drawn_again = options.block_size or 1, purpose == "bootstrap"
     rows, key = np.empty((len(draws), keep), np.int32), stream_key(options.seed, purpose)
     if block > 1 and spacing is not None and spacing.breaks:
         fill_spaced(rows, key, draws.start, spacing.places, spacing.width, block, drawn_again)
@@ -48,18 +51,22 @@ def random_orders(seed: int, purpose: str, n: int, count: int) -> Rows:
     return _shuffled(seed, purpose, n, n, 1, range(count))
 
 
-def permutation_rows(options: Options, n: int, draws: range) -> Rows:
-    return _blocks(options, "permutation", n, n, draws)
+def permutation_rows(
+    options: Options, n: int, draws: range, spacing: Spacing | None = None
+) -> Rows:
+    return _blocks(options, spacing, "permutation", n, n, draws)
 
 
 def pilot_rows(options: Options, n: int) -> Rows:
     return _shuffled(options.seed, "pilot", n, n, 1, range(_PILOT_DRAWS))
 
 
-def subsample_rows(options: Options, n: int, size: int, draws: range) -> Rows:
+def subsample_rows(
+    options: Options, n: int, size: int, draws: range, spacing: Spacing | None
+) -> Rows:
     """`size` of the n rows, without replacement."""
-    return _blocks(options, "subsample", n, size, draws)
+    return _blocks(options, spacing, "subsample", n, size, draws)
 
 
-def bootstrap_rows(options: Options, n: int, draws: range) -> Rows:
-    return _blocks(options, "bootstrap", n, n, draws)
+def bootstrap_rows(options: Options, n: int, draws: range, spacing: Spacing | None) -> Rows:
+    return _blocks(options, spacing, "bootstrap", n, n, draws)

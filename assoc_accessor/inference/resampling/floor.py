@@ -59,7 +59,11 @@ def below_the_floor(batch: Batch, pvalues: Floats) -> Floats:
     pvalues = np.atleast_2d(pvalues)
     unreached = pvalues <= 1 / ((options.n_resamples or DEFAULT_PERMUTATIONS) + 1)
     some = np.asarray(unreached.any(axis=0))
-    if options.block_size or not (are_single_columns(batch) and some.any()):
+    if (
+        options.block_size
+        or batch.design.row_values
+        or not (are_single_columns(batch) and some.any())
+    ):
         return pvalues
     lowered = pvalues.copy()
     lowered[:, some] = by_complete_groups(batch.select(some), _any_shape_test)

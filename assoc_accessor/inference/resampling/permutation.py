@@ -71,7 +71,7 @@ def _own_draws(batch: Batch, simulate: Callable[[Batch, range], Floats]) -> Floa
 
 
 def _shuffled_estimates(batch: Batch, draws: range) -> Floats:
-    return permuted(batch, permutation_rows(batch.options, batch.rows, draws))
+    return permuted(batch, permutation_rows(batch.options, batch.rows, draws, batch.design.spacing))
 
 
 def _one_pattern(batch: Batch, observed: Floats, key: Hashable, x: Ranks, y: Ranks) -> Floats:

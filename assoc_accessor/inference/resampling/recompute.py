@@ -27,8 +27,8 @@ def cut_draws(batch: Batch, draws: range, size: int | None = None) -> list[range
     """Cut draws of `size` rows into runs that are quick and small."""
     size = size or batch.rows
     pairs = batch.pairs.size
-    channels = max(batch.x.data[0].size, batch.y.data[0].size) // batch.rows
-    values = size * channels * min(pairs, sum(batch.pairs.shape))
+    width = max(batch.x.data[0].size, batch.y.data[0].size) // batch.rows + batch.design.width
+    values = size * width * min(pairs, sum(batch.pairs.shape))
     seconds = pairs * batch.estimator.seconds(size) + values * _SECONDS_PER_VALUE
     length = max(1, min(int(PART_SECONDS / seconds), _VALUES_AT_ONCE // max(values, pairs)))
     return [draws[start : start + length] for start in range(0, len(draws), length)]
@@ -50,7 +50,8 @@ def _copies(variable: Ints, draws: int) -> Ints:
 def with_other_y(batch: Batch, draws: int, replace_y: Callable[[Array], Array]) -> Floats:
     """(components, pairs, draws) estimates, with each y variable replaced by `draws` others."""
     used, iy = np.unique(batch.pairs.iy, return_inverse=True)
-    y = batch.estimator.columns(replace_y(batch.y.data[used]))
+    design = batch.y.design.of_variables(used.repeat(draws))  # it stays in place
+    y = batch.estimator.columns(replace_y(batch.y.data[used]), design)
     shape = (batch.pairs.shape[0], len(y.data))
     pairs = Pairs(shape, (batch.pairs.ix.repeat(draws), _copies(iy, draws)))
     estimates = batch.estimator.compute(batch.between(batch.x, y, pairs))
@@ -87,7 +88,9 @@ def resampled(batch: Batch, rows: Rows) -> Floats:
     for columns, index in ((batch.x, batch.pairs.ix), (batch.y, batch.pairs.iy)):
         used, index = np.unique(index, return_inverse=True)
         data = _take(estimator, columns.data[used], rows)
-        sides.append(estimator.columns(rerank(data, batch.rows) if estimator.ranks else data))
+        data = rerank(data, batch.rows) if estimator.ranks else data
+        design = columns.design.of_variables(used).drawn(rows, used.size)
+        sides.append(estimator.columns(data, design))
         indices.append(_copies(index, draws))
     x, y = sides
     pairs = Pairs((len(x.data), len(y.data)), (indices[0], indices[1]))

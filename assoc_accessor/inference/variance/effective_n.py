@@ -49,4 +49,4 @@ def independent_share(batch: Batch) -> Floats:
         return own.of(batch)
     if batch.options.trend:
         return trend_share(batch)
-    return spaced_share(batch) if batch.options.spacing else by_complete_groups(batch, _share)
+    return spaced_share(batch) if batch.design.spacing else by_complete_groups(batch, _share)

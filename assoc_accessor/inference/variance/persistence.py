@@ -43,7 +43,7 @@ class Lattice(NamedTuple):
 
 def lattice_of(batch: Batch) -> Lattice:
     """With one row for all the pairs, or one for each."""
-    spacing = batch.options.spacing or Spacing(np.arange(batch.rows), batch.rows)
+    spacing = batch.design.spacing or Spacing(np.arange(batch.rows), batch.rows)
     places = spacing.places[None] if spacing.places.ndim == 1 else spacing.places[batch.pairs.ix]
     line, step = (at - at.min(axis=1, keepdims=True) for at in np.divmod(places, spacing.width))
     # Seasonal means counted in months are neighbours three steps apart.

@@ -1,7 +1,7 @@
 """The difference of two associations, as a measure in its own right.
 
-Whatever tells the two apart follows each variable as its last channels: the group of each row, or
-the columns of the second pair. So gaps, tiles, windows and draws need nothing new.
+The design tells the two apart: it holds the group of each row, or the columns of the second pair.
+So gaps, tiles, windows and draws need nothing new.
 """
 
 from collections.abc import Callable
@@ -9,20 +9,23 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
-import numpy as np
-
 from assoc_accessor.inference.batch import Batch, Estimator
 from assoc_accessor.inference.common_procedures import BOOTSTRAP, PERMUTATION
 from assoc_accessor.inference.options import Options
-from assoc_accessor.inference.pairs import Pairs
 from assoc_accessor.inference.procedures import CONDITIONING, EFFECTIVE_N, Interval, Menu, Test
 from assoc_accessor.inference.protocols import EffectiveFraction, QuickShuffles
-from assoc_accessor.kernels.arrays import Floats, Ints
+from assoc_accessor.kernels.arrays import Floats
 from assoc_accessor.methods.difference.classic import classic_interval, classic_test
 from assoc_accessor.methods.difference.halves import Comparison, Halves
 from assoc_accessor.methods.difference.jackknife import jackknife_interval, jackknife_test
 from assoc_accessor.methods.kinds import Parts, made_of
-from assoc_accessor.methods.protocols import AssumptionCheck, ColumnWarning, NormalTheory, SizeLimit
+from assoc_accessor.methods.protocols import (
+    AssumptionCheck,
+    ColumnWarning,
+    NormalTheory,
+    SizeLimit,
+    TakesConstants,
+)
 from assoc_accessor.methods.record import Measure, Method
 
 _JACKKNIFE_COST = 30  # in statistics, for sizing tiles; between the short cuts and the general way
@@ -40,10 +43,6 @@ def _refuse_unsigned(method: Method, options: Options, paired: bool) -> None:
         "near independence. Pass pvalue=None and ci=None for the difference "
         f"alone{shuffle * (not paired)}."
     )
-
-
-def _on_first_channel(choose: Any, x: Floats, y: Floats, pairs: Pairs) -> Ints:
-    return choose(np.ascontiguousarray(x[:, :, 0]), np.ascontiguousarray(y[:, :, 0]), pairs)
 
 
 def _check_variance(
@@ -92,8 +91,7 @@ class Difference(Measure):
             )
         parts = [part._replace(measure=Difference(part.measure, 0)) for part in own.parts]
         like = self._record(inner, options)
-        choose = partial(_on_first_channel, own.choose)
-        return made_of(Parts(parts, choose), like, inner.estimator.ordinal, ("first", "second"))
+        return made_of(Parts(parts, own.choose), like, inner.estimator.ordinal, ("first", "second"))
 
     def _method(self, options: Options) -> Method:
         inner = self.measure._method(options)
@@ -118,6 +116,7 @@ class Difference(Measure):
             protocols=[
                 QuickShuffles(comparison.with_shuffled_groups),
                 EffectiveFraction(comparison.share),
+                None if options.conditioned else TakesConstants(),
             ],
         )
         plain = (classic and options.pvalue == "auto") or options.ci == "auto"
@@ -136,7 +135,7 @@ class Difference(Measure):
             multivariate=inner.multivariate and not self.columns,
             roles=inner.roles,
             min_rows=inner.min_rows,
-            honours=inner.honours,
+            honours=inner.honours | {"second_pair", "in_first_group"},
             protocols=[
                 inner.get(SizeLimit),
                 AssumptionCheck(partial(_check_variance, check)) if check and plain else None,

@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from assoc_accessor.design.spacing import Spacing
+from assoc_accessor.design.rows import Design
 from assoc_accessor.inference.batch import PART_SECONDS, Batch, Columns
 from assoc_accessor.inference.pairs import Pairs
+from assoc_accessor.inference.subsets import kept_rows
 from assoc_accessor.inference.variance.effective_n import independent_share
 from assoc_accessor.inference.variance.persistence import series_of
 from assoc_accessor.kernels.arrays import Array, Floats, Ints, Mask, Rows
@@ -34,13 +35,13 @@ class Comparison:
     inner: Method
     columns: int
 
-    def _as_data(self, channels: Floats) -> Array:
-        """From (variables, n, channels) values to the inner measure's `Columns.data`."""
-        data = np.ascontiguousarray(channels[:, :, 0] if channels.shape[2] == 1 else channels)
+    def _as_data(self, values: Floats) -> Array:
+        """The inner measure's `Columns.data`."""
+        data = np.ascontiguousarray(values)
         return rank_columns(data) if self.inner.estimator.ranks else data
 
-    def _columns(self, channels: Floats) -> Columns:
-        return self.inner.estimator.columns(self._as_data(channels))
+    def _columns(self, values: Floats, design: Design) -> Columns:
+        return self.inner.estimator.columns(self._as_data(values), design)
 
     def _half(self, batch: Batch, x: Columns, y: Columns, pairs: Pairs) -> Batch:
         half = batch.having(estimator=self.inner.estimator).between(x, y, pairs)
@@ -48,45 +49,41 @@ class Comparison:
         return half.having(n_effective=half.equal_rows)
 
     def _paired(self, batch: Batch) -> tuple[Batch, Batch]:
-        x, y = batch.x.data[batch.pairs.ix], batch.y.data[batch.pairs.iy]
-        conditions, pairs = range(1, x.shape[2] - self.columns), Pairs.one_to_one(len(x))
+        ix, iy, pairs = batch.pairs.ix, batch.pairs.iy, Pairs.one_to_one(batch.pairs.size)
+        design = batch.design.of_variables(ix)
+        added, design = _second_pair(design, pairs.size), design.having(second_pair=None)
+        x, y, *second = (
+            self._columns(values, design) for values in (batch.x.data[ix], batch.y.data[iy], *added)
+        )
+        second_x, second_y = second if self.columns == 2 else (x, *second)
+        return self._half(batch, x, y, pairs), self._half(batch, second_x, second_y, pairs)
 
-        def taken(data: Floats, channel: int) -> Columns:
-            return self._columns(data[:, :, [channel, *conditions]])
-
-        first = self._half(batch, taken(x, 0), taken(y, 0), pairs)
-        other = first.x if self.columns == 1 else taken(x, -2)
-        return first, self._half(batch, other, taken(x, -1), pairs)
-
-    def _group(self, batch: Batch, flag: int, spaced: bool) -> Batch:
+    def _group(self, batch: Batch, first: bool) -> Batch:
         """Of pairs whose groups have one size."""
-        sides, indices = [], []
-        for columns, index in ((batch.y, batch.pairs.iy), (batch.x, batch.pairs.ix)):
-            used, index = _used(index, len(columns.data))
-            data = columns.data[used]
-            keep = data[:, :, -1] == flag
-            sides.append(self._columns(data[keep].reshape(len(data), -1, data.shape[2])[..., :-1]))
-            indices.append(index)
-        (y, x), (iy, ix) = sides, indices
-        half = self._half(batch, x, y, Pairs((len(x.data), len(y.data)), (ix, iy)))
-        if not (spaced and (spacing := batch.options.spacing)):
-            return half
-        places = spacing.places if spacing.places.ndim == 1 else spacing.places[used]
-        spacing = Spacing(places, spacing.width).without(keep)
-        return half.having(options=replace(batch.options, spacing=spacing))
 
-    def _split(self, batch: Batch, spaced: bool = False) -> Iterator[tuple[Array, Batch, Batch]]:
+        def side(columns: Columns, index: Ints) -> tuple[Columns, Ints]:
+            used, index = _used(index, len(columns.data))
+            design = columns.design.of_variables(used)
+            keep = _in_first_group(design, used.size) == first
+            values = kept_rows(columns.data[used], keep)
+            return self._columns(values, design.having(in_first_group=None).keeping(keep)), index
+
+        (x, ix), (y, iy) = side(batch.x, batch.pairs.ix), side(batch.y, batch.pairs.iy)
+        return self._half(batch, x, y, Pairs((len(x.data), len(y.data)), (ix, iy)))
+
+    def _split(self, batch: Batch) -> Iterator[tuple[Array, Batch, Batch]]:
         """Pairs with a group that is too short are left out."""
         if self.columns:
             yield np.arange(batch.pairs.size), *self._paired(batch)
             return
-        options, sizes = batch.options, batch.x.data[:, :, -1].sum(axis=1)[batch.pairs.ix]
+        options = batch.options
+        sizes = _in_first_group(batch.design, len(batch.x.data)).sum(axis=1)[batch.pairs.ix]
         least = self.inner.min_rows + options.n_covariates
         least = max(least, 0 if options.window else options.min_periods or 0)
         for size in np.unique(sizes[(sizes >= least) & (batch.rows - sizes >= least)]):
             where = (sizes == size).nonzero()[0]
             part = batch if where.size == sizes.size else batch.select(where)
-            yield where, self._group(part, 1, spaced), self._group(part, 0, spaced)
+            yield where, self._group(part, first=True), self._group(part, first=False)
 
     def estimates(self, batch: Batch) -> Floats:
         """(4, pairs): the difference, its two terms, and what the weighted rows are worth."""
@@ -98,26 +95,28 @@ class Comparison:
         return found
 
     def with_shuffled_groups(self, batch: Batch, rows: Rows) -> Floats:
-        sides = []
-        for columns, index in ((batch.x, batch.pairs.ix), (batch.y, batch.pairs.iy)):
-            data = columns.data[index]
-            copies = data[:, None].repeat(len(rows), axis=1)
-            copies[..., -1] = data[:, rows, -1]
-            sides.append(Columns(copies.reshape(-1, *data.shape[1:]), None))
-        shuffled = batch.between(sides[0], sides[1], Pairs.one_to_one(len(sides[0].data)))
-        return self.estimates(shuffled).reshape(4, batch.pairs.size, len(rows))
+        pairs, draws = batch.pairs, len(rows)
+        groups = Design(in_first_group=batch.design.in_first_group).of_variables(pairs.ix)
+        design = batch.design.having(in_first_group=None, spacing=None)
+        design = design.of_variables(pairs.ix.repeat(draws))
+        design = design.having(in_first_group=groups.drawn(rows, pairs.size).in_first_group)
+        x = Columns(batch.x.data[pairs.ix.repeat(draws)], None, design)
+        y = Columns(batch.y.data[pairs.iy.repeat(draws)], None, design)
+        shuffled = batch.between(x, y, Pairs.one_to_one(pairs.size * draws))
+        return self.estimates(shuffled).reshape(-1, pairs.size, draws)
 
-    def warns_of(self, warning: ColumnWarning, data: Floats) -> Mask:
-        channels = (0, *range(-self.columns, 0))
-        flags = [warning.applies(self._as_data(data[:, :, [at]])) for at in channels]
+    def warns_of(self, warning: ColumnWarning, data: Floats, design: Design) -> Mask:
+        """Of each variable, or the second pair that goes with it."""
+        added = _second_pair(design, len(data)) if self.columns else ()
+        flags = [warning.applies(self._as_data(values), design) for values in (data, *added)]
         return np.logical_or.reduce(flags)
 
     def share(self, batch: Batch) -> Floats:
         """n_effective / n, for the two groups together or for the rows that the pairs share."""
         shares = np.empty(batch.pairs.size)
-        for where, first, second in self._split(batch, spaced=True):
+        for where, first, second in self._split(batch):
             if self.columns:
-                shares[where] = _paired_share(batch, first, second)
+                shares[where] = _paired_share(first, second)
             else:
                 effective_rows = [half.n_effective for half in (first, second)]
                 each = [independent_share(half) for half in (first, second)]
@@ -130,15 +129,14 @@ class Comparison:
 
         def run(part: Batch) -> Floats:
             found = None
-            for where, first, second in self._split(part, spaced=True):
+            for where, first, second in self._split(part):
                 outer, halves = part.select(where), []
                 for half in (first, second):
                     effective_rows = outer.n_effective
                     if not self.columns:
                         share = independent_share(half) if options.autocorrelation else 1.0
-                        effective_rows = (
-                            half.n_effective * share * (1 - options.removed / batch.rows)
-                        )
+                        left = 1 - batch.design.dof_removed / batch.rows
+                        effective_rows = half.n_effective * share * left
                     halves.append(half.having(n_effective=effective_rows))
                 values = work(outer, Halves(halves[0], halves[1], self.columns, bounded))
                 found = np.empty((*values.shape[:-1], part.pairs.size)) if found is None else found
@@ -152,13 +150,24 @@ class Comparison:
         return batch.in_parts(run, seconds)
 
 
+def _second_pair(design: Design, variables: int) -> Floats:
+    """(1 or 2, variables, n): its x, if it has its own, and its y."""
+    values = np.broadcast_to(design.second_pair, (variables, *design.second_pair.shape[-2:]))
+    return np.array(np.moveaxis(values, -1, 0), order="C")
+
+
+def _in_first_group(design: Design, variables: int) -> Mask:
+    flags = design.in_first_group[..., 0] == 1
+    return np.broadcast_to(flags, (variables, flags.shape[-1]))
+
+
 def _used(index: Ints, count: int) -> tuple[Ints, Ints]:
     """As `np.unique` with its inverse, without a sort."""
     seen = np.bincount(index, minlength=count) > 0
     return seen.nonzero()[0], (seen.cumsum() - 1)[index]
 
 
-def _paired_share(batch: Batch, first: Batch, second: Batch) -> Floats:
+def _paired_share(first: Batch, second: Batch) -> Floats:
     """r₁ − r₂ is a product of (x₁ + x₂) with (y₁ − y₂), plus one of (x₁ − x₂) with (y₁ + y₂).
 
     Each has the share of its own two series, and weighs in by its variance.
@@ -167,14 +176,14 @@ def _paired_share(batch: Batch, first: Batch, second: Batch) -> Floats:
         [standardise(np.array(series_of(half, side), np.float64))[0] for side in (half.x, half.y)]
         for half in (first, second)
     )
-    spacing, plain = batch.options.spacing, replace(first.estimator, protocols=())
-    if spacing is not None and spacing.places.ndim == 2:
-        spacing = replace(spacing, places=spacing.places[batch.pairs.ix])
-    like = first.having(estimator=plain, options=replace(batch.options, spacing=spacing))
+    like = first.having(estimator=replace(first.estimator, protocols=()))
+    design = Design(spacing=first.design.spacing)
     sizes, inflated = np.full((2, len(x1)), 1e-300)
     for x, y in ((x1 + x2, y1 - y2), (x1 - x2, y1 + y2)):
         size = np.vecdot(x, x) * np.vecdot(y, y)
         if size.any():
-            share = independent_share(like.having(x=Columns(x, None), y=Columns(y, None)))
+            share = independent_share(
+                like.having(x=Columns(x, None, design), y=Columns(y, None, design))
+            )
             sizes, inflated = sizes + size, inflated + size / np.maximum(share, 1e-12)
     return sizes / inflated

@@ -59,10 +59,9 @@ def _left_out(half: Batch, bounded: bool) -> Floats:
     n, short_cut = half.rows, half.estimator.get(LeftOut)
     left = short_cut.values(half) if short_cut else _without_each_set(half)
     if short_cut and short_cut.linearised:
-        moves = left - half.statistic[:, None]
         # Just short of ±1, the slope of Fisher's scale alone would blow the variance up.
-        slope = 1 / np.maximum(1 - half.statistic**2, 2 * n**0.5 * moves.std(axis=1) + 1e-12)
-        return moves * slope[:, None] if bounded else moves
+        slope = 1 / np.maximum(1 - half.statistic**2, 2 * n**0.5 * left.std(axis=1) + 1e-12)
+        return left * slope[:, None] if bounded else left
     # Where a column turns constant without a row, nothing is left of the association.
     return _scaled(np.nan_to_num(left), n, bounded)
 
@@ -99,7 +98,7 @@ def _by_blocks(batch: Batch, halves: Halves) -> Spread:
 
     blocks = batch.rows / (batch.options.block_size or 1)
     # Draws from few blocks vary less than new data would, and residuals less than errors.
-    widening = blocks / max(blocks - 2, 1) / (1 - batch.options.removed / batch.rows)
+    widening = blocks / max(blocks - 2, 1) / (1 - batch.design.dof_removed / batch.rows)
     found = in_small_groups(batch, variances) * widening
     return Spread(found, np.full(found.shape, blocks - 1))
 

@@ -33,7 +33,7 @@ _ESTIMATOR = Estimator(
 
 
 def _as_slopes(batch: Batch) -> Batch:
-    x, y = (Columns(np.asarray(side.values), None) for side in (batch.x, batch.y))
+    x, y = (Columns(np.asarray(side.values), None, side.design) for side in (batch.x, batch.y))
     return batch.having(estimator=_ESTIMATOR, x=x, y=y)
 
 

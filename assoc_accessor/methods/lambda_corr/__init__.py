@@ -6,6 +6,7 @@ from functools import cache, partial
 import numpy as np
 from scipy.special import ndtri
 
+from assoc_accessor.design.rows import Design
 from assoc_accessor.inference.batch import Batch, Estimator
 from assoc_accessor.inference.choices import check_choice
 from assoc_accessor.inference.common_procedures import (
@@ -67,7 +68,7 @@ def _prepare(ranks: Ranks) -> Floats:
     return margins(writable(ranks))
 
 
-def _has_few_levels(ranks: Ranks) -> Mask:
+def _has_few_levels(ranks: Ranks, design: Design) -> Mask:
     summary = _prepare(ranks)
     levels, tied = summary[LEVELS], summary[TIED]
     if not tied.any():

@@ -80,11 +80,11 @@ def with_errors(batch: Batch) -> Floats:
 
 
 def without_each_row(batch: Batch) -> Floats:
-    """(pairs, n): Λs, as each row's influence says that it would be without that row."""
+    """(pairs, n): how far Λs would move without each row, by that row's influence."""
     influences = batch.in_parts(
         lambda part: _errors_and_influences(part)[1].T, error_seconds(batch.rows)
     )
-    return (batch.statistic - influences / (batch.rows - 1)).T
+    return -influences.T / (batch.rows - 1)
 
 
 def estimates_and_errors(batch: Batch) -> Floats:

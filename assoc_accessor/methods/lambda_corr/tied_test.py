@@ -6,7 +6,7 @@ Spearman's test, which keeps it valid.
 
 import hashlib
 from collections.abc import Iterator
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -116,7 +116,8 @@ def _sampler(batch: Batch, law: _Law, by_rows: bool) -> Sampler:
         if not by_rows:
             return table_sampler(x, y, options.seed, _CELLS)
         pair = lone_pair(batch, _ranks_of(x), _ranks_of(y))
-        return lambda draws: permuted(pair, permutation_rows(options, pair.rows, draws))[:, 0]
+        orders = partial(permutation_rows, options, pair.rows, spacing=batch.design.spacing)
+        return lambda draws: permuted(pair, orders(draws))[:, 0]
 
     def draw(draws: range) -> list[Floats]:
         built[:] = built or [build()]

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
+from assoc_accessor.design.rows import Design
 from assoc_accessor.inference.choices import listing, suggestion
 from assoc_accessor.inference.options import Options
 from assoc_accessor.inference.pairs import Pairs
@@ -31,8 +32,8 @@ def _choose(x: Floats, y: Floats, pairs: Pairs) -> Ints:
     return are_nominal(x)[pairs.ix] + 2 * are_nominal(y)[pairs.iy]
 
 
-def _among_ordered(warning: ColumnWarning, ranks: bool, values: Floats) -> Mask:
-    return warning.applies(rank_columns(values) if ranks else values) & ~are_nominal(values)
+def _among_ordered(warning: ColumnWarning, ranks: bool, values: Floats, design: Design) -> Mask:
+    return warning.applies(rank_columns(values) if ranks else values, design) & ~are_nominal(values)
 
 
 @dataclass(frozen=True)

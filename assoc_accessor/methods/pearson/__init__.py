@@ -195,12 +195,13 @@ _PEARSON = Method(
     protocols=[LEAST_SQUARES, NormalTheory(), AssumptionCheck(doubtful_pair)],
 )
 _PLAIN = with_robust(_PEARSON)
+_CONDITIONED = conditioned(_PLAIN)
 
 
 @dataclass(frozen=True)
 class Pearson(Measure):
     def _method(self, options: Options) -> Method:
-        return conditioned(_PLAIN, options) if options.conditioned else _PLAIN
+        return _CONDITIONED if options.conditioned else _PLAIN
 
 
 BY_NAME = {"pearson": Pearson()}

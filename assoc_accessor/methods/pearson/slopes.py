@@ -12,6 +12,7 @@ from assoc_accessor.inference.variance.fisher import positive, rows_left
 from assoc_accessor.kernels.arrays import Floats
 from assoc_accessor.kernels.standardise import SPREAD
 from assoc_accessor.methods.protocols import Slope
+from assoc_accessor.methods.shared.conditioned import times_weights
 
 
 def _units(estimator: Estimator, columns: Columns) -> Floats:
@@ -23,9 +24,7 @@ def _spreads(batch: Batch, columns: Columns) -> Floats:
     """Of each variable's residuals, up to a factor that the two of a pair share."""
     if not batch.options.conditioned:
         return columns.prepared[1][:, SPREAD]
-    values = columns.data[:, :, 0] - columns.data[:, :1, 0]
-    if batch.options.weighted:
-        values = values * np.sqrt(columns.data[:, :, 1])
+    values = times_weights(columns.data - columns.data[:, :1], columns.design, 0.5)
     return np.vecdot(values, _units(batch.estimator, columns))
 
 

@@ -1,10 +1,9 @@
 """Weighted and partial correlation: the cosine of two columns' weighted residuals.
 
-Each variable arrives with channels: its values, then the weights, then the covariates. So gaps
-in any of them drop the row, and a bootstrap draw carries them along. A nominal covariate counts
-as its dummies, which are never formed: its groups' means are subtracted.
+A nominal covariate counts as its dummies, which are never formed: its groups' means are subtracted.
 """
 
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from itertools import pairwise
@@ -12,11 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from assoc_accessor.design.rows import Design
 from assoc_accessor.inference.batch import Batch, Estimator
-from assoc_accessor.inference.options import Options
 from assoc_accessor.inference.products import cosines
 from assoc_accessor.inference.protocols import QuickShuffles, SerialScores
-from assoc_accessor.kernels.absorb import absorb, linked_sets, new_conditions
+from assoc_accessor.kernels.absorb import absorb, linked_sets
 from assoc_accessor.kernels.arrays import Floats, Rows
 from assoc_accessor.kernels.levels import Codes, are_nominal, value_codes
 from assoc_accessor.kernels.ranks import rank_columns
@@ -54,6 +53,12 @@ class Residuals(NamedTuple):
     spans: list[Span]  # each variable's
 
 
+class Estimates(NamedTuple):
+    statistic: Floats
+    covariates: Floats | int  # those that are not redundant, with a nominal one as its dummies
+    equal_rows: Floats | float  # Kish's effective n
+
+
 def _weighted_ranks(values: Floats, weights: Floats) -> Floats:
     """The weight below each value plus half the weight at it, as if rows were repeated."""
     count, n = values.shape
@@ -86,11 +91,11 @@ def _scaled(values: Floats, root: Floats, ranked: bool) -> Floats:
     return unit
 
 
-def _span_of(channels: Floats, weighted: bool, ranked: bool) -> Span:
-    """From gap-free (n, channels) weights and covariates."""
-    rows = np.array(channels.T, order="C")
-    weights = rows[0] / rows[0].max() if weighted else np.ones(len(channels))
-    root, covariates = np.sqrt(weights / weights.sum()), rows[int(weighted) :]
+def _span_of(design: Design, n: int, ranked: bool) -> Span:
+    """From one variable's gap-free design."""
+    weights = np.ones(n) if design.weights is None else design.weights[:, 0] / design.weights.max()
+    given = np.empty((n, 0)) if design.covariates is None else design.covariates
+    root, covariates = np.sqrt(weights / weights.sum()), np.array(given.T, order="C")
     nominal = are_nominal(covariates)
     factors = value_codes(covariates[nominal])
     firsts = (factors.levels.cumsum() - factors.levels).astype(np.int32)
@@ -106,30 +111,43 @@ def _span_of(channels: Floats, weighted: bool, ranked: bool) -> Span:
     return span
 
 
-def residuals(
-    values: Floats, channels: Floats, weighted: bool, ranked: bool
-) -> tuple[Floats, Span]:
-    """The unit residuals of (variables, n) values that share their channels."""
-    span = _span_of(channels, weighted, ranked)
+def residuals(values: Floats, design: Design, ranked: bool) -> tuple[Floats, Span]:
+    """The unit residuals of (variables, n) values that share their design."""
+    span = _span_of(design, values.shape[1], ranked)
     return span.unit_residuals(_scaled(values, span.root, ranked)), span
 
 
-def _prepare(data: Floats, weighted: bool, ranked: bool) -> Residuals:
-    starts = new_conditions(data)
-    unit, spans = np.empty(data.shape[:2]), []
-    for start, stop in pairwise([*starts.nonzero()[0], len(data)]):
-        values, channels = data[start:stop, :, 0], data[start, :, 1:]
-        unit[start:stop], span = residuals(values, channels, weighted, ranked)
+def _runs_alike(design: Design, count: int) -> Iterator[tuple[int, int]]:
+    """The start and the stop of each run of variables that have the same row values."""
+    differs = np.zeros(count - 1, bool)
+    for values in design.row_values.values():
+        if values.ndim > 2:
+            differs |= (values[1:] != values[:-1]).any(axis=(1, 2))
+    return pairwise([0, *differs.nonzero()[0] + 1, count])
+
+
+def _prepare(data: Floats, design: Design, ranked: bool) -> Residuals:
+    unit, spans = np.empty(data.shape), []
+    for start, stop in _runs_alike(design, len(data)):
+        unit[start:stop], span = residuals(data[start:stop], design.of_variables(start), ranked)
         spans += [span] * (stop - start)
     return Residuals(unit, spans)
+
+
+def times_weights(values: Floats, design: Design, power: float) -> Floats:
+    """(variables, n) values times this power of any weights."""
+    if design.weights is None or not power:
+        return values
+    return values * design.weights[..., 0] ** power
 
 
 def _compute(batch: Batch) -> Floats:
     x, y, pairs = batch.x.prepared, batch.y.prepared, batch.pairs
     r = cosines(x.unit, y.unit, pairs)
     r[~(x.unit.any(axis=1)[pairs.ix] & y.unit.any(axis=1)[pairs.iy])] = np.nan
-    of_x = np.array([(span.dimensions, span.effective_rows) for span in x.spans])
-    return np.array([r, *of_x[pairs.ix].T])
+    covariates = np.array([span.dimensions for span in x.spans])
+    equal_rows = np.array([span.effective_rows for span in x.spans])
+    return np.array(Estimates(r, covariates[pairs.ix], equal_rows[pairs.ix]))
 
 
 def _permuted(batch: Batch, rows: Rows) -> Floats:
@@ -143,11 +161,12 @@ def _permuted(batch: Batch, rows: Rows) -> Floats:
     return r
 
 
-def conditioned(plain: Method, options: Options) -> Method:
+def conditioned(plain: Method) -> Method:
     """Pearson's or Spearman's record, changed to honour weights and covariates."""
     ranked = plain.estimator.ranks
     estimator = Estimator(
-        prepare=partial(_prepare, weighted=options.weighted, ranked=ranked),
+        prepare=partial(_prepare, ranked=ranked),
+        takes_design=True,
         compute=_compute,
         estimates=("statistic", "_covariates", "_equal_rows"),
         seconds=lambda n: 1e-7 + 1e-9 * n,

@@ -27,6 +27,7 @@ from assoc_accessor.kernels.leave_one_out import fisher_jackknife
 from assoc_accessor.kernels.ranks import rank_columns
 from assoc_accessor.kernels.standardise import standardise
 from assoc_accessor.methods.record import Method
+from assoc_accessor.methods.shared.conditioned import times_weights
 from assoc_accessor.methods.shared.rank_correlation import NOTICEABLE_TIES
 
 # The standard errors by which sizes must be linked to count. At 1.5, uncorrelated t₃ pairs of 30
@@ -43,8 +44,7 @@ def _units(columns: Columns) -> Floats:
 
 def _reweighted(power: float, columns: Columns, used: Ints) -> Floats:
     """The unit columns, which hold the root of any weights, times this power of the weights."""
-    units = _units(columns)[used]
-    return units * columns.data[used, :, 1] ** power if power else units
+    return times_weights(_units(columns)[used], columns.design.of_variables(used), power)
 
 
 def _scored(power: float, columns: Columns, used: Ints) -> Scored:
@@ -73,9 +73,8 @@ def _sizes_are_linked(batch: Batch) -> Mask:
     quantiles = ndtri((np.arange(2 * n - 1) / 2 + 1) / (n + 1))
     for columns, index in ((batch.x, batch.pairs.ix), (batch.y, batch.pairs.iy)):
         used, index = np.unique(index, return_inverse=True)
-        ranks = rank_columns(_reweighted(-0.5 * batch.options.weighted, columns, used))
-        own = columns.data[used].reshape(used.size, n, -1)[:, :, 0]
-        ties = rank_shapes(rank_columns(own), np.arange(used.size))[TIES]
+        ranks = rank_columns(_reweighted(-0.5, columns, used))
+        ties = rank_shapes(rank_columns(columns.data[used]), np.arange(used.size))[TIES]
         scores = quantiles[ranks]
         sides.append((standardise(scores)[0], standardise(scores**2)[0], ties[index], index))
     (x, x_squares, x_ties, ix), (y, y_squares, y_ties, iy) = sides
@@ -143,7 +142,7 @@ def _influence_interval(batch: Batch) -> Floats:
 
 def _has_ties(batch: Batch) -> Mask:
     def tied(columns: Columns, index: Ints) -> Mask:
-        ranks = rank_columns(np.array(columns.data[:, :, 0], order="C"))
+        ranks = rank_columns(columns.data)
         return (rank_shapes(ranks, index)[TIES] > NOTICEABLE_TIES)[index]
 
     return tied(batch.x, batch.pairs.ix) | tied(batch.y, batch.pairs.iy)

@@ -159,13 +159,13 @@ _SPEARMAN = Method(
     ),
     honours=CONDITIONING | EFFECTIVE_N,
 )
-_ON_RESIDUALS = robust_on_ties(_SPEARMAN)
+_CONDITIONED = conditioned(robust_on_ties(_SPEARMAN))
 
 
 @dataclass(frozen=True)
 class Spearman(Measure):
     def _method(self, options: Options) -> Method:
-        return conditioned(_ON_RESIDUALS, options) if options.conditioned else _SPEARMAN
+        return _CONDITIONED if options.conditioned else _SPEARMAN
 
 
 BY_NAME = {"spearman": Spearman()}

@@ -11,7 +11,6 @@ from scipy.special import ndtr, stdtrit
 from assoc_accessor.inference.batch import PART_SECONDS, Batch, Estimator
 from assoc_accessor.inference.common_procedures import RESAMPLING_TESTS
 from assoc_accessor.inference.options import Options
-from assoc_accessor.inference.pairs import Pairs
 from assoc_accessor.inference.procedures import BLOCKS, Choice, Interval, Menu, Needs, Test
 from assoc_accessor.inference.protocols import QuickShuffles, SharedNull
 from assoc_accessor.inference.resampling.bootstrap import draw_moments, subsample_estimates
@@ -65,11 +64,6 @@ def _seconds(n: int) -> float:
     return 2e-8 + 1e-9 * n
 
 
-def _swapped(batch: Batch) -> Batch:
-    pairs = Pairs(batch.pairs.shape[::-1], (batch.pairs.iy, batch.pairs.ix))
-    return batch.having(x=batch.y, y=batch.x, pairs=pairs)
-
-
 def _listed_jumps(batch: Batch) -> Array:
     order, heights = batch.x.prepared.order, batch.y.prepared.heights
     return listed_jumps(order, heights, batch.pairs.ix, batch.pairs.iy)
@@ -103,7 +97,7 @@ def _forward(normalize: bool, batch: Batch) -> Floats:
 
 
 def _both_ways(normalize: bool, batch: Batch) -> Floats:
-    return np.maximum(_forward(normalize, batch), _forward(normalize, _swapped(batch)))
+    return np.maximum(_forward(normalize, batch), _forward(normalize, batch.swapped()))
 
 
 def _permuted(normalize: bool, batch: Batch, shuffles: Rows) -> Floats:
@@ -272,7 +266,7 @@ class Xi(Measure):
         )
 
     def _directions(self, batch: Batch) -> list[Batch]:
-        return [batch, _swapped(batch)] if self.symmetric else [batch]
+        return [batch, batch.swapped()] if self.symmetric else [batch]
 
     def _asymptotic(self, batch: Batch) -> Floats:
         """The two directions are independent in the limit (Zhang 2023)."""

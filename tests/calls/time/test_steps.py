@@ -188,7 +188,7 @@ def test_red_noise_in_winters_holds_its_level():
 @pytest.mark.parametrize("draw", [permutation_rows, bootstrap_rows])
 def test_blocks_keep_each_winter_whole(draw):
     places = (12 * np.arange(10)[:, None] + np.arange(3)).ravel()
-    rows = draw(Options(block_size=6, spacing=Spacing(places, 120)), 30, range(20))
+    rows = draw(Options(block_size=6), 30, range(20), Spacing(places, 120))
     winters = rows.reshape(20, 10, 3)
     assert (winters == winters[..., :1] // 3 * 3 + np.arange(3)).all()
     assert len(np.unique(rows, axis=0)) == 20

@@ -85,7 +85,9 @@ class Cosine:
         data = columns.data[used]
         for piece, centred in self.pieces(data):
             inside = (piece.start <= index) & (index < piece.stop)
-            held = Columns(data[piece], Prepared(centred, None))
+            held = Columns(
+                data[piece], Prepared(centred, None), columns.design.of_variables(used[piece])
+            )
             yield inside, held, index[inside] - piece.start
 
     def with_matrices(self, work: Callable[[Batch], Array], batch: Batch) -> Array:
