@@ -17,6 +17,7 @@ ParallelMap: TypeAlias = Callable[[Callable[[Any], Any], Sequence[Any]], Iterabl
 
 PART_SECONDS = 0.05  # of work between the points at which Ctrl-C can act
 
+_ALL_PAIRS = slice(None)
 _Protocol = TypeVar("_Protocol")
 
 
@@ -155,12 +156,17 @@ class Batch:
         n = np.full(pairs.size, x.data.shape[1])
         return Batch(self.estimator, self.options, self.parallel_map, x, y, pairs, n)
 
-    def in_parts(self, work: Callable[["Batch"], Array], seconds: float | None = None) -> Array:
-        """Run `work` on short runs of pairs, costing `seconds` each, and join the last axes."""
+    def in_runs(self, work: Callable[[slice], Array], seconds: float | None = None) -> Array:
+        """Run `work` on short slices of the pairs, at `seconds` a pair, and join the last axes."""
         seconds = self.estimator.seconds(self.rows) if seconds is None else seconds
         length = max(1, int(PART_SECONDS / seconds))
         if self.pairs.size <= length:
-            return work(self)
-        parts = [slice(start, start + length) for start in range(0, self.pairs.size, length)]
-        results = self.parallel_map(lambda part: work(self.select(part)), parts)
-        return np.concatenate(list(results), axis=-1)
+            return work(_ALL_PAIRS)
+        runs = [slice(start, start + length) for start in range(0, self.pairs.size, length)]
+        return np.concatenate(list(self.parallel_map(work, runs)), axis=-1)
+
+    def in_parts(self, work: Callable[["Batch"], Array], seconds: float | None = None) -> Array:
+        """As `in_runs`, with each slice as a batch."""
+        return self.in_runs(
+            lambda run: work(self if run is _ALL_PAIRS else self.select(run)), seconds
+        )

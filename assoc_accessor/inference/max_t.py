@@ -1,8 +1,9 @@
 """The step-down maximum-statistic correction of Westfall & Young (1993), in one pass.
 
 A draw counts against a cell if any cell that is no stronger reaches that cell's strength in the
-draw. So each cell, in each draw, covers the strengths from its own to its drawn one, and all that
-is kept of a draw is the union of those intervals. Unions merge, whatever way the cells are cut.
+draw. So each cell, in each draw, exceeds the strengths from its own to its drawn one. All that is
+kept of a draw is its exceedances, the union of those intervals. Unions merge, whatever way the
+cells are cut.
 """
 
 import numpy as np
@@ -29,19 +30,19 @@ def strengths_of(
     return -scaled if options.alternative == "less" else np.abs(scaled)
 
 
-def merge_covers(*parts: Floats) -> Floats:
+def merge_exceedances(*parts: Floats) -> Floats:
     """The union, draw by draw, of (3, intervals) arrays of draws, starts and ends."""
-    cover = np.concatenate([np.empty((3, 0)), *parts], axis=1)
-    if not cover.size:
-        return cover
-    draws, starts, ends = cover[:, np.lexsort(cover[1::-1])]
+    exceedances = np.concatenate([np.empty((3, 0)), *parts], axis=1)
+    if not exceedances.size:
+        return exceedances
+    draws, starts, ends = exceedances[:, np.lexsort(exceedances[1::-1])]
     # Complex numbers compare by their real part first, so this runs within each draw.
-    reach = np.maximum.accumulate(draws + 1j * ends).imag
-    opens = np.append(True, (draws[1:] != draws[:-1]) | (starts[1:] > reach[:-1]))
-    return np.array([draws[opens], starts[opens], reach[np.append(opens[1:], True)]])
+    furthest = np.maximum.accumulate(draws + 1j * ends).imag
+    opens = np.append(True, (draws[1:] != draws[:-1]) | (starts[1:] > furthest[:-1]))
+    return np.array([draws[opens], starts[opens], furthest[np.append(opens[1:], True)]])
 
 
-def cover_of(observed: Floats, drawn: Floats, first_draw: int) -> Floats:
+def exceedances_of(observed: Floats, drawn: Floats, first_draw: int) -> Floats:
     """From the cells' strengths, and their (cells, draws) strengths. A failed draw counts."""
     order = observed.argsort()[: np.count_nonzero(~np.isnan(observed))]
     drawn, observed = drawn[order], observed[order]
@@ -50,11 +51,11 @@ def cover_of(observed: Floats, drawn: Floats, first_draw: int) -> Floats:
     cells, draws = leads.nonzero()
     starts, ends = observed[cells], drawn[cells, draws]
     starts, ends = starts - _SLACK * abs(starts), ends + _SLACK * abs(ends)
-    return merge_covers(np.array([draws + first_draw, starts, ends])[:, ends >= starts])
+    return merge_exceedances(np.array([draws + first_draw, starts, ends])[:, ends >= starts])
 
 
-def adjusted_pvalues(cover: Floats, draws: int, strengths: Floats) -> Floats:
-    starts, ends = np.sort(cover[1:], axis=1)
+def adjusted_pvalues(exceedances: Floats, draws: int, strengths: Floats) -> Floats:
+    starts, ends = np.sort(exceedances[1:], axis=1)
 
     def hits(at: Floats) -> Floats:
         return starts.searchsorted(at, "right") - ends.searchsorted(at)

@@ -1,4 +1,4 @@
-"""How far the permutation law of a correlation lies from the law for normal data.
+"""How far the permutation distribution of a correlation lies from the distribution for normal data.
 
 For single columns these are its exact skewness and kurtosis. For blocks, the same sums are taken
 over leverages, as in Mardia's multivariate kurtosis, and serve as a guide.

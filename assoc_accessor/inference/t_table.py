@@ -20,17 +20,17 @@ _STRONGEST, _LOWEST_LOG = 0.97, -680.0
 _NODES = 0.5 * np.cos(np.pi * (np.arange(_TERMS) + 0.5) / _TERMS)  # Chebyshev's
 
 
-def t_scores(r: Floats, freedom: Floats | float) -> Floats:
+def t_scores(r: Floats, dof: Floats | float) -> Floats:
     with np.errstate(divide="ignore"):
-        return r * np.sqrt(freedom / ((1 - r) * (1 + r)))
+        return r * np.sqrt(dof / ((1 - r) * (1 + r)))
 
 
 @lru_cache(maxsize=256)
-def _table(freedom: float) -> tuple[Floats, float]:
+def _table(dof: float) -> tuple[Floats, float]:
     """Polynomials for the log of the tail beyond |r| in equal pieces, and the width of a piece."""
-    width = min(_STRONGEST, math.sqrt(-math.expm1(2 * _LOWEST_LOG / freedom))) / _PIECES
+    width = min(_STRONGEST, math.sqrt(-math.expm1(2 * _LOWEST_LOG / dof))) / _PIECES
     r = (np.arange(_PIECES) + 0.5 + _NODES[:, None]) * width
-    logs = np.log(stdtr(freedom, -t_scores(r, freedom)))
+    logs = np.log(stdtr(dof, -t_scores(r, dof)))
     return np.linalg.solve(np.vander(_NODES), logs).T.copy(), width
 
 
@@ -49,10 +49,10 @@ def _look_up(r: Floats, polynomials: Floats, width: float, tails: Floats) -> Non
         tails[pair] = math.exp(tails[pair])
 
 
-def tabulated_tails(r: Floats, freedom: float) -> Floats:
+def tabulated_tails(r: Floats, dof: float) -> Floats:
     """The chance of a correlation above |r|."""
     tails = np.empty(r.size)
-    _look_up(np.require(r, requirements=["C", "W"]), *_table(freedom), tails)
+    _look_up(np.require(r, requirements=["C", "W"]), *_table(dof), tails)
     if (beyond := np.isnan(tails)).any():
-        tails[beyond] = stdtr(freedom, -np.abs(t_scores(r[beyond], freedom)))
+        tails[beyond] = stdtr(dof, -np.abs(t_scores(r[beyond], dof)))
     return tails

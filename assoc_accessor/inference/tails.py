@@ -1,4 +1,4 @@
-"""Turn a null law, or a sample from it, into p-values for the alternative asked for."""
+"""Turn a null distribution, or a sample from it, into p-values for the alternative asked for."""
 
 from collections.abc import Callable
 
@@ -33,17 +33,17 @@ def count_reaching(observed: Floats, draws: Floats) -> Ints:
 
 
 def symmetric_pvalue(score: Floats, alternative: str, cdf: Callable[[Floats], Floats]) -> Floats:
-    """The p-value of a score whose null law is symmetric about 0."""
+    """The p-value of a score whose null distribution is symmetric about 0."""
     if alternative == "two-sided":
         return 2 * cdf(-np.abs(score))
     return cdf(-score if alternative == "greater" else score)
 
 
-def on_fewer_rows(pvalues: Floats, share: Floats, alternative: str) -> Floats:
+def on_fewer_rows(pvalues: Floats, fraction: Floats, alternative: str) -> Floats:
     """What these p-values would be if the rows were worth only this share of their number.
 
     The normal score shrinks with its root, so a skewed tail keeps its shape.
     """
     sides = 2 if alternative == "two-sided" else 1
     scores = ndtri(np.clip(pvalues / sides, 1e-308, 1 - 1e-16))
-    return np.where(share < 1, sides * ndtr(scores * np.sqrt(np.maximum(share, 0))), pvalues)
+    return np.where(fraction < 1, sides * ndtr(scores * np.sqrt(np.maximum(fraction, 0))), pvalues)

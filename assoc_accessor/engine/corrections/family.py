@@ -10,7 +10,7 @@ from assoc_accessor.engine.plan import Fields, Plan
 from assoc_accessor.engine.reducers.max_t import strengths
 from assoc_accessor.engine.tasks import each_chunk, is_lazy, now_or_later
 from assoc_accessor.inference.adjustment import Adjustment
-from assoc_accessor.inference.max_t import adjusted_pvalues, count_draws, merge_covers
+from assoc_accessor.inference.max_t import adjusted_pvalues, count_draws, merge_exceedances
 from assoc_accessor.kernels.arrays import Floats, Ints
 
 
@@ -46,7 +46,10 @@ def _by_max_t(plan: Plan, statistic: Floats, n: Ints, pvalues: Floats, exceedanc
 
 def adjust_by_max_t(plan: Plan, family: Sequence[Fields], exceedances: Sequence[Any]) -> None:
     """Add `pvalue_adjusted` to each, from what the draws show in every part of the family."""
-    merged, adjust = now_or_later(merge_covers, "max-t", *exceedances), partial(_by_max_t, plan)
+    merged, adjust = (
+        now_or_later(merge_exceedances, "max-t", *exceedances),
+        partial(_by_max_t, plan),
+    )
     for fields in family:
         statistic, n, pvalues = fields["statistic"], fields["n"], fields["pvalue"]
         if is_lazy(merged):

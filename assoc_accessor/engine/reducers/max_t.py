@@ -15,7 +15,12 @@ from assoc_accessor.engine.reducers.reducer import MergingReducer, Scan
 from assoc_accessor.engine.row_jobs import fewest_rows, on_row_sets, with_removals
 from assoc_accessor.engine.sides import Side
 from assoc_accessor.engine.tiling import Tile
-from assoc_accessor.inference.max_t import count_draws, cover_of, merge_covers, strengths_of
+from assoc_accessor.inference.max_t import (
+    count_draws,
+    exceedances_of,
+    merge_exceedances,
+    strengths_of,
+)
 from assoc_accessor.inference.resampling.draws import permutation_rows
 from assoc_accessor.inference.resampling.surrogates import surrogate_series
 from assoc_accessor.kernels.arrays import Floats, Ints
@@ -59,7 +64,7 @@ class MaxT(MergingReducer):
             cells, draws = (tile.a, tile.b) if self.redraws_y else (tile.b, tile.a)
             drawn = (drawn if self.redraws_y else drawn.swapaxes(1, 2)).reshape(-1, len(draws))
             own = observed[tile.matrices, cells.start : cells.stop].ravel()
-            parts.append(cover_of(own, drawn, first_draw + draws.start))
+            parts.append(exceedances_of(own, drawn, first_draw + draws.start))
 
         scan(job, ALL_ROWS, receive)
         return self.merge(*parts)
@@ -97,4 +102,4 @@ class MaxT(MergingReducer):
         return self.merge(*parts)
 
     def merge(self, *parts: Floats) -> Floats:
-        return merge_covers(*parts)
+        return merge_exceedances(*parts)

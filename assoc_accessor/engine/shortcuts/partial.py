@@ -24,7 +24,12 @@ from assoc_accessor.inference.choices import listing
 from assoc_accessor.inference.pairs import Pairs
 from assoc_accessor.inference.procedures import Needs
 from assoc_accessor.kernels.arrays import Floats, Ints, Mask
-from assoc_accessor.methods.shared.conditioned import Estimates, Residuals, Span, residuals
+from assoc_accessor.methods.shared.conditioned import (
+    CovariateBasis,
+    Estimates,
+    Residuals,
+    residuals,
+)
 
 # With less of a column's variance left than this, the inverse keeps under six digits.
 _LEAST_LEFT = 1e-10
@@ -75,7 +80,7 @@ class _Inverse(NamedTuple):
     values: Floats
     design: Design
     unit: Floats  # what the weights and covariates leave of each column
-    span: Span
+    basis: CovariateBasis
     precision: Floats  # the inverse of their correlations, scaled to a diagonal of 1
 
 
@@ -90,9 +95,9 @@ def _inverse(plan: Plan, values: Floats, design: Design, names: Names) -> _Inver
     kept = values
     if not complete.all():
         kept, design = values[:, complete], design.take(complete)
-    unit, span = residuals(kept, design, plan.method.estimator.ordinal)
-    if n <= len(values) + span.dimensions:
-        raise _too_few_rows(values, names, n, len(values) + span.dimensions + 1)
+    unit, basis = residuals(kept, design, plan.method.estimator.ordinal)
+    if n <= len(values) + basis.dimensions:
+        raise _too_few_rows(values, names, n, len(values) + basis.dimensions + 1)
     correlations = unit @ unit.T
     factor, failed = scipy.linalg.lapack.dpotrf(correlations)
     upper = factor if failed else scipy.linalg.lapack.dpotri(factor)[0]
@@ -100,7 +105,7 @@ def _inverse(plan: Plan, values: Floats, design: Design, names: Names) -> _Inver
         raise _determined(correlations, names)
     scale = 1 / np.sqrt(np.diag(upper))
     upper = np.clip(np.triu(upper, 1) * np.outer(scale, scale), -1.0, 1.0)
-    return _Inverse(kept, design, unit, span, upper + upper.T + np.eye(len(unit)))
+    return _Inverse(kept, design, unit, basis, upper + upper.T + np.eye(len(unit)))
 
 
 def _with_residuals(batch: Batch, found: _Inverse, alone: Floats) -> Batch:
@@ -118,8 +123,8 @@ def _from_inverse(plan: Plan, found: _Inverse, parallel_map: ParallelMap) -> Fie
     layout = Layout(plan, (1, width, width), itself=True)
     pairs, untested = layout.pairs, layout.diagonal
     r = layout.pick(2 * np.eye(width)[None] - found.precision)
-    given = found.span.dimensions + width - 2  # the covariates, and the other columns
-    estimates = np.array(np.broadcast_arrays(*Estimates(r, given, found.span.effective_rows)))
+    given = found.basis.dimensions + width - 2  # the covariates, and the other columns
+    estimates = np.array(np.broadcast_arrays(*Estimates(r, given, found.basis.effective_rows)))
     gone = without_rows(found.design)
     counts = np.full(pairs.size, n)
     batch = Batch(

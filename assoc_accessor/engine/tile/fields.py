@@ -7,7 +7,7 @@ from assoc_accessor.engine.tile.blocks import Block
 from assoc_accessor.engine.tile.gaps import closed_up, closes_gaps, gapped_groups
 from assoc_accessor.engine.tile.inference import infer
 from assoc_accessor.engine.tile.layout import Layout
-from assoc_accessor.engine.tile.parts import portions
+from assoc_accessor.engine.tile.parts import pairs_by_measure
 from assoc_accessor.engine.tile.slopes import slope_fields
 from assoc_accessor.inference.batch import Batch, ParallelMap
 from assoc_accessor.inference.pairs import Pairs
@@ -104,7 +104,7 @@ def _place(fields: Fields, where: Array, part: Fields) -> None:
         fields[name][where] = values
 
 
-def _by_portions(
+def _by_measure(
     plan: Plan,
     x: Block,
     y: Block,
@@ -114,7 +114,7 @@ def _by_portions(
     untested: Mask | None,
 ) -> Fields:
     fields = blank_fields(plan, n)
-    for where, code, own, a, b, listed in portions(plan, x, y, pairs):
+    for where, code, own, a, b, listed in pairs_by_measure(plan, x, y, pairs):
         found = pair_fields(
             own, a, b, listed, parallel_map, None if untested is None else untested[where]
         )
@@ -137,7 +137,7 @@ def pair_fields(
     """
     n = shared_counts(x, y, pairs)
     if plan.method.get(Parts) or x.unfit is not None or y.unfit is not None:
-        return _by_portions(plan, x, y, pairs, n, parallel_map, untested)
+        return _by_measure(plan, x, y, pairs, n, parallel_map, untested)
     clean = _clean_batch(plan, x, y, pairs, n, parallel_map)
     if clean is not None and clean[0] is None:
         return _measure(plan, clean[1], untested)

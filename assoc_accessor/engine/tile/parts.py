@@ -17,7 +17,7 @@ from assoc_accessor.methods.protocols import FromCounts
 from assoc_accessor.methods.record import Measure
 
 
-class Portion(NamedTuple):
+class PairsOfMeasure(NamedTuple):
     """Some of the pairs, as one part sees them."""
 
     where: Ints
@@ -62,7 +62,7 @@ def _block(plan: Plan, whole: Block, index: Ints) -> tuple[Block, Ints]:
     return block_of(plan, data, whole.design.of_variables(used)), index
 
 
-def portions(plan: Plan, x: Block, y: Block, pairs: Pairs) -> Iterator[Portion]:
+def pairs_by_measure(plan: Plan, x: Block, y: Block, pairs: Pairs) -> Iterator[PairsOfMeasure]:
     """Pairs with a column that is unfit for its role are in none of them."""
     fit, composite = np.arange(pairs.size), plan.method.get(Parts)
     for side, (block, index) in enumerate(((x, pairs.ix), (y, pairs.iy))):
@@ -70,7 +70,7 @@ def portions(plan: Plan, x: Block, y: Block, pairs: Pairs) -> Iterator[Portion]:
     if not fit.size:
         return
     if not composite:
-        yield Portion(
+        yield PairsOfMeasure(
             fit, 0, plan, x._replace(unfit=None), y._replace(unfit=None), pairs.select(fit)
         )
         return
@@ -86,4 +86,4 @@ def portions(plan: Plan, x: Block, y: Block, pairs: Pairs) -> Iterator[Portion]:
             (a, ix), (b, iy) = _block(own, x, ix), _block(own, y, iy)
         a, b, ix, iy = (b, a, iy, ix) if part.swapped else (a, b, ix, iy)
         listed = Pairs((len(a.data), len(b.data)), (ix, iy))
-        yield Portion(where, PART_NAMES.index(part.name), own, a, b, listed)
+        yield PairsOfMeasure(where, PART_NAMES.index(part.name), own, a, b, listed)

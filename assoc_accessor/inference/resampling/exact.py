@@ -74,11 +74,11 @@ def _own_orders(batch: Batch) -> Floats:
 
 
 def _can_swap(batch: Batch) -> bool:
-    """A signed rank correlation has the same law whichever side is reordered."""
+    """A signed rank correlation has the same distribution whichever side is reordered."""
     return batch.estimator.signed and len(batch.estimator.tested) == 1
 
 
-def _null_law(batch: Batch, x: Ranks, y: Ranks) -> list[Array]:
+def _null_distributions(batch: Batch, x: Ranks, y: Ranks) -> list[Array]:
     """Per tested component, (2, values): each value, and the share of orders that reach it."""
     if _can_swap(batch) and _log_orders(_labels(x)) < _log_orders(_labels(y)):
         x, y = y, x
@@ -91,21 +91,23 @@ def _null_law(batch: Batch, x: Ranks, y: Ranks) -> list[Array]:
         )
         for tally, component in zip(tallies, draws[:, 0], strict=True):
             tally.append(np.unique(component.round(14), return_counts=True))
-    laws = []
+    nulls = []
     for tally in tallies:
         values, index = np.unique(np.concatenate([part[0] for part in tally]), return_inverse=True)
         counts = np.bincount(index, np.concatenate([part[1] for part in tally]))
-        laws.append(np.array([values, counts[::-1].cumsum()[::-1] / counts.sum()]))
-    return laws
+        nulls.append(np.array([values, counts[::-1].cumsum()[::-1] / counts.sum()]))
+    return nulls
 
 
 def _shared_orders(batch: Batch) -> Floats:
     least = threshold(extremeness(batch, batch.estimates), 1.0)
     pvalues = np.empty(least.shape)
     for group, key, x, y in by_tie_pattern(batch):
-        laws = NULLS.get((key, batch.options.alternative), partial(_null_law, batch, x, y))
-        for row, (values, shares) in enumerate(laws):
-            pvalues[row, group] = shares.take(values.searchsorted(least[row, group]), mode="clip")
+        nulls = NULLS.get(
+            (key, batch.options.alternative), partial(_null_distributions, batch, x, y)
+        )
+        for row, (values, tails) in enumerate(nulls):
+            pvalues[row, group] = tails.take(values.searchsorted(least[row, group]), mode="clip")
     return pvalues
 
 

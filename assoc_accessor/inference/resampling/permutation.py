@@ -95,8 +95,8 @@ def _shared_draws(batch: Batch) -> Floats:
     pvalues = np.empty(observed.shape)
 
     def fill(pattern: tuple[Ints, Hashable, Ranks, Ranks]) -> None:
-        group, *law = pattern
-        pvalues[:, group] = _one_pattern(batch, observed[:, group], *law)  # type: ignore[arg-type]
+        group, *margins = pattern
+        pvalues[:, group] = _one_pattern(batch, observed[:, group], *margins)  # type: ignore[arg-type]
 
     list(batch.parallel_map(fill, list(by_tie_pattern(batch))))
     return pvalues

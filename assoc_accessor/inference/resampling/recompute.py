@@ -19,8 +19,8 @@ _SECONDS_PER_VALUE = 1e-8  # to draw, copy and prepare it
 
 def in_small_groups(batch: Batch, work: Callable[[Batch], Array]) -> Array:
     """Run `work` on gap-free batches of few pairs, so that all their draws fit in memory."""
-    share = PART_SECONDS / _PAIRS_AT_ONCE
-    return by_complete_groups(batch, lambda group: group.in_parts(work, share))
+    seconds = PART_SECONDS / _PAIRS_AT_ONCE
+    return by_complete_groups(batch, lambda group: group.in_parts(work, seconds))
 
 
 def cut_draws(batch: Batch, draws: range, size: int | None = None) -> list[range]:
@@ -68,8 +68,8 @@ def permuted(batch: Batch, rows: Rows) -> Floats:
 def null_centres(batch: Batch) -> Floats:
     """(1, pairs): the value from which a two-sided test measures sizes.
 
-    A few draws of their own show whether the law is clearly away from 0. They depend on the two
-    margins alone, so the test stays valid.
+    A few draws of their own show whether the distribution is clearly away from 0. They depend on
+    the two margins alone, so the test stays valid.
     """
     if not (batch.estimator.off_centre and batch.options.alternative == "two-sided"):
         return np.zeros((1, batch.pairs.size))

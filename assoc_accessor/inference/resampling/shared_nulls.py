@@ -1,4 +1,4 @@
-"""A rank measure's null law depends on the two tie patterns alone, so pairs share it."""
+"""A rank measure's null distribution depends on the two tie patterns alone, so pairs share it."""
 
 import hashlib
 import threading
@@ -27,7 +27,7 @@ def _patterns(ranks: Ranks, index: Ints) -> tuple[Ranks, list[bytes], Ints]:
 
 
 def by_tie_pattern(batch: Batch) -> Iterator[tuple[Ints, Hashable, Ranks, Ranks]]:
-    """Yield the gap-free pairs that share a law, its key, and their sorted x and y ranks."""
+    """Yield the gap-free pairs that share a null distribution, its key, and their sorted ranks."""
     x, x_digests, ix = _patterns(batch.x.data, batch.pairs.ix)
     y, y_digests, iy = _patterns(batch.y.data, batch.pairs.iy)
     kind = ix * len(y) + iy

@@ -25,8 +25,8 @@ def _rotations(seed: int, n: int, draws: range) -> Array:
 def _surrogates(data: Array, rotations: Array) -> Array:
     """Each variable's own values, in the order of each surrogate series.
 
-    Ties and skew shape a measure's null law, so they must survive. All the columns of a block
-    turn by the same phases, which keeps their cross-spectra.
+    Ties and skew shape a measure's null distribution, so they must survive. All the columns of a
+    block turn by the same phases, which keeps their cross-spectra.
     """
     n = data.shape[1]
     values = np.moveaxis(data.reshape(len(data), n, -1), 1, -1)[:, None]

@@ -5,6 +5,7 @@ other than the classic one therefore compare the correlation of the weighted val
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import stdtrit
@@ -15,6 +16,7 @@ from assoc_accessor.inference.options import Options
 from assoc_accessor.inference.procedures import Choice, Interval, Menu, Needs, Test
 from assoc_accessor.inference.products import cosines, inner_products, permuted_products
 from assoc_accessor.inference.protocols import QuickShuffles, SerialScores
+from assoc_accessor.inference.t_approximation import Shapes
 from assoc_accessor.inference.tables.counts import product_scores, table_pvalues
 from assoc_accessor.inference.variance.fisher import (
     fisher_interval,
@@ -35,18 +37,31 @@ from assoc_accessor.methods.bicor.kernels import (
 )
 from assoc_accessor.methods.protocols import WholeGrid
 from assoc_accessor.methods.record import Measure, Method
-from assoc_accessor.methods.shared.score_law import beyond_the_t_law, t_law_holds
+from assoc_accessor.methods.shared.score_tests import t_holds, where_t_fails
 
 # Of the null mean, in standard errors: it raises a one-sided size at α = .001 by 15%.
 _MOST_OFFSET = 0.04
-_FREEDOM_PER_ROW = 1 / 3  # Satterthwaite's, for the influences of bounded values
+_DOF_PER_ROW = 1 / 3  # Satterthwaite's, for the influences of bounded values
 # Beyond this excess kurtosis, as in a column whose MAD is 0, a few rows carry the variance.
 _HEAVY = 2.0
 _LEAST_LEFT = 1e-6  # of 1 − r², below which the sums cancel
 
 
+class _Biweighted(NamedTuple):
+    unit: Floats
+    offset: Floats  # its cosine with the constant; NaN if it is flat
+    shapes: Shapes
+    fourth_powers: Floats  # summed
+
+
+def _prepare(values: Floats) -> _Biweighted:
+    unit, found = biweighted(values)
+    shapes = Shapes(found[SKEW], found[KURTOSIS], found[TIES])
+    return _Biweighted(unit, found[OFFSET], shapes, found[FOURTH])
+
+
 def _offsets(batch: Batch) -> tuple[Floats, Floats]:
-    return batch.x.prepared[1][OFFSET][batch.pairs.ix], batch.y.prepared[1][OFFSET][batch.pairs.iy]
+    return batch.x.prepared.offset[batch.pairs.ix], batch.y.prepared.offset[batch.pairs.iy]
 
 
 def _centred(r: Floats, a: Floats, b: Floats) -> Floats:
@@ -54,15 +69,15 @@ def _centred(r: Floats, a: Floats, b: Floats) -> Floats:
 
 
 def _compute(batch: Batch) -> Floats:
-    (x, x_shapes), (y, y_shapes) = batch.x.prepared, batch.y.prepared
-    r = cosines(x, y, batch.pairs)
-    if np.isnan(x_shapes[OFFSET].sum() + y_shapes[OFFSET].sum()):  # a flat column
+    x, y = batch.x.prepared, batch.y.prepared
+    r = cosines(x.unit, y.unit, batch.pairs)
+    if np.isnan(x.offset.sum() + y.offset.sum()):  # a flat column
         r[np.isnan(np.add(*_offsets(batch)))] = np.nan
     return np.array([r, _centred(r, *_offsets(batch))]) if batch.options.pvalue else r[None]
 
 
 def _permuted(batch: Batch, rows: Rows) -> Floats:
-    r = permuted_products(batch.x.prepared[0], batch.y.prepared[0], batch.pairs, rows)
+    r = permuted_products(batch.x.prepared.unit, batch.y.prepared.unit, batch.pairs, rows)
     return np.array([r, _centred(r, *(offset[:, None] for offset in _offsets(batch)))])
 
 
@@ -71,16 +86,16 @@ def _centred_test(batch: Batch) -> Floats:
 
 
 def _choose_test(batch: Batch) -> Choice:
-    x, y = (side.prepared[1][[SKEW, KURTOSIS, TIES]] for side in (batch.x, batch.y))
-    holds = t_law_holds(batch, x, y, batch.estimate("_centred"))
+    x, y = batch.x.prepared.shapes, batch.y.prepared.shapes
+    holds = t_holds(batch, x, y, batch.estimate("_centred"))
     centred = np.abs(np.multiply(*_offsets(batch))) <= _MOST_OFFSET / batch.rows**0.5
-    return [("asymptotic", holds & centred), ("t", holds), *beyond_the_t_law(batch, holds)]
+    return [("asymptotic", holds & centred), ("t", holds), *where_t_fails(batch, holds)]
 
 
 def _table_test(batch: Batch) -> Floats:
     return table_pvalues(
         batch,
-        lambda columns, used: product_scores(columns.prepared[0][used]),
+        lambda columns, used: product_scores(columns.prepared.unit[used]),
         batch.options.alternative,
     )
 
@@ -89,8 +104,8 @@ def _fisher(batch: Batch) -> Floats:
     return fisher_interval(batch.statistic, 1 / positive(batch.n_effective - 3), batch.options.tail)
 
 
-def _jackknife_reach(batch: Batch) -> Floats:
-    x, y, pairs = batch.x.prepared[0], batch.y.prepared[0], batch.pairs
+def _jackknife_half_width(batch: Batch) -> Floats:
+    x, y, pairs = batch.x.prepared.unit, batch.y.prepared.unit, batch.pairs
     variance, kurtosis = fisher_jackknife(x, y, pairs.ix, pairs.iy, batch.statistic.copy())
     n = batch.n.astype(np.float64)
     return satterthwaite_quantile(kurtosis, n, n - 2, batch.options.tail) * np.sqrt(variance)
@@ -98,7 +113,8 @@ def _jackknife_reach(batch: Batch) -> Floats:
 
 def _influence(batch: Batch) -> Floats:
     """A row's influence is ab − r(a² + b²)/2, and its sum of squares a few matrix products."""
-    (x, x_shapes), (y, y_shapes), pairs = batch.x.prepared, batch.y.prepared, batch.pairs
+    of_x, of_y = batch.x.prepared, batch.y.prepared
+    x, y, pairs = of_x.unit, of_y.unit, batch.pairs
     r, n, x_squares = batch.statistic, batch.rows, x * x
     y_squares = x_squares if y is x else y * y
     even = inner_products(x_squares, y_squares, pairs)
@@ -107,17 +123,19 @@ def _influence(batch: Batch) -> Floats:
         odd = pairs.pick(grid + grid.T)
     else:
         odd = inner_products(x_squares * x, y, pairs) + inner_products(x, y_squares * y, pairs)
-    alone = x_shapes[FOURTH][pairs.ix] + y_shapes[FOURTH][pairs.iy]
+    alone = of_x.fourth_powers[pairs.ix] + of_y.fourth_powers[pairs.iy]
     squares = even + r * (r * (even / 2 + alone / 4) - odd)
     left = (1 - r) * (1 + r)
     ratio = np.where(left > _LEAST_LEFT, n * squares / np.maximum(left, _LEAST_LEFT) ** 2, 1.0)
-    quantile = -stdtrit(_FREEDOM_PER_ROW * n, batch.options.tail)
-    reach = quantile * np.sqrt(np.maximum(ratio, 1) / (n - 3 if n > 3 else np.nan))
-    x_heavy, y_heavy = (shapes[KURTOSIS] > _HEAVY for shapes in (x_shapes, y_shapes))
+    quantile = -stdtrit(_DOF_PER_ROW * n, batch.options.tail)
+    half_width = quantile * np.sqrt(np.maximum(ratio, 1) / (n - 3 if n > 3 else np.nan))
+    x_heavy, y_heavy = of_x.shapes.kurtosis > _HEAVY, of_y.shapes.kurtosis > _HEAVY
     if n > 3 and (x_heavy.any() or y_heavy.any()):
         heavy = x_heavy[pairs.ix] | y_heavy[pairs.iy]
-        reach[heavy] = np.maximum(reach[heavy], _jackknife_reach(batch.select(heavy)))
-    return fisher_limits(r, reach)
+        half_width[heavy] = np.maximum(
+            half_width[heavy], _jackknife_half_width(batch.select(heavy))
+        )
+    return fisher_limits(r, half_width)
 
 
 _BICOR = Method(
@@ -127,7 +145,7 @@ _BICOR = Method(
     cost="n",
     bounds=(-1.0, 1.0),
     estimator=Estimator(
-        prepare=biweighted,
+        prepare=_prepare,
         compute=_compute,
         estimates=("statistic", "_centred"),
         tested=("_centred",),
@@ -136,7 +154,7 @@ _BICOR = Method(
         protocols=[
             WholeGrid(),
             QuickShuffles(_permuted),
-            SerialScores(lambda columns: columns.prepared[0]),
+            SerialScores(lambda columns: columns.prepared.unit),
         ],
     ),
     tests=Menu(

@@ -8,13 +8,13 @@ from scipy.special import betainc
 
 from assoc_accessor.inference.batch import Batch, Estimator
 from assoc_accessor.inference.common_procedures import BOOTSTRAP, RESAMPLING_TESTS, by_table
-from assoc_accessor.inference.correlation_law import is_coarse
 from assoc_accessor.inference.null_shape import margin_shape, null_shape
 from assoc_accessor.inference.options import Options
 from assoc_accessor.inference.procedures import Choice, Interval, Menu, Test
 from assoc_accessor.inference.products import cosines, permuted_products
 from assoc_accessor.inference.protocols import QuickShuffles
 from assoc_accessor.inference.resampling.exact import exact_is_quick
+from assoc_accessor.inference.t_approximation import is_coarse
 from assoc_accessor.inference.tables.counts import (
     product_scores,
     require_single_columns,
@@ -34,20 +34,20 @@ _MOST_SKEWNESS = 0.17
 _MOST_KURTOSIS = 0.05
 
 
-class _Span(NamedTuple):
+class _Basis(NamedTuple):
     basis: Floats  # (variables, d, n): centred orthonormal rows, then rows of zeros
     rank: Ints
 
 
-def _prepare(data: Floats) -> _Span:
+def _prepare(data: Floats) -> _Basis:
     count, n = len(data), data.shape[1]
     columns = np.ascontiguousarray(data.reshape(count, n, -1).swapaxes(1, 2))
-    units = standardise(columns.reshape(-1, n))[0].reshape(columns.shape)
+    unit_vectors = standardise(columns.reshape(-1, n))[0].reshape(columns.shape)
     if data.size == count * n:
-        return _Span(units, units.any(axis=2).sum(axis=1))
-    directions, sizes, _ = np.linalg.svd(units.swapaxes(1, 2), full_matrices=False)
+        return _Basis(unit_vectors, unit_vectors.any(axis=2).sum(axis=1))
+    directions, sizes, _ = np.linalg.svd(unit_vectors.swapaxes(1, 2), full_matrices=False)
     kept = sizes > _COLLINEAR
-    return _Span(np.ascontiguousarray(directions.swapaxes(1, 2) * kept[..., None]), kept.sum(1))
+    return _Basis(np.ascontiguousarray(directions.swapaxes(1, 2) * kept[..., None]), kept.sum(1))
 
 
 def _are_columns(batch: Batch) -> bool:
@@ -109,16 +109,16 @@ def _rao_test(batch: Batch) -> Floats:
     correlations = _all_correlations(batch)
     wilks = ((1 - correlations) * (1 + correlations)).prod(axis=0)
     power = np.sqrt(np.maximum((p * q) ** 2 - 4, 1) / np.maximum(p**2 + q**2 - 5, 1))
-    freedom = power * (batch.n - 1 - (p + q + 1) / 2) - p * q / 2 + 1
-    pvalue = betainc(positive(freedom) / 2, p * q / 2, wilks ** (1 / power))
+    dof = power * (batch.n - 1 - (p + q + 1) / 2) - p * q / 2 + 1
+    pvalue = betainc(positive(dof) / 2, p * q / 2, wilks ** (1 / power))
     return np.where(p + q < batch.n, pvalue, np.nan)
 
 
 def _f_holds(batch: Batch) -> Mask | bool:
     if batch.rows <= 3:
         return False
-    spans = batch.x.prepared, batch.y.prepared
-    x, y = (margin_shape(span.basis, np.maximum(span.rank, 1.0)) for span in spans)
+    sides = batch.x.prepared, batch.y.prepared
+    x, y = (margin_shape(side.basis, np.maximum(side.rank, 1.0)) for side in sides)
     skewness, kurtosis = null_shape(x, y, batch.pairs, batch.rows)
     # Rao's approximation needs rows to spare, unless one side is a single direction.
     p, q = _ranks(batch)

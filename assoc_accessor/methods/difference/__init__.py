@@ -115,19 +115,19 @@ class Difference(Measure):
             off_centre=not own.signed,
             protocols=[
                 QuickShuffles(comparison.with_shuffled_groups),
-                EffectiveFraction(comparison.share),
+                EffectiveFraction(comparison.effective_fraction),
                 None if options.conditioned else TakesConstants(),
             ],
         )
         plain = (classic and options.pvalue == "auto") or options.ci == "auto"
-        span = inner.bounds[1] - inner.bounds[0]
+        widest = inner.bounds[1] - inner.bounds[0]
         check, warning = inner.get(AssumptionCheck), inner.get(ColumnWarning)
         return Method(
             name=inner.name,
             symbol=f"Δ{inner.symbol}",
             detects=inner.detects,
             cost=inner.cost,
-            bounds=(-span, span),
+            bounds=(-widest, widest),
             estimator=estimator,
             tests=_tests(comparison, classic),
             intervals=_intervals(comparison, normal),

@@ -16,8 +16,8 @@ def combined_limits(halves: Halves, limits: list[Floats], together: Floats | flo
         abs(own - half.statistic) for own, half in zip(limits, halves[:2], strict=True)
     )
     second = second[::-1]
-    reach = np.sqrt(np.maximum(first**2 + second**2 - 2 * together * first * second, 0))
-    return halves.first.statistic - halves.second.statistic + reach * [[-1], [1]]
+    half_width = np.sqrt(np.maximum(first**2 + second**2 - 2 * together * first * second, 0))
+    return halves.first.statistic - halves.second.statistic + half_width * [[-1], [1]]
 
 
 def _across(halves: Halves) -> list[Floats]:
@@ -43,14 +43,14 @@ def _together(r1: Floats, r2: Floats, across: list[Floats]) -> Floats:
 def classic_test(batch: Batch, halves: Halves) -> Floats:
     """Fisher's z for two groups, Williams's t for a shared column, and otherwise Steiger's z."""
     r1, r2, alternative = halves.first.statistic, halves.second.statistic, batch.options.alternative
-    freedom, mean = positive(rows_left(halves.first) - 3), (r1 + r2) / 2
+    dof, mean = positive(rows_left(halves.first) - 3), (r1 + r2) / 2
     if halves.columns == 1:
         r = _across(halves)[3]
         determinant = np.maximum(1 - r1**2 - r2**2 - r**2 + 2 * r1 * r2 * r, 0)
-        spread = 2 * (freedom + 2) / freedom * determinant + mean**2 * (1 - r) ** 3
-        t = np.where(r1 == r2, 0, (r1 - r2) * np.sqrt((freedom + 2) * (1 + r) / spread))
-        return symmetric_pvalue(t, alternative, lambda score: stdtr(freedom, score))
-    variance = 1 / freedom + 1 / positive(rows_left(halves.second) - 3)
+        spread = 2 * (dof + 2) / dof * determinant + mean**2 * (1 - r) ** 3
+        t = np.where(r1 == r2, 0, (r1 - r2) * np.sqrt((dof + 2) * (1 + r) / spread))
+        return symmetric_pvalue(t, alternative, lambda score: stdtr(dof, score))
+    variance = 1 / dof + 1 / positive(rows_left(halves.second) - 3)
     if halves.columns:
         variance *= 1 - _together(mean, mean, _across(halves))
     z = np.where(r1 == r2, 0 * variance, (np.arctanh(r1) - np.arctanh(r2)) / np.sqrt(variance))

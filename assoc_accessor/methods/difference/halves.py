@@ -18,7 +18,7 @@ from assoc_accessor.kernels.standardise import standardise
 from assoc_accessor.methods.protocols import ColumnWarning
 from assoc_accessor.methods.record import Method
 
-_VALUES_AT_ONCE = 2**18  # of the pairs whose rows' effects are held together
+_VALUES_AT_ONCE = 2**18  # of the pairs whose rows' influences are held together
 
 
 class Halves(NamedTuple):
@@ -111,17 +111,17 @@ class Comparison:
         flags = [warning.applies(self._as_data(values), design) for values in (data, *added)]
         return np.logical_or.reduce(flags)
 
-    def share(self, batch: Batch) -> Floats:
+    def effective_fraction(self, batch: Batch) -> Floats:
         """n_effective / n, for the two groups together or for the rows that the pairs share."""
-        shares = np.empty(batch.pairs.size)
+        fractions = np.empty(batch.pairs.size)
         for where, first, second in self._split(batch):
             if self.columns:
-                shares[where] = _paired_share(first, second)
+                fractions[where] = _paired_fraction(first, second)
             else:
                 effective_rows = [half.n_effective for half in (first, second)]
                 each = [independent_share(half) for half in (first, second)]
-                shares[where] = np.average(each, axis=0, weights=effective_rows)
-        return shares
+                fractions[where] = np.average(each, axis=0, weights=effective_rows)
+        return fractions
 
     def by_halves(self, work: Callable[[Batch, Halves], Floats], batch: Batch) -> Floats:
         """Run `work` on the batch, a few pairs at a time, with the halves of those pairs."""
@@ -134,9 +134,9 @@ class Comparison:
                 for half in (first, second):
                     effective_rows = outer.n_effective
                     if not self.columns:
-                        share = independent_share(half) if options.autocorrelation else 1.0
+                        fraction = independent_share(half) if options.autocorrelation else 1.0
                         left = 1 - batch.design.dof_removed / batch.rows
-                        effective_rows = half.n_effective * share * left
+                        effective_rows = half.n_effective * fraction * left
                     halves.append(half.having(n_effective=effective_rows))
                 values = work(outer, Halves(halves[0], halves[1], self.columns, bounded))
                 found = np.empty((*values.shape[:-1], part.pairs.size)) if found is None else found
@@ -167,10 +167,10 @@ def _used(index: Ints, count: int) -> tuple[Ints, Ints]:
     return seen.nonzero()[0], (seen.cumsum() - 1)[index]
 
 
-def _paired_share(first: Batch, second: Batch) -> Floats:
+def _paired_fraction(first: Batch, second: Batch) -> Floats:
     """r₁ − r₂ is a product of (x₁ + x₂) with (y₁ − y₂), plus one of (x₁ − x₂) with (y₁ + y₂).
 
-    Each has the share of its own two series, and weighs in by its variance.
+    Each has the effective fraction of its own two series, and weighs in by its variance.
     """
     (x1, y1), (x2, y2) = (
         [standardise(np.array(series_of(half, side), np.float64))[0] for side in (half.x, half.y)]
@@ -182,8 +182,8 @@ def _paired_share(first: Batch, second: Batch) -> Floats:
     for x, y in ((x1 + x2, y1 - y2), (x1 - x2, y1 + y2)):
         size = np.vecdot(x, x) * np.vecdot(y, y)
         if size.any():
-            share = independent_share(
+            fraction = independent_share(
                 like.having(x=Columns(x, None, design), y=Columns(y, None, design))
             )
-            sizes, inflated = sizes + size, inflated + size / np.maximum(share, 1e-12)
+            sizes, inflated = sizes + size, inflated + size / np.maximum(fraction, 1e-12)
     return sizes / inflated

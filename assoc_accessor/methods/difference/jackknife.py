@@ -1,4 +1,4 @@
-"""The test and interval of a difference from the rows' effects, which assume no law."""
+"""The test and interval of a difference from the rows' influences, which assume no distribution."""
 
 from typing import NamedTuple
 
@@ -20,19 +20,19 @@ from assoc_accessor.methods.difference.halves import Halves
 _MOST_SETS = 100
 _BLOCK_DRAWS = 500  # a standard error needs far fewer than percentiles do
 FEWEST_ROWS = 6
-# The rows' effects count each interplay of two rows twice (Efron & Stein 1981). For ranks and
+# The rows' influences count each interplay of two rows twice (Efron & Stein 1981). For ranks and
 # medians that overstates the variance by about this many rows' worth.
 _OVERCOUNT = 3.5
 # Satterthwaite's rule has 2 here. But the jackknife also overstates a variance, and with 2 the test
 # rejected 3 to 4% of equal associations at n = 50.
-_STEADINESS = 4.0
+_SATTERTHWAITE_FACTOR = 4.0
 
 
 class Spread(NamedTuple):
     """On Fisher's scale, for a measure that is bounded."""
 
     variances: Floats  # (3, pairs): of the first, of the second, and of their difference
-    freedom: Floats  # the same
+    dof: Floats  # the same
 
 
 def _scaled(values: Floats, n: int, bounded: bool) -> Floats:
@@ -66,7 +66,7 @@ def _left_out(half: Batch, bounded: bool) -> Floats:
     return _scaled(np.nan_to_num(left), n, bounded)
 
 
-def _effects(half: Batch, bounded: bool) -> Floats:
+def _influences(half: Batch, bounded: bool) -> Floats:
     """(pairs, rows or sets of them), whose squares add up to the variance."""
     left = _left_out(half, bounded)
     size = -(-half.rows // _MOST_SETS) if left.shape[1] < half.rows else 1
@@ -79,19 +79,21 @@ def _effects(half: Batch, bounded: bool) -> Floats:
     return (left - left.mean(axis=1, keepdims=True)) * np.sqrt(scale)[:, None]
 
 
-def _variance_and_freedom(effects: Floats, half: Batch) -> Floats:
+def _variance_and_dof(influences: Floats, half: Batch) -> Floats:
     """Satterthwaite's rule: a variance that rests on a few rows is itself uncertain."""
-    squares = effects * effects
+    squares = influences * influences
     variance, fourth = squares.sum(axis=1), np.vecdot(squares, squares)
-    freedom = _STEADINESS * variance**2 / np.maximum(fourth, 1e-300)
+    dof = _SATTERTHWAITE_FACTOR * variance**2 / np.maximum(fourth, 1e-300)
     enough = half.n_effective * (1 if half.rows >= FEWEST_ROWS else np.nan)
-    return np.array([variance, np.minimum(np.maximum(freedom, 2), positive(enough - 2))])
+    return np.array([variance, np.minimum(np.maximum(dof, 2), positive(enough - 2))])
 
 
 def _by_blocks(batch: Batch, halves: Halves) -> Spread:
     def variances(group: Batch) -> Floats:
-        first, second = _scaled(
-            bootstrap_estimates(group, _BLOCK_DRAWS)[1:3], batch.rows, halves.bounded
+        drawn = group.having(estimates=bootstrap_estimates(group, _BLOCK_DRAWS))
+        first, second = (
+            _scaled(drawn.estimate(name), batch.rows, halves.bounded)
+            for name in ("first", "second")
         )
         draws = np.ma.masked_invalid([first, second, first - second])
         return draws.var(axis=-1).filled(np.nan)
@@ -106,16 +108,16 @@ def _by_blocks(batch: Batch, halves: Halves) -> Spread:
 def _spread(batch: Batch, halves: Halves) -> Spread:
     if batch.options.block_size:
         return _by_blocks(batch, halves)
-    first, second = (_effects(half, halves.bounded) for half in (halves.first, halves.second))
+    first, second = (_influences(half, halves.bounded) for half in (halves.first, halves.second))
     each = [
-        _variance_and_freedom(first, halves.first),
-        _variance_and_freedom(second, halves.second),
+        _variance_and_dof(first, halves.first),
+        _variance_and_dof(second, halves.second),
     ]
     if halves.columns:
-        both = _variance_and_freedom(first - second, halves.first)
+        both = _variance_and_dof(first - second, halves.first)
     else:  # Welch's rule
         variance = each[0][0] + each[1][0]
-        unsteady = sum(own**2 / freedom for own, freedom in each)
+        unsteady = sum(own**2 / dof for own, dof in each)
         both = np.array([variance, np.maximum(variance**2 / np.maximum(unsteady, 1e-300), 2)])
     found = np.array([*each, both])
     short_cut = halves.first.estimator.get(LeftOut)
@@ -133,9 +135,9 @@ def _centres(halves: Halves) -> list[Floats]:
 
 
 def jackknife_test(batch: Batch, halves: Halves) -> Floats:
-    (first, second), (variances, freedom) = _centres(halves), _spread(batch, halves)
+    (first, second), (variances, dof) = _centres(halves), _spread(batch, halves)
     t = np.where(batch.statistic == 0, 0, first - second) / _floored(variances[2], halves) ** 0.5
-    return symmetric_pvalue(t, batch.options.alternative, lambda score: stdtr(freedom[2], score))
+    return symmetric_pvalue(t, batch.options.alternative, lambda score: stdtr(dof[2], score))
 
 
 def _floored(variances: Floats, halves: Halves) -> Floats:
@@ -146,9 +148,9 @@ def _floored(variances: Floats, halves: Halves) -> Floats:
 
 def jackknife_interval(batch: Batch, halves: Halves) -> Floats:
     """Zou's way, from each half's own limits."""
-    variances, freedom = _spread(batch, halves)
+    variances, dof = _spread(batch, halves)
     first, second, both = _floored(variances, halves)
-    quantile, limits = -stdtrit(freedom[2], batch.options.tail), []
+    quantile, limits = -stdtrit(dof[2], batch.options.tail), []
     for centre, variance in zip(_centres(halves), (first, second), strict=True):
         ends = centre + quantile * np.sqrt(variance) * [[-1], [1]]
         limits.append(np.tanh(ends) if halves.bounded else ends)

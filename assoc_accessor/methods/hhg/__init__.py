@@ -79,8 +79,8 @@ def _ranks_in_use(metric: Metric, columns: Columns, index: Ints) -> tuple[Array,
 def _sums(batch: Batch, x: Array, y: Array, ix: Ints, iy: Ints, shuffles: Rows) -> Floats:
     """(pairs, draws) statistics. Many pairs are cut into runs, and one long pair by its centres."""
     n = batch.rows
-    share = PART_SECONDS / (len(shuffles) * _seconds(n))
-    length, centres = max(1, int(share)), max(1, int(min(share, 1) * n))
+    pairs_per_part = PART_SECONDS / (len(shuffles) * _seconds(n))
+    length, centres = max(1, int(pairs_per_part)), max(1, int(min(pairs_per_part, 1) * n))
     parts = [
         (slice(first, first + length), start)
         for first in range(0, ix.size, length)

@@ -26,10 +26,10 @@ from assoc_accessor.methods.kendall.ratings import MOST_RATINGS, rating_pairs, r
 from assoc_accessor.methods.kendall.slopes import THEIL_SEN
 from assoc_accessor.methods.record import Measure, Method
 from assoc_accessor.methods.shared.rank_correlation import (
+    formula_or_table,
     influence_interval,
     influence_moments,
     is_tied,
-    law_or_table,
 )
 
 _FISHER_RANGE = 0.8  # Fieller, Hartley & Pearson (1957)
@@ -59,7 +59,9 @@ def _prepare(ranks: Ranks) -> _Sorted:
 
 
 def _by_inversions(batch: Batch) -> Floats:
-    x, y = batch.x.prepared[:3], batch.y.prepared[:3]
+    x, y = (
+        (side.order, side.first, side.tied_pairs) for side in (batch.x.prepared, batch.y.prepared)
+    )
     return batch.in_parts(lambda part: kendall_pairs(x, y, part.pairs.ix, part.pairs.iy))
 
 
@@ -120,11 +122,11 @@ def _inversions_cdf(n: int) -> Floats:
     chances = np.zeros(n * (n - 1) // 4 + 1)
     chances[0] = 1.0
     for size in range(2, n + 1):
-        reach = chances[: size * (size - 1) // 2 + 1]
-        running = reach.cumsum()
-        reach[:] = running
-        reach[size:] -= running[:-size]
-        reach /= size
+        possible = chances[: size * (size - 1) // 2 + 1]
+        running = possible.cumsum()
+        possible[:] = running
+        possible[size:] -= running[:-size]
+        possible /= size
     return chances.cumsum()
 
 
@@ -180,11 +182,11 @@ def _as_correlation(batch: Batch) -> Floats:
 
 
 def _choose_test(batch: Batch) -> Choice:
-    law, table = law_or_table(batch, _as_correlation, _FISHER_RANGE)
-    if law.all():
+    formula, table = formula_or_table(batch, _as_correlation, _FISHER_RANGE)
+    if formula.all():
         return [("asymptotic", True)]
-    exact = (_is_tie_free(batch) & ~law) | exact_is_quick(batch)
-    return [("exact", exact), ("asymptotic", law), ("table", table | ~exact)]
+    exact = (_is_tie_free(batch) & ~formula) | exact_is_quick(batch)
+    return [("exact", exact), ("asymptotic", formula), ("table", table | ~exact)]
 
 
 def _choose_interval(batch: Batch) -> Choice:

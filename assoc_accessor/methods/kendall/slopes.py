@@ -14,15 +14,11 @@ def _seconds(n: int) -> float:
     return 2e-6 + 2e-8 * n * n.bit_length()
 
 
-def _slopes(batch: Batch, reach: Floats | None = None) -> Floats:
-    """With `reach`, also the slopes that many places below and above the median."""
-    reach = np.full(batch.pairs.size, np.nan) if reach is None else reach
-
-    def work(part: Batch) -> Floats:
-        ix, iy = part.pairs.ix, part.pairs.iy
-        return median_slopes(part.x.data, part.y.data, ix, iy, part.estimates[0].copy())
-
-    return batch.having(estimates=reach[None]).in_parts(work)
+def _slopes(batch: Batch, places: Floats | None = None) -> Floats:
+    """With `places`, also the slopes that many places below and above the median."""
+    away = np.full(batch.pairs.size, np.nan) if places is None else places
+    x, y, ix, iy = batch.x.data, batch.y.data, batch.pairs.ix, batch.pairs.iy
+    return batch.in_runs(lambda run: median_slopes(x, y, ix[run], iy[run], away[run]))
 
 
 _ESTIMATOR = Estimator(
@@ -48,8 +44,8 @@ def _with_limits(batch: Batch) -> Floats:
     joint += x.tied_triples[ix] * y.tied_triples[iy] / (9 * n * (n - 1) * max(n - 2, 1))
     variance = np.where(variance > joint, variance, variance + joint)
     inflation = n / positive(batch.n_effective)
-    reach = -ndtri(batch.options.tail) * np.sqrt(np.maximum(variance, 0) * inflation) / 2
-    return _slopes(_as_slopes(batch), reach)
+    places = -ndtri(batch.options.tail) * np.sqrt(np.maximum(variance, 0) * inflation) / 2
+    return _slopes(_as_slopes(batch), places)
 
 
 THEIL_SEN = Slope(_as_slopes, _with_limits)

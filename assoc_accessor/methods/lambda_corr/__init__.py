@@ -29,12 +29,13 @@ from assoc_accessor.inference.procedures import (
 from assoc_accessor.inference.protocols import LeftOut, SharedNull
 from assoc_accessor.inference.resampling.exact import exact_is_quick
 from assoc_accessor.kernels.arrays import Floats, Mask, Ranks
+from assoc_accessor.methods.lambda_corr.columns import Margins
 from assoc_accessor.methods.lambda_corr.errors import estimates_and_errors, without_each_row
 from assoc_accessor.methods.lambda_corr.intervals import influence_interval, subsample_interval
-from assoc_accessor.methods.lambda_corr.kernels.margins import LEVELS, TIED, margins
+from assoc_accessor.methods.lambda_corr.kernels.margins import margins
 from assoc_accessor.methods.lambda_corr.significance import (
+    asymptotic_test,
     choose_test,
-    law_test,
     shuffle_test,
     ties_are_mild,
 )
@@ -59,18 +60,20 @@ def _jumps(batch: Batch) -> Floats:
     errors, tied = np.zeros(batch.pairs.size), ~ties_are_mild(batch)
     if tied.any():
         part = batch.select(tied)
-        reach = abs(influence_interval(part) - part.statistic).max(axis=0)
-        errors[tied] = reach / np.maximum(1 - part.statistic**2, reach) / -ndtri(batch.options.tail)
+        half_width = abs(influence_interval(part) - part.statistic).max(axis=0)
+        errors[tied] = (
+            half_width / np.maximum(1 - part.statistic**2, half_width) / -ndtri(batch.options.tail)
+        )
     return errors
 
 
-def _prepare(ranks: Ranks) -> Floats:
-    return margins(writable(ranks))
+def _prepare(ranks: Ranks) -> Margins:
+    return Margins(margins(writable(ranks)))
 
 
 def _has_few_levels(ranks: Ranks, design: Design) -> Mask:
     summary = _prepare(ranks)
-    levels, tied = summary[LEVELS], summary[TIED]
+    levels, tied = summary.levels, summary.tied
     if not tied.any():
         return np.zeros(len(ranks), bool)
     few = (levels <= _FEW_LEVELS) & (2 * levels <= (ranks >= 0).sum(axis=1))
@@ -92,7 +95,7 @@ def _choose_resampling(batch: Batch) -> Choice:
 
 _SUBSAMPLE = Interval("subsample", subsample_interval, Needs.DRAWS, BLOCKS)
 _TESTS = Menu(
-    Test("asymptotic", law_test, honours=EFFECTIVE_N),
+    Test("asymptotic", asymptotic_test, honours=EFFECTIVE_N),
     EXACT,
     Test("permutation", shuffle_test, Needs.DRAWS, BLOCKS),
     PHASE,

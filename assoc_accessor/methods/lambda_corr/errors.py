@@ -8,7 +8,6 @@ from assoc_accessor.methods.lambda_corr.kernels.influence import (
     add_partner_influence,
     standard_errors,
 )
-from assoc_accessor.methods.lambda_corr.kernels.margins import VARIANCE
 from assoc_accessor.methods.lambda_corr.kernels.ranked import FIRST, LAST
 from assoc_accessor.methods.lambda_corr.kernels.short import SHORT_ROWS
 from assoc_accessor.methods.lambda_corr.slopes import (
@@ -67,8 +66,8 @@ def _errors_and_influences(batch: Batch) -> tuple[Floats, Floats]:
     found = combined(batch, means)
     add_partner_influence(x, y, anchors, half_bands(n), np.ascontiguousarray(slopes), influence)
     variances = (
-        batch.x.prepared[VARIANCE, batch.pairs.ix],
-        batch.y.prepared[VARIANCE, batch.pairs.iy],
+        batch.x.prepared.variance[batch.pairs.ix],
+        batch.y.prepared.variance[batch.pairs.iy],
     )
     errors = standard_errors(x, influence, np.concatenate(variances), found)
     return np.concatenate([found, errors[None]]), influence[: batch.pairs.size]

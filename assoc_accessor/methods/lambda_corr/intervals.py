@@ -14,7 +14,6 @@ from assoc_accessor.kernels.arrays import Floats
 from assoc_accessor.kernels.counts.points import dense_columns, evenly_spaced_rows
 from assoc_accessor.kernels.ranks import rerank
 from assoc_accessor.methods.lambda_corr.errors import ERROR, error_seconds, rows_wanted, with_errors
-from assoc_accessor.methods.lambda_corr.kernels.margins import LEVELS, TIED, VARIANCE
 from assoc_accessor.methods.lambda_corr.kernels.shifts import shifted_slopes
 from assoc_accessor.methods.lambda_corr.significance import largest_jump, ties_are_mild
 from assoc_accessor.methods.lambda_corr.slopes import most_points
@@ -33,7 +32,7 @@ def _limits(batch: Batch, errors: Floats) -> Floats:
     errors = errors * np.sqrt(batch.n / positive(n))
     # Just short of ±1, dividing by 1 − Λ² alone would open the interval to the whole range.
     errors = np.maximum(errors / np.maximum(1 - centre**2, 2 * errors), positive(n - 3) ** -0.5)
-    if batch.x.prepared[TIED].any() and batch.y.prepared[TIED].any():
+    if batch.x.prepared.tied.any() and batch.y.prepared.tied.any():
         errors = np.hypot(errors, _TYPICAL_JUMP * (1 + 2 * centre**2) * largest_jump(batch))
     low, high = fisher_limits(centre, -ndtri(batch.options.tail) * errors)
     return np.array([np.minimum(low, statistic), np.maximum(high, statistic)])
@@ -58,7 +57,7 @@ def _thinned_errors(size: int, batch: Batch) -> Floats:
     sample = batch.between(a, b, Pairs.one_to_one(len(thinned)))
     # Thinning can lose a rare value and leave a column constant; the floor of `_limits` then holds.
     errors = np.zeros(len(thinned))
-    varies = (a.prepared[LEVELS] > 1) & (b.prepared[LEVELS] > 1)
+    varies = (a.prepared.levels > 1) & (b.prepared.levels > 1)
     if varies.any():
         errors[varies] = with_errors(sample.select(varies))[ERROR]
     return errors * np.sqrt(size / batch.rows)
@@ -69,13 +68,14 @@ def _shifts(batch: Batch) -> Floats:
     pairs = batch.pairs
     (x, ix), (y, iy) = dense_columns(batch.x.data, pairs.ix), dense_columns(batch.y.data, pairs.iy)
     scores = -ndtri(batch.options.tail) * np.sqrt(batch.n / np.maximum(batch.n_effective, 1))
-    ratio = np.sqrt(batch.x.prepared[VARIANCE, pairs.ix] / batch.y.prepared[VARIANCE, pairs.iy])
+    ratio = np.sqrt(batch.x.prepared.variance[pairs.ix] / batch.y.prepared.variance[pairs.iy])
     rough = (
         shifted_slopes(x, y, ix, iy, scores) * ratio,
         shifted_slopes(y, x, iy, ix, scores) / ratio,
     )
     ends = []
-    for (low, median, high), exact in zip(rough, batch.estimates[1:3], strict=True):
+    directions = batch.estimate("lambda_yx"), batch.estimate("lambda_xy")
+    for (low, median, high), exact in zip(rough, directions, strict=True):
         # A shift that takes every slope to 0 does so too for the anchors that were not sampled.
         low = np.where(low == 0, np.minimum(exact, 0), exact + low - median)
         high = np.where(high == 0, np.maximum(exact, 0), exact + high - median)
@@ -95,8 +95,8 @@ def influence_interval(batch: Batch) -> Floats:
     if tied.any():
         part = batch.select(tied)
         shifts = part.in_parts(_shifts, 1e-5 + 5e-7 * int(most_points(part).max()))
-        reach = np.hypot(limits[:, tied] - part.statistic, shifts - part.statistic)
-        limits[:, tied] = part.statistic + reach * [[-1], [1]]
+        half_width = np.hypot(limits[:, tied] - part.statistic, shifts - part.statistic)
+        limits[:, tied] = part.statistic + half_width * [[-1], [1]]
     return limits
 
 

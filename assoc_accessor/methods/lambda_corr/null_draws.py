@@ -22,7 +22,8 @@ from assoc_accessor.methods.lambda_corr.slopes import median_seconds
 Sampler: TypeAlias = Callable[[range], Floats]
 
 MOST_CELLS = 1024
-# With equal numbers of bins, the law of a count against a measurement is up to 9% too wide.
+# With equal numbers of bins, the distribution of a count against a measurement is up to 9% too
+# wide.
 _FEWEST_BINS, _MOST_COUNTS = 6, 24
 _SHUFFLE_SECONDS = 2e-8  # per row
 _QUANTILES = ndtri((np.arange(2**QUANTILE_BITS) + 0.5) / 2**QUANTILE_BITS)
@@ -59,15 +60,15 @@ def _bins(x: Ints, y: Ints, cells: int) -> tuple[Ints, Ints]:
 def table_sampler(x: Ints, y: Ints, seed: int, quick_cells: int | None = None) -> Sampler:
     """For columns with levels of these sizes.
 
-    With `quick_cells` the law is only close: the counts are drawn by `fill_quick_tables`, and
-    levels are merged to leave about so many cells. Draws then start at a multiple of 16.
+    With `quick_cells` the distribution is only close: the counts are drawn by `fill_quick_tables`,
+    and levels are merged to leave about so many cells. Draws then start at a multiple of 16.
     """
     x_bins, y_bins, n = x, y, int(x.sum())
     if quick_cells:
         x_bins, y_bins = _bins(x, y, quick_cells)
     at_x, at_y = standing_ranks(x, x_bins, y_bins), standing_ranks(y, y_bins, x_bins)
     directions = slope_order(at_x, at_y, x_bins, False), slope_order(at_y, at_x, y_bins, True)
-    law = x_bins, y_bins, log_factorials(n), stream_key(seed, "tables")
+    given = x_bins, y_bins, log_factorials(n), stream_key(seed, "tables")
     fill = partial(fill_quick_tables, quantiles=_QUANTILES) if quick_cells else fill_tables
     of_x, of_y = margin_of_levels(x), margin_of_levels(y)
 
@@ -77,7 +78,7 @@ def table_sampler(x: Ints, y: Ints, seed: int, quick_cells: int | None = None) -
         room = np.empty(size + LANES, np.int32)
         start = -room.ctypes.data // room.itemsize % LANES  # lanes load faster from one cache line
         tables = room[start : start + size].reshape(-1, at_x.size, LANES)
-        fill(tables, *law, draws.start)
+        fill(tables, *given, draws.start)
         sums = np.array([table_slopes(tables, *order)[: len(draws)] for order in directions])
         return combine(sums / n, of_x, of_y, only, only)
 

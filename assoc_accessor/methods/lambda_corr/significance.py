@@ -1,5 +1,7 @@
 """Λ's tests of independence, and the rule that chooses among them."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from assoc_accessor.inference.batch import PART_SECONDS, Batch
@@ -24,33 +26,40 @@ from assoc_accessor.methods.lambda_corr.null_draws import (
 from assoc_accessor.methods.lambda_corr.slopes import most_points, writable
 
 _SIDES = {"two-sided": 0, "greater": 1, "less": -1}
-# The law is never liberal. Below this, what it loses to ties changes no decision.
+# The large-sample test is never liberal. Below this, what it loses to ties changes no decision.
 _DECISIVE = 1e-10
 
 
-def _law(batch: Batch, n: Floats) -> Floats:
-    given = batch.estimates, n, batch.x.prepared, batch.y.prepared, batch.pairs.ix, batch.pairs.iy
-    estimates, n, of_x, of_y, ix, iy = map(writable, given)
-    return law_pvalues(estimates, n, of_x, of_y, ix, iy, _SIDES[batch.options.alternative])
+class _LargeSample(NamedTuple):
+    pvalues: Floats  # (3, pairs)
+    largest_jump: Floats
+    ties_are_mild: Mask
 
 
-def law_test(batch: Batch) -> Floats:
-    return _law(batch, batch.n_effective)[:3]
+def _large_sample(batch: Batch, n: Floats) -> _LargeSample:
+    estimates, n, ix, iy = map(writable, (batch.estimates, n, batch.pairs.ix, batch.pairs.iy))
+    of_x, of_y = writable(batch.x.prepared.summary), writable(batch.y.prepared.summary)
+    found = law_pvalues(estimates, n, of_x, of_y, ix, iy, _SIDES[batch.options.alternative])
+    return _LargeSample(found[:JUMP], found[JUMP], found[MILD] > 0)
+
+
+def asymptotic_test(batch: Batch) -> Floats:
+    return _large_sample(batch, batch.n_effective).pvalues
 
 
 def ties_are_mild(batch: Batch) -> Mask:
     """Whether Λ behaves as it does without ties."""
-    return _law(batch, batch.n.astype(np.float64))[MILD] > 0
+    return _large_sample(batch, batch.n.astype(np.float64)).ties_are_mild
 
 
 def largest_jump(batch: Batch) -> Floats:
     """A bound on how far ties in both columns can move Λ, however many rows there are."""
-    return _law(batch, batch.n_effective)[JUMP]
+    return _large_sample(batch, batch.n_effective).largest_jump
 
 
 def _draws_tables(batch: Batch) -> Mask:
     """Whether drawing tables of counts is quicker than shuffling rows."""
-    cells = batch.x.prepared[LEVELS, batch.pairs.ix] * batch.y.prepared[LEVELS, batch.pairs.iy]
+    cells = batch.x.prepared.levels[batch.pairs.ix] * batch.y.prepared.levels[batch.pairs.iy]
     # A table takes some setting up, which a narrow lead would not repay.
     quicker = 2 * table_seconds(cells) < shuffle_seconds(batch.rows, most_points(batch))
     return (cells <= MOST_CELLS) & quicker
@@ -91,7 +100,7 @@ def shuffle_test(batch: Batch) -> Floats:
 def choose_test(batch: Batch) -> Choice:
     if batch.rows <= LONGEST_AUTO:
         return [("exact", exact_is_quick(batch)), ("permutation", True)]
-    *pvalues, _, mild = _law(batch, batch.n.astype(np.float64))
+    pvalues, _, mild = _large_sample(batch, batch.n.astype(np.float64))
     if mild.all():
         return [("asymptotic", True)]
-    return [("asymptotic", (mild > 0) | (np.max(pvalues, axis=0) < _DECISIVE)), ("table", True)]
+    return [("asymptotic", mild | (pvalues.max(axis=0) < _DECISIVE)), ("table", True)]

@@ -9,7 +9,6 @@ from assoc_accessor.inference.batch import PART_SECONDS, Batch, ParallelMap
 from assoc_accessor.kernels.arrays import Array, Floats, Ints, Ranks, Rows
 from assoc_accessor.kernels.simd import LANES
 from assoc_accessor.methods.lambda_corr.kernels.cells import median_slopes
-from assoc_accessor.methods.lambda_corr.kernels.margins import LEVELS
 from assoc_accessor.methods.lambda_corr.kernels.pairs import cell_slopes, combine, fill_mean_slopes
 from assoc_accessor.methods.lambda_corr.kernels.points import (
     distinct_points,
@@ -46,7 +45,7 @@ def mean_seconds(n: int) -> float:
 
 def most_points(batch: Batch) -> Ints:
     """For each pair, a bound on its distinct points."""
-    levels = batch.x.prepared[LEVELS, batch.pairs.ix] * batch.y.prepared[LEVELS, batch.pairs.iy]
+    levels = batch.x.prepared.levels[batch.pairs.ix] * batch.y.prepared.levels[batch.pairs.iy]
     return np.minimum(levels, batch.rows).astype(np.int64)
 
 
@@ -210,8 +209,8 @@ def _means_by_row(batch: Batch) -> Floats:
     (x, ix), (y, iy) = _side(batch.x.data, batch.pairs.ix), _side(batch.y.data, batch.pairs.iy)
     by_row = np.empty((2, ix.size, batch.rows))
     directions = (
-        ((x, y, ix, iy), batch.x.prepared[LEVELS, batch.pairs.ix]),
-        ((y, x, iy, ix), batch.y.prepared[LEVELS, batch.pairs.iy]),
+        ((x, y, ix, iy), batch.x.prepared.levels[batch.pairs.ix]),
+        ((y, x, iy, ix), batch.y.prepared.levels[batch.pairs.iy]),
     )
     for out, (given, levels) in zip(by_row, directions, strict=True):
         parts = 1 + int(_SECONDS_PER_MEAN_SLOPE * levels.max() ** 2 / (4 * PART_SECONDS))
@@ -221,7 +220,7 @@ def _means_by_row(batch: Batch) -> Floats:
 
 def combined(batch: Batch, slopes: Floats) -> Floats:
     """(4, pairs): Λs, Λyx, Λxy and the asymmetry, from (2, pairs) averaged slopes."""
-    given = batch.x.prepared, batch.y.prepared, batch.pairs.ix, batch.pairs.iy
+    given = batch.x.prepared.summary, batch.y.prepared.summary, batch.pairs.ix, batch.pairs.iy
     return combine(slopes, *map(writable, given))
 
 

@@ -22,7 +22,6 @@ from assoc_accessor.inference.tails import extremeness
 from assoc_accessor.kernels.arrays import Floats, Ints, Ranks
 from assoc_accessor.kernels.standardise import standardise
 from assoc_accessor.methods.lambda_corr.kernels.drawn_tail import FEW_HITS, drawn_tails
-from assoc_accessor.methods.lambda_corr.kernels.margins import TIED
 from assoc_accessor.methods.lambda_corr.null_draws import (
     Sampler,
     level_sizes,
@@ -30,13 +29,13 @@ from assoc_accessor.methods.lambda_corr.null_draws import (
     table_sampler,
     table_seconds,
 )
-from assoc_accessor.methods.lambda_corr.significance import largest_jump, law_test
+from assoc_accessor.methods.lambda_corr.significance import asymptotic_test, largest_jump
 
 _ROUNDS = (48, 192, 512, 1024, 2048, 4096)  # draws in all, after each
 _FEWEST_FOR_FIT = 1024  # draws, to fit the tail at p = .001 to within a factor of about 1.5
-# The time for one law's draws, by a cost model so that they are the same on any machine.
+# The time for one distribution's draws, by a cost model so that they are the same on any machine.
 _SECONDS, _SHARED_SECONDS = 0.002, 0.01
-_CELLS = 128  # the law's spread is then good to about 2%
+_CELLS = 128  # the distribution's spread is then good to about 2%
 # A p-value above 0.15 needs few hits. A smaller one is good to a fifth of itself, or to a
 # tenth where draws are cheap or many pairs may share their error.
 _LARGE, _HITS, _MANY_HITS = 0.15, 24, 100
@@ -44,12 +43,13 @@ _DECISIVE, _DECISIVE_SCORE = 1e-5, 4.0
 # A column counts as untied if two rows tie less often than this, and the ties can move Λ by less
 # than so many standard errors.
 _LIGHT_TIES, _LIGHT_JUMP = 0.03, 0.6
-# Rounding a tie's size, and the rows, to powers of this moves the law's spread by about 1%.
+# Rounding a tie's size, and the rows, to powers of this moves the distribution's spread by about
+# 1%.
 _ROUNDING, _SHORTEST_ROUNDED = 1.15, 100
-_LAWS_AT_ONCE = 16
+_PATTERNS_AT_ONCE = 16
 
 
-class _Law(NamedTuple):
+class _TiePattern(NamedTuple):
     pairs: list[int]
     x: Ints  # the sizes of the levels
     y: Ints
@@ -65,7 +65,7 @@ def _on_grid(count: float) -> int:
 
 
 def _rounded(sizes: Ints) -> Ints:
-    """Against an untied column the law changes slowly with the ties, so like columns can share it.
+    """Against an untied column the null changes slowly with the ties, so like columns share it.
 
     This serves one heavy tie at either end, such as dry days, among values that seldom tie.
     """
@@ -80,15 +80,15 @@ def _rounded(sizes: Ints) -> Ints:
     return kept
 
 
-def _laws(batch: Batch) -> Iterator[_Law]:
-    """The laws that the pairs need, each with the pairs that share it."""
+def _patterns(batch: Batch) -> Iterator[_TiePattern]:
+    """The distributions that the pairs need, each with the pairs that share it."""
     ix, iy = batch.pairs.ix.tolist(), batch.pairs.iy.tolist()
     of_x = {column: level_sizes(batch.x.data[column]) for column in set(ix)}
     of_y = {column: level_sizes(batch.y.data[column]) for column in set(iy)}
-    x_tied, y_tied = batch.x.prepared[TIED, ix], batch.y.prepared[TIED, iy]
+    x_tied, y_tied = batch.x.prepared.tied[ix], batch.y.prepared.tied[iy]
     steady = largest_jump(batch) * batch.rows**0.5 < _LIGHT_JUMP
     shared = (steady & (np.minimum(x_tied, y_tied) < _LIGHT_TIES)).tolist()
-    found: dict[tuple[bytes, bytes, bool], _Law] = {}
+    found: dict[tuple[bytes, bytes, bool], _TiePattern] = {}
     for pair in range(len(ix)):
         x, y = of_x[ix[pair]], of_y[iy[pair]]
         if shared[pair]:
@@ -96,7 +96,7 @@ def _laws(batch: Batch) -> Iterator[_Law]:
             untied = np.ones(kept.sum(), np.int64)
             x, y = (kept, untied) if x_tied[pair] > y_tied[pair] else (untied, kept)
         key = x.tobytes(), y.tobytes(), shared[pair]
-        found.setdefault(key, _Law([], x, y, shared[pair])).pairs.append(pair)
+        found.setdefault(key, _TiePattern([], x, y, shared[pair])).pairs.append(pair)
     yield from found.values()
 
 
@@ -106,10 +106,10 @@ def _top_scores(draws: int, sides: int) -> Floats:
     return -ndtri((np.arange(max(draws // 8, 24), 0, -1) - 0.375) / (draws * sides))
 
 
-def _sampler(batch: Batch, law: _Law, by_rows: bool) -> Sampler:
+def _sampler(batch: Batch, pattern: _TiePattern, by_rows: bool) -> Sampler:
     """Draws are made for one order of the two columns, since the other order mirrors it."""
-    options, turned = batch.options, law.x.tobytes() < law.y.tobytes()
-    x, y = (law.y, law.x) if turned else (law.x, law.y)
+    options, turned = batch.options, pattern.x.tobytes() < pattern.y.tobytes()
+    x, y = (pattern.y, pattern.x) if turned else (pattern.x, pattern.y)
     built: list[Sampler] = []
 
     def build() -> Sampler:
@@ -124,7 +124,7 @@ def _sampler(batch: Batch, law: _Law, by_rows: bool) -> Sampler:
         return [built[0](draws)]
 
     def sample(draws: range) -> Floats:
-        if law.shared or by_rows:
+        if pattern.shared or by_rows:
             key = "lambda", hashlib.blake2b(x.tobytes() + y.tobytes()).digest(), options.seed, draws
             drawn = NULLS.get(key, lambda: draw(draws))[0]
         else:
@@ -134,18 +134,23 @@ def _sampler(batch: Batch, law: _Law, by_rows: bool) -> Sampler:
     return sample
 
 
-def _one_law(batch: Batch, law: _Law, observed: Floats, trend: Floats) -> tuple[Floats, Floats]:
+def _one_pattern(
+    batch: Batch, pattern: _TiePattern, observed: Floats, trend: Floats
+) -> tuple[Floats, Floats]:
     """(3, pairs) p-values; and 1 over the draws for those that none reached, else 0."""
-    n, cells = int(law.x.sum()), min(law.x.size * law.y.size, _CELLS)
+    n, cells = int(pattern.x.sum()), min(pattern.x.size * pattern.y.size, _CELLS)
     by_rows = bool(shuffle_seconds(n, n) < 2 * table_seconds(cells))
     seconds = shuffle_seconds(n, n) if by_rows else table_seconds(cells)
-    most = max((_SHARED_SECONDS if law.shared else _SECONDS) / seconds, _FEWEST_FOR_FIT)
-    enough = _MANY_HITS if law.shared or most > _ROUNDS[-1] else _HITS
-    exact = (by_rows or law.x.size * law.y.size == cells) and not law.shared
-    sample, sides = _sampler(batch, law, by_rows), 1 + (batch.options.alternative == "two-sided")
+    most = max((_SHARED_SECONDS if pattern.shared else _SECONDS) / seconds, _FEWEST_FOR_FIT)
+    enough = _MANY_HITS if pattern.shared or most > _ROUNDS[-1] else _HITS
+    exact = (by_rows or pattern.x.size * pattern.y.size == cells) and not pattern.shared
+    sample, sides = (
+        _sampler(batch, pattern, by_rows),
+        1 + (batch.options.alternative == "two-sided"),
+    )
     observed = observed * (batch.rows / n) ** 0.5
     pvalues, floors = np.empty(observed.shape), np.empty(observed.shape)
-    running, null = np.arange(len(law.pairs)), np.empty((3, 0))
+    running, null = np.arange(len(pattern.pairs)), np.empty((3, 0))
     for done in _ROUNDS:
         null = np.concatenate(
             [null, extremeness(batch, sample(range(null.shape[1], done)))], axis=1
@@ -179,21 +184,24 @@ def tied_test(batch: Batch) -> Floats:
     observed, trend = extremeness(batch, batch.estimates), _strong_trends(batch)
     pvalues, floors = np.empty((2, *observed.shape))
 
-    def fill(laws: list[_Law]) -> None:
-        for law in laws:
-            found = _one_law(batch, law, observed[:, law.pairs], trend[law.pairs])
-            pvalues[:, law.pairs], floors[:, law.pairs] = found
+    def fill(patterns: list[_TiePattern]) -> None:
+        for pattern in patterns:
+            found = _one_pattern(batch, pattern, observed[:, pattern.pairs], trend[pattern.pairs])
+            pvalues[:, pattern.pairs], floors[:, pattern.pairs] = found
 
-    laws = list(_laws(batch))
+    patterns = list(_patterns(batch))
     list(
         batch.parallel_map(
             fill,
-            [laws[start : start + _LAWS_AT_ONCE] for start in range(0, len(laws), _LAWS_AT_ONCE)],
+            [
+                patterns[start : start + _PATTERNS_AT_ONCE]
+                for start in range(0, len(patterns), _PATTERNS_AT_ONCE)
+            ],
         )
     )
     untried = (pvalues < floors).any(axis=0) & np.isnan(trend)
     if untried.any():
         trend[untried] = trend_test(batch.select(untried))
     pvalues = np.maximum(pvalues, np.fmin(trend, floors))
-    # The large-sample law is a bound, which beyond the draws may be the closer of the two.
-    return np.where(floors > 0, np.minimum(pvalues, law_test(batch)), pvalues)
+    # The large-sample distribution is a bound, which beyond the draws may be the closer of the two.
+    return np.where(floors > 0, np.minimum(pvalues, asymptotic_test(batch)), pvalues)

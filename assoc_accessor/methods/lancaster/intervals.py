@@ -6,14 +6,14 @@
 import numpy as np
 from scipy.special import ndtr, ndtri, owens_t
 
-from assoc_accessor.inference.batch import Batch
+from assoc_accessor.inference.batch import Batch, Columns
 from assoc_accessor.inference.resampling.bootstrap import bootstrap_estimates
 from assoc_accessor.inference.resampling.recompute import in_small_groups
 from assoc_accessor.inference.variance.fisher import fisher_limits
 from assoc_accessor.inference.variance.leave_one_out import jackknife_half_width
-from assoc_accessor.kernels.arrays import Floats
+from assoc_accessor.kernels.arrays import Array, Floats
 from assoc_accessor.methods.lancaster.kernels import influence_moments
-from assoc_accessor.methods.lancaster.scores import normal_scores
+from assoc_accessor.methods.lancaster.scores import normal_scores, rhos_of
 
 _LEAST_VARIANCE = 1e-6
 _NO_RANKS = np.empty((0, 0), np.int32)
@@ -27,24 +27,24 @@ def _moments(offset: float | None, batch: Batch) -> Floats:
     if offset is not None:
         density = np.exp(-(normal_scores(n, offset) ** 2) / 2) / np.sqrt(2 * np.pi)
         slopes = n / (n + 1 - 2 * offset) / density
-    # Numba needs the two sides to be of one type, down to being writable.
-    x, y = (
-        tuple(
-            np.require(array, requirements="W")
-            for array in (*side.prepared[:3], _NO_RANKS if offset is None else side.data)
-        )
-        for side in (batch.x, batch.y)
-    )
+
+    def arrays(side: Columns) -> tuple[Array, ...]:
+        scores, ranks = side.prepared, _NO_RANKS if offset is None else side.data
+        given = scores.first, scores.second, scores.derivatives, ranks
+        # Numba needs the two sides to be of one type, down to being writable.
+        return tuple(np.require(array, requirements="W") for array in given)
+
+    x, y = arrays(batch.x), arrays(batch.y)
 
     def work(part: Batch) -> Floats:
-        r = np.ascontiguousarray(part.estimates[1:])
+        r = rhos_of(part)
         return influence_moments(x, y, part.pairs.ix, part.pairs.iy, r, slopes)  # type: ignore[arg-type]
 
     return batch.in_parts(work, 1e-6 + 3e-8 * n)
 
 
 def _bootstrap_covariance(batch: Batch) -> Floats:
-    first, second = bootstrap_estimates(batch)[1:]
+    _, first, second = bootstrap_estimates(batch)
     covariances = []
     for a, b in ((first, first), (first, second), (second, second)):
         defined = ~np.isnan(a + b)
@@ -53,7 +53,7 @@ def _bootstrap_covariance(batch: Batch) -> Floats:
         a, b = (v - (v.sum(axis=1, where=defined) / count)[:, None] for v in (a, b))
         covariances.append((a * b).sum(axis=1, where=defined) / (count - 1))
     covariance = batch.rows * np.array(covariances)
-    covariance[1:, np.isnan(batch.estimates[2])] = np.nan
+    covariance[1:, np.isnan(batch.estimate("rho2"))] = np.nan
     return covariance
 
 
@@ -87,22 +87,22 @@ def _quantile_of_maximum(level: float, s1: Floats, s2: Floats, kappa: Floats) ->
 
 def _published_limits(batch: Batch, covariance: Floats, rule: str) -> Floats:
     """Holzmann & Klar's (2024) limits, with Σ₁₂ signed so that negating y changes nothing."""
-    statistic, r1, r2 = batch.estimates
+    statistic, (r1, r2) = batch.statistic, rhos_of(batch)
     s11, s12, s22 = covariance = _floored(covariance)
     s1, s2, s12 = np.sqrt(s11), np.sqrt(s22), np.sign(r1 * r2) * s12
     tail, root_n = batch.options.tail, np.sqrt(batch.rows)
     z = -ndtri(tail)
-    reach = np.array([[z], [-z]]) * np.where(np.abs(r2) > np.abs(r1), s2, s1)
+    offsets = np.array([[z], [-z]]) * np.where(np.abs(r2) > np.abs(r1), s2, s1)
     if rule != "plain":
         tied = ~np.isnan(s12)
         if rule == "pretest":
             gap = root_n * (np.abs(r1) - np.abs(r2))
             tied &= gap**2 < z**2 * (s11 + s22 - 2 * s12)
-        law = s1[tied], s2[tied], (s12 / (s1 * s2))[tied]
-        reach[0, tied] = _quantile_of_maximum(1 - tail, *law)
+        two_normals = s1[tied], s2[tied], (s12 / (s1 * s2))[tied]
+        offsets[0, tied] = _quantile_of_maximum(1 - tail, *two_normals)
         if rule == "pretest":
-            reach[1, tied] = _quantile_of_maximum(tail, *law)
-    return np.concatenate([statistic - reach / root_n, covariance])
+            offsets[1, tied] = _quantile_of_maximum(tail, *two_normals)
+    return np.concatenate([statistic - offsets / root_n, covariance])
 
 
 def plugin_interval(offset: float | None, rule: str, batch: Batch) -> Floats:
@@ -115,7 +115,7 @@ def bootstrap_interval(rule: str, batch: Batch) -> Floats:
 
 def influence_interval(offset: float | None, rule: str, batch: Batch) -> Floats:
     """The larger component's jackknife limits; if conservative, up to the other's upper one too."""
-    n, sizes = batch.rows, np.abs(batch.estimates[1:])
+    n, sizes = batch.rows, np.abs(rhos_of(batch))
     moments = _moments(offset, batch)
     half_width = jackknife_half_width(sizes, moments[3:5], moments[5:], n, batch.options.tail)
     low, high = fisher_limits(sizes, half_width)

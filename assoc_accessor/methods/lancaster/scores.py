@@ -9,7 +9,7 @@ from scipy.special import ndtri
 from assoc_accessor.inference.batch import Batch
 from assoc_accessor.inference.products import cosines, permuted_products
 from assoc_accessor.kernels.arrays import Floats, Mask, Ranks, Rows
-from assoc_accessor.kernels.standardise import ANCHOR, SHIFT, SPREAD, standardise
+from assoc_accessor.methods.shared.unit_columns import unit_columns
 
 # A rank R is given the normal quantile at (R − c)/(n + 1 − 2c).
 RANK_OFFSETS = {"waerden": 0.0, "midpoint": 0.5}
@@ -35,11 +35,9 @@ def normal_scores(n: int, offset: float) -> Floats:
 
 
 def _with_squares(scores: Floats, first: Floats, mean: Floats, length: Floats) -> Scores:
-    second, summary = standardise(scores * scores)
-    spread = summary[:, SPREAD]
-    varies = np.array(
-        [length > 0, spread > _FLAT_SQUARES * (summary[:, ANCHOR] + summary[:, SHIFT])]
-    )
+    squares = unit_columns(scores * scores)
+    second, spread = squares.unit, squares.spread
+    varies = np.array([length > 0, spread > _FLAT_SQUARES * (squares.anchor + squares.shift)])
     second[~varies[1]] = 0
     lengths = np.where(varies, [length, spread * np.sqrt(scores.shape[1])], np.inf)
     derivatives = np.zeros((len(scores), 2, 2))
@@ -52,25 +50,30 @@ def _with_squares(scores: Floats, first: Floats, mean: Floats, length: Floats) -
 def rank_scores(offset: float, ranks: Ranks) -> Scores:
     n = ranks.shape[1]
     scores = normal_scores(n, offset).take(ranks)
-    first, summary = standardise(scores)
-    mean = summary[:, ANCHOR] + summary[:, SHIFT]
-    return _with_squares(scores, first, mean, summary[:, SPREAD] * np.sqrt(n))
+    first = unit_columns(scores)
+    return _with_squares(scores, first.unit, first.anchor + first.shift, first.spread * np.sqrt(n))
 
 
 def linear_scores(values: Floats) -> Scores:
-    first, summary = standardise(values)
-    return _with_squares(first, first, np.zeros(len(first)), np.sign(summary[:, SPREAD]))
+    first = unit_columns(values)
+    return _with_squares(first.unit, first.unit, np.zeros(len(values)), np.sign(first.spread))
 
 
 def components(batch: Batch) -> Floats:
     """The statistic, ρ₁ and ρ₂. Where squares are flat ρ₂ is NaN and the statistic is |ρ₁|."""
     x, y, pairs = batch.x.prepared, batch.y.prepared, batch.pairs
     out = np.empty((3, pairs.size))
-    out[1], out[2] = cosines(x.first, y.first, pairs), cosines(x.second, y.second, pairs)
+    statistic, rhos = out[0], out[1:]
+    rhos[0], rhos[1] = cosines(x.first, y.first, pairs), cosines(x.second, y.second, pairs)
     if not (x.varies.all() and y.varies.all()):
-        out[1:][~(x.varies[:, pairs.ix] & y.varies[:, pairs.iy])] = np.nan
-    np.fmax(np.abs(out[1]), np.abs(out[2]), out=out[0])
+        rhos[~(x.varies[:, pairs.ix] & y.varies[:, pairs.iy])] = np.nan
+    np.fmax(np.abs(rhos[0]), np.abs(rhos[1]), out=statistic)
     return out
+
+
+def rhos_of(batch: Batch) -> Floats:
+    """(2, pairs): ρ₁ and ρ₂."""
+    return np.array([batch.estimate("rho1"), batch.estimate("rho2")])
 
 
 def permuted_components(batch: Batch, shuffles: Rows) -> Floats:

@@ -17,13 +17,13 @@ from assoc_accessor.inference.variance.fisher import (
     rows_left,
 )
 from assoc_accessor.kernels.arrays import Array, Floats, Ints, Mask, Rows
-from assoc_accessor.kernels.standardise import ANCHOR, COUNT, SHIFT, SPREAD, standardise
-from assoc_accessor.methods.pearson.doubt import doubtful_pair
+from assoc_accessor.kernels.standardise import ANCHOR, COUNT, SHIFT, SPREAD
+from assoc_accessor.methods.pearson.assumptions import far_off_pair
 from assoc_accessor.methods.pearson.kernels import summarise_pairs
 from assoc_accessor.methods.pearson.left_out import without_each_row
+from assoc_accessor.methods.pearson.row_ranges import range_correlations
 from assoc_accessor.methods.pearson.slopes import LEAST_SQUARES
-from assoc_accessor.methods.pearson.spans import span_correlations
-from assoc_accessor.methods.pearson.sweep import sweep
+from assoc_accessor.methods.pearson.time_major import sweep
 from assoc_accessor.methods.protocols import (
     AssumptionCheck,
     Merging,
@@ -37,18 +37,20 @@ from assoc_accessor.methods.protocols import (
 from assoc_accessor.methods.record import Measure, Method
 from assoc_accessor.methods.shared.conditioned import conditioned
 from assoc_accessor.methods.shared.robust import with_robust
+from assoc_accessor.methods.shared.unit_columns import UnitColumns, unit_columns
 
 # Masked sums cancel when the shared rows hold less than this share of a column's variance.
-_LEAST_SHARE = 1e-3
+_LEAST_VARIANCE = 1e-3
 _SECONDS_PER_ROW_ALONE = 1e-8
 # The rows of a pair's state: the summaries of x and of y on their shared rows, then r.
 OF_X, OF_Y, CORRELATION = slice(0, 4), slice(4, 8), 8
+_STATE_SIZE = CORRELATION + 1
 
 
 def _without_gaps(batch: Batch) -> Floats:
-    (x, x_summary), (y, y_summary), pairs = batch.x.prepared, batch.y.prepared, batch.pairs
-    r = cosines(x, y, pairs)
-    x_varies, y_varies = x_summary[:, SPREAD] > 0, y_summary[:, SPREAD] > 0
+    x, y, pairs = batch.x.prepared, batch.y.prepared, batch.pairs
+    r = cosines(x.unit, y.unit, pairs)
+    x_varies, y_varies = x.spread > 0, y.spread > 0
     if not (x_varies.all() and y_varies.all()):
         r[~(x_varies[pairs.ix] & y_varies[pairs.iy])] = np.nan
     return r
@@ -56,7 +58,7 @@ def _without_gaps(batch: Batch) -> Floats:
 
 def _masked_sums(columns: Columns, other: Columns) -> tuple[Floats, Floats]:
     """Sums and sums of squares of each unit column, over the rows that each other one has."""
-    unit, observed = columns.prepared[0], (~np.isnan(other.data)).astype(np.float64).T
+    unit, observed = columns.prepared.unit, (~np.isnan(other.data)).astype(np.float64).T
     return unit @ observed, (unit * unit) @ observed
 
 
@@ -68,47 +70,50 @@ def _one_by_one(batch: Batch) -> Floats:
 
 
 def _with_gaps(batch: Batch) -> Floats:
-    """(9, pairs): the state of each pair."""
+    """The state of each pair."""
     pairs, n = batch.pairs, np.maximum(batch.n, 1)
     if pairs.size == 1 or not pairs.is_dense:
         return _one_by_one(batch)
     of_x = _masked_sums(batch.x, batch.y)
     of_y = of_x if batch.y is batch.x else _masked_sums(batch.y, batch.x)
-    out = np.empty((9, pairs.size))
-    means, shares = [], []
+    out = np.empty((_STATE_SIZE, pairs.size))
+    means, variances = [], []
     for side, columns, index, (sums, squares) in (
         (out[OF_X], batch.x, pairs.ix, map(pairs.pick, of_x)),
         (out[OF_Y], batch.y, pairs.iy, (pairs.pick(grid.T) for grid in of_y)),
     ):
-        whole = columns.prepared[1].T
+        whole = columns.prepared
         mean = sums / n
-        share = np.maximum(squares - sums * mean, _LEAST_SHARE)
-        length = (whole[SPREAD] * np.sqrt(whole[COUNT]))[index]
-        side[COUNT], side[ANCHOR] = batch.n, whole[ANCHOR][index]
-        side[SHIFT], side[SPREAD] = whole[SHIFT][index] + mean * length, length * np.sqrt(share / n)
+        kept = np.maximum(squares - sums * mean, _LEAST_VARIANCE)
+        length = (whole.spread * np.sqrt(whole.observed))[index]
+        side[COUNT], side[ANCHOR] = batch.n, whole.anchor[index]
+        side[SHIFT], side[SPREAD] = whole.shift[index] + mean * length, length * np.sqrt(kept / n)
         means.append(mean)
-        shares.append(share)
-    products = pairs.pick(batch.x.prepared[0] @ batch.y.prepared[0].T)
-    out[CORRELATION] = (products - n * (means[0] * means[1])) / np.sqrt(shares[0] * shares[1])
-    delicate = (np.minimum(*shares) <= _LEAST_SHARE) | (np.abs(out[CORRELATION]) > 1 - 1e-8)
+        variances.append(kept)
+    products = pairs.pick(batch.x.prepared.unit @ batch.y.prepared.unit.T)
+    out[CORRELATION] = (products - n * (means[0] * means[1])) / np.sqrt(variances[0] * variances[1])
+    delicate = (np.minimum(*variances) <= _LEAST_VARIANCE) | (np.abs(out[CORRELATION]) > 1 - 1e-8)
     if delicate.any():
         out[:, delicate] = _one_by_one(batch.select(delicate))
     return out
 
 
 def _compute(batch: Batch) -> Floats:
-    return (
-        _without_gaps(batch) if batch.n.min() == batch.rows else _with_gaps(batch)[CORRELATION]
-    )[None]
+    if batch.n.min() == batch.rows:
+        return _without_gaps(batch)[None]
+    return _with_gaps(batch)[CORRELATION][None]
 
 
 def _permuted(batch: Batch, rows: Rows) -> Floats:
-    return permuted_products(batch.x.prepared[0], batch.y.prepared[0], batch.pairs, rows)[None]
+    return permuted_products(batch.x.prepared.unit, batch.y.prepared.unit, batch.pairs, rows)[None]
 
 
 def _summarise(batch: Batch) -> Floats:
     if batch.n.min() == batch.rows:
-        x, y = batch.x.prepared[1].T[:, batch.pairs.ix], batch.y.prepared[1].T[:, batch.pairs.iy]
+        x, y = (
+            batch.x.prepared.summary.T[:, batch.pairs.ix],
+            batch.y.prepared.summary.T[:, batch.pairs.iy],
+        )
         state = np.concatenate([x, y, _without_gaps(batch)[None]])
     else:
         state = _with_gaps(batch)
@@ -149,13 +154,13 @@ def _finish(state: Floats) -> tuple[Floats, Floats]:
     return np.where(varies, np.clip(state[CORRELATION], -1, 1), np.nan), state[COUNT]
 
 
-def _sweep(field: Array, cells: range, y: Columns) -> Floats:
-    unit = np.where(np.isnan(y.data[0]), np.nan, y.prepared[0][0])
-    return sweep(field, cells.start, cells.stop, unit, _LEAST_SHARE)
+def _time_major(field: Array, cells: range, y: Columns) -> Floats:
+    unit = np.where(np.isnan(y.data[0]), np.nan, y.prepared.unit[0])
+    return sweep(field, cells.start, cells.stop, unit, _LEAST_VARIANCE)
 
 
-def _observed(prepared: tuple[Floats, Floats]) -> tuple[Ints, Mask]:
-    return prepared[1][:, COUNT].astype(np.int64), np.isnan(prepared[1][:, SPREAD])
+def _observed(prepared: UnitColumns) -> tuple[Ints, Mask]:
+    return prepared.observed.astype(np.int64), np.isnan(prepared.spread)
 
 
 def _fisher(batch: Batch) -> Floats:
@@ -170,19 +175,19 @@ _PEARSON = Method(
     cost="n",
     bounds=(-1.0, 1.0),
     estimator=Estimator(
-        prepare=standardise,
+        prepare=unit_columns,
         compute=_compute,
         seconds=lambda n: 2e-8 + 4e-11 * n,
         signed=True,
         protocols=[
             SkipsGaps(_observed),
             WholeGrid(),
-            UnitVectors(lambda columns: columns.prepared[0]),
+            UnitVectors(lambda columns: columns.prepared.unit),
             QuickShuffles(_permuted),
             LeftOut(without_each_row),
-            Merging(9, _summarise, _add_offsets, _merge, _finish),
-            TimeMajor(_sweep),
-            RowRanges(span_correlations),
+            Merging(_STATE_SIZE, _summarise, _add_offsets, _merge, _finish),
+            TimeMajor(_time_major),
+            RowRanges(range_correlations),
         ],
     ),
     tests=Menu(T_TEST, *RESAMPLING_TESTS, auto="asymptotic"),
@@ -192,7 +197,7 @@ _PEARSON = Method(
         auto="fisher",
     ),
     honours=CONDITIONING | EFFECTIVE_N,
-    protocols=[LEAST_SQUARES, NormalTheory(), AssumptionCheck(doubtful_pair)],
+    protocols=[LEAST_SQUARES, NormalTheory(), AssumptionCheck(far_off_pair)],
 )
 _PLAIN = with_robust(_PEARSON)
 _CONDITIONED = conditioned(_PLAIN)

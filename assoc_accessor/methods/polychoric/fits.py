@@ -20,6 +20,7 @@ from assoc_accessor.inference.procedures import Choice, Interval, Menu, Needs, T
 from assoc_accessor.inference.products import permuted_products
 from assoc_accessor.inference.protocols import QuickShuffles, SharedNull
 from assoc_accessor.inference.subsets import by_complete_groups
+from assoc_accessor.inference.t_approximation import Shapes
 from assoc_accessor.inference.tables.cells import on_tables, prepare_levels
 from assoc_accessor.inference.tables.counts import product_scores, table_pvalues
 from assoc_accessor.inference.variance.fisher import t_pvalue
@@ -29,21 +30,18 @@ from assoc_accessor.kernels.levels import rank_codes
 from assoc_accessor.kernels.ranks import rank_columns
 from assoc_accessor.kernels.standardise import standardise
 from assoc_accessor.methods.polychoric.kernels import (
-    HIGH,
-    LOW,
-    X_SKEW,
-    X_TIES,
-    Y_SKEW,
-    Y_TIES,
     fit_serial,
     fit_tables,
     thresholds_and_scores,
 )
 from assoc_accessor.methods.protocols import SkipsGaps
 from assoc_accessor.methods.record import Measure, Method
-from assoc_accessor.methods.shared.score_law import beyond_the_t_law, t_law_holds
+from assoc_accessor.methods.shared.score_tests import t_holds, where_t_fails
 
 _SECONDS_PER_TABLE = 5e-5
+# As the kernels fill them.
+_ESTIMATES: tuple[str, ...] = ("statistic", "_score", "_low", "_high")
+_ESTIMATES += tuple(f"_{side}_{name}" for side in "xy" for name in Shapes._fields)
 
 
 class _Serial(NamedTuple):
@@ -55,14 +53,14 @@ def _prepare_serial(values: Floats) -> _Serial:
     return _Serial(standardise(values)[0], rank_codes(rank_columns(values)).codes)
 
 
-def _fit_tables(batch: Batch, reach: float = np.nan) -> Floats:
-    return on_tables(batch, lambda cells, _: fit_tables(cells, reach).T, _SECONDS_PER_TABLE)
+def _fit_tables(batch: Batch, quantile: float = np.nan) -> Floats:
+    return on_tables(batch, lambda cells, _: fit_tables(cells, quantile).T, _SECONDS_PER_TABLE)
 
 
-def _fit_serial(batch: Batch, reach: float = np.nan) -> Floats:
+def _fit_serial(batch: Batch, quantile: float = np.nan) -> Floats:
     unit, codes = batch.x.prepared.unit, batch.y.prepared.codes
     return batch.in_parts(
-        lambda part: fit_serial(unit, codes, part.pairs.ix, part.pairs.iy, reach).T
+        lambda part: fit_serial(unit, codes, part.pairs.ix, part.pairs.iy, quantile).T
     )
 
 
@@ -86,12 +84,11 @@ def _score_test(batch: Batch) -> Floats:
 
 def _choose_test(batch: Batch) -> Choice:
     x, y = (
-        np.ascontiguousarray(batch.estimates[first : last + 1])
-        for first, last in ((X_SKEW, X_TIES), (Y_SKEW, Y_TIES))
+        Shapes(*(batch.estimate(f"_{side}_{name}") for name in Shapes._fields)) for side in "xy"
     )
     own = batch.having(pairs=Pairs.one_to_one(batch.pairs.size))  # gaps give each its own shapes
-    holds = t_law_holds(own, x, y, batch.estimate("_score"))
-    return [("asymptotic", holds), *beyond_the_t_law(batch, holds)]
+    holds = t_holds(own, x, y, batch.estimate("_score"))
+    return [("asymptotic", holds), *where_t_fails(batch, holds)]
 
 
 def _level_scores(columns: Columns, used: Ints) -> Scored:
@@ -108,9 +105,10 @@ def _table_test(batch: Batch) -> Floats:
 
 
 def _profile(fit: Callable[[Batch, float], Floats], batch: Batch) -> Floats:
-    reach = -float(ndtri(batch.options.tail))
-    limits = fit(batch, abs(reach))[[LOW, HIGH]]
-    return limits if reach >= 0 else limits[::-1]  # a one-sided level below a half
+    quantile = -float(ndtri(batch.options.tail))
+    fitted = batch.having(estimates=fit(batch, abs(quantile)))
+    limits = np.array([fitted.estimate("_low"), fitted.estimate("_high")])
+    return limits if quantile >= 0 else limits[::-1]  # a one-sided level below a half
 
 
 def _record(fit: Callable[..., Floats], *protocols: object, **estimator: Any) -> Method:
@@ -122,7 +120,7 @@ def _record(fit: Callable[..., Floats], *protocols: object, **estimator: Any) ->
         bounds=(-1.0, 1.0),
         estimator=Estimator(
             compute=fit,
-            estimates=("statistic", "_score"),
+            estimates=_ESTIMATES,
             tested=("_score",),
             signed=True,
             protocols=[QuickShuffles(_permuted), *protocols],

@@ -1,4 +1,4 @@
-"""Chances of intervals and rectangles under the standard normal laws, with their far tails."""
+"""Chances of intervals and rectangles under standard normals, with their far tails."""
 
 import math
 

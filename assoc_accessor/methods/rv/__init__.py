@@ -15,36 +15,38 @@ from assoc_accessor.inference.tables.counts import (
     table_pvalues,
 )
 from assoc_accessor.kernels.arrays import Floats, Mask, Rows
-from assoc_accessor.kernels.standardise import SPREAD, standardise
 from assoc_accessor.methods.record import Measure, Method
 from assoc_accessor.methods.shared.gram.estimator import Cosine
 from assoc_accessor.methods.shared.gram.record import cosine_method, linear_form, single_columns
 from assoc_accessor.methods.shared.gram.stacks import Stack, Vectors, assorted, fitting
+from assoc_accessor.methods.shared.unit_columns import UnitColumns, unit_columns
 
 
-def _standardised(columns: Floats) -> tuple[Floats, Floats]:
-    return standardise(np.require(columns, np.float64, ["C", "W"]))
+def _standardised(columns: Floats) -> UnitColumns:
+    return unit_columns(np.require(columns, np.float64, ["C", "W"]))
 
 
 def _build(data: Floats) -> Stack:
     columns = single_columns(data)
     if columns is None:
         return assorted(map(linear_form, data))
-    units = _standardised(fitting(columns))[0]
-    return Vectors(units, units * units)
+    unit = _standardised(fitting(columns)).unit
+    return Vectors(unit, unit * unit)
 
 
-class _WithUnits(NamedTuple):
+class _WithUnitVectors(NamedTuple):
     """`Prepared`, for single columns: their `centred` is built only if an interval needs it."""
 
     centred: None
     terms: Floats | None
-    units: Floats
+    unit: Floats
     flat: Mask
 
 
 def _both_single(batch: Batch) -> bool:
-    return isinstance(batch.x.prepared, _WithUnits) and isinstance(batch.y.prepared, _WithUnits)
+    return isinstance(batch.x.prepared, _WithUnitVectors) and isinstance(
+        batch.y.prepared, _WithUnitVectors
+    )
 
 
 class _LinearCosine(Cosine):
@@ -54,15 +56,15 @@ class _LinearCosine(Cosine):
         columns = single_columns(data)
         if columns is None:
             return super().prepare(data)
-        units, summary = _standardised(columns)
+        standardised = _standardised(columns)
         terms = None if self.exact_rows is None else super().prepare(data).terms
-        return _WithUnits(None, terms, units, summary[:, SPREAD] == 0)
+        return _WithUnitVectors(None, terms, standardised.unit, standardised.spread == 0)
 
     def compute(self, batch: Batch) -> Floats:
         if not _both_single(batch):
             return super().compute(batch)
         x, y, pairs = batch.x.prepared, batch.y.prepared, batch.pairs
-        squares = cosines(x.units, y.units, pairs) ** 2
+        squares = cosines(x.unit, y.unit, pairs) ** 2
         if x.flat.any() or y.flat.any():
             squares[x.flat[pairs.ix] | y.flat[pairs.iy]] = np.nan
         return squares[None]
@@ -70,14 +72,14 @@ class _LinearCosine(Cosine):
     def permuted(self, batch: Batch, orders: Rows) -> Floats:
         if not _both_single(batch):
             return super().permuted(batch, orders)
-        x, y = batch.x.prepared.units, batch.y.prepared.units
+        x, y = batch.x.prepared.unit, batch.y.prepared.unit
         return permuted_products(x, y, batch.pairs, orders)[None] ** 2
 
 
 def _table_test(batch: Batch) -> Floats:
     require_single_columns(batch)
     return table_pvalues(
-        batch, lambda columns, used: product_scores(columns.prepared.units[used]), "two-sided"
+        batch, lambda columns, used: product_scores(columns.prepared.unit[used]), "two-sided"
     )
 
 

@@ -26,13 +26,13 @@ from assoc_accessor.methods.record import Method
 _NOTHING_LEFT = 1e-10
 
 
-class Span(NamedTuple):
+class CovariateBasis(NamedTuple):
     """What the weights and covariates span. Variables that share them share one."""
 
     root: Floats  # √weights, of unit length
     codes: Rows  # (nominal covariates, n), as `absorb` takes them
     levels: int
-    basis: Floats  # (at most 1 + other covariates, n): orthonormal, and clear of the dummies
+    vectors: Floats  # (at most 1 + other covariates, n): orthonormal, and clear of the dummies
     dimensions: int  # less the constant
     effective_rows: float  # Kish's effective n
 
@@ -41,8 +41,8 @@ class Span(NamedTuple):
         before = np.sqrt(np.vecdot(vectors, vectors))
         if self.levels:
             absorb(vectors, self.root, self.codes, self.levels)
-        for _ in range(2 if len(self.basis) else 0):  # a second pass removes the first's rounding
-            vectors -= (vectors @ self.basis.T) @ self.basis
+        for _ in range(2 if len(self.vectors) else 0):  # a second pass removes the first's rounding
+            vectors -= (vectors @ self.vectors.T) @ self.vectors
         after = np.sqrt(np.vecdot(vectors, vectors))
         vectors *= 1 / np.where(after > _NOTHING_LEFT * before, after, np.inf)[:, None]
         return vectors
@@ -50,7 +50,7 @@ class Span(NamedTuple):
 
 class Residuals(NamedTuple):
     unit: Floats  # (variables, n); zeros where nothing is left
-    spans: list[Span]  # each variable's
+    bases: list[CovariateBasis]  # each variable's
 
 
 class Estimates(NamedTuple):
@@ -91,7 +91,7 @@ def _scaled(values: Floats, root: Floats, ranked: bool) -> Floats:
     return unit
 
 
-def _span_of(design: Design, n: int, ranked: bool) -> Span:
+def _basis_of(design: Design, n: int, ranked: bool) -> CovariateBasis:
     """From one variable's gap-free design."""
     weights = np.ones(n) if design.weights is None else design.weights[:, 0] / design.weights.max()
     given = np.empty((n, 0)) if design.covariates is None else design.covariates
@@ -102,19 +102,19 @@ def _span_of(design: Design, n: int, ranked: bool) -> Span:
     constant = root[None][: 0 if nominal.any() else 1]
     codes, levels = factors.codes + firsts[:, None], int(factors.levels.sum())
     kish = weights.sum() ** 2 / (weights @ weights)
-    span = Span(root, codes, levels, constant, _own_dimensions(factors), kish)
+    basis = CovariateBasis(root, codes, levels, constant, _own_dimensions(factors), kish)
     for covariate in _scaled(covariates[~nominal], root, ranked):
-        if (left := span.unit_residuals(covariate[None])).any():
-            span = span._replace(
-                basis=np.vstack([span.basis, left]), dimensions=span.dimensions + 1
+        if (left := basis.unit_residuals(covariate[None])).any():
+            basis = basis._replace(
+                vectors=np.vstack([basis.vectors, left]), dimensions=basis.dimensions + 1
             )
-    return span
+    return basis
 
 
-def residuals(values: Floats, design: Design, ranked: bool) -> tuple[Floats, Span]:
+def residuals(values: Floats, design: Design, ranked: bool) -> tuple[Floats, CovariateBasis]:
     """The unit residuals of (variables, n) values that share their design."""
-    span = _span_of(design, values.shape[1], ranked)
-    return span.unit_residuals(_scaled(values, span.root, ranked)), span
+    basis = _basis_of(design, values.shape[1], ranked)
+    return basis.unit_residuals(_scaled(values, basis.root, ranked)), basis
 
 
 def _runs_alike(design: Design, count: int) -> Iterator[tuple[int, int]]:
@@ -127,11 +127,11 @@ def _runs_alike(design: Design, count: int) -> Iterator[tuple[int, int]]:
 
 
 def _prepare(data: Floats, design: Design, ranked: bool) -> Residuals:
-    unit, spans = np.empty(data.shape), []
+    unit, bases = np.empty(data.shape), []
     for start, stop in _runs_alike(design, len(data)):
-        unit[start:stop], span = residuals(data[start:stop], design.of_variables(start), ranked)
-        spans += [span] * (stop - start)
-    return Residuals(unit, spans)
+        unit[start:stop], basis = residuals(data[start:stop], design.of_variables(start), ranked)
+        bases += [basis] * (stop - start)
+    return Residuals(unit, bases)
 
 
 def times_weights(values: Floats, design: Design, power: float) -> Floats:
@@ -145,8 +145,8 @@ def _compute(batch: Batch) -> Floats:
     x, y, pairs = batch.x.prepared, batch.y.prepared, batch.pairs
     r = cosines(x.unit, y.unit, pairs)
     r[~(x.unit.any(axis=1)[pairs.ix] & y.unit.any(axis=1)[pairs.iy])] = np.nan
-    covariates = np.array([span.dimensions for span in x.spans])
-    equal_rows = np.array([span.effective_rows for span in x.spans])
+    covariates = np.array([basis.dimensions for basis in x.bases])
+    equal_rows = np.array([basis.effective_rows for basis in x.bases])
     return np.array(Estimates(r, covariates[pairs.ix], equal_rows[pairs.ix]))
 
 
@@ -155,9 +155,9 @@ def _permuted(batch: Batch, rows: Rows) -> Floats:
     x, y, pairs = batch.x.prepared, batch.y.prepared, batch.pairs
     r = np.empty((1, pairs.size, len(rows)))
     for column in np.unique(pairs.iy):
-        meets, span = pairs.iy == column, y.spans[column]
-        shuffled = span.root * (y.unit[column] / span.root).take(rows)
-        r[0, meets] = x.unit[pairs.ix[meets]] @ span.unit_residuals(shuffled).T
+        meets, basis = pairs.iy == column, y.bases[column]
+        shuffled = basis.root * (y.unit[column] / basis.root).take(rows)
+        r[0, meets] = x.unit[pairs.ix[meets]] @ basis.unit_residuals(shuffled).T
     return r
 
 

@@ -1,19 +1,18 @@
 """What Spearman's and Kendall's measures share: which test and interval suit a pair's ties."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtri, stdtrit
 
 from assoc_accessor.inference.batch import Batch
-from assoc_accessor.inference.correlation_law import (
-    FEWEST_FOR_LAW,
-    SKEWNESS,
-    TIES,
-    law_suits,
-    rank_shapes,
-)
 from assoc_accessor.inference.subsets import by_complete_groups
+from assoc_accessor.inference.t_approximation import (
+    FEWEST_FOR_T,
+    rank_shapes,
+    t_suits,
+)
 from assoc_accessor.inference.variance.fisher import positive
 from assoc_accessor.inference.variance.leave_one_out import satterthwaite_quantile
 from assoc_accessor.kernels.arrays import Floats, Mask, Ranks
@@ -22,12 +21,19 @@ from assoc_accessor.kernels.counts.points import dense_columns
 # Ties count once they take this share of the ranks' variance: about 22 equal levels, or one value
 # in an eighth of the rows. Fisher's interval for Kendall's τ then covers 0.94.
 NOTICEABLE_TIES = 0.002
-# Near ±1 the usual laws fail even without ties. On more rows than this, p is below 1e-25 there.
+# Near ±1 the usual formulas fail even without ties. On more rows than this, p is below 1e-25 there.
 SHORT_ROWS = 60
 # With rare values the influences can all be near 0 by chance, so the standard error of a tied pair
 # is kept above this share of its value under independence.
 _LEAST_SHARE = 0.9
-_TIED, _LAW_FAILS, _SKEW = range(3)
+
+
+class _Ties(NamedTuple):
+    """What ties do to each pair."""
+
+    noticeable: Mask
+    formula_fails: Mask  # they take the usual null distribution too far off
+    skewness: Floats  # the product of those that they give the two columns' ranks
 
 
 def _has_ties(ranks: Ranks) -> Mask:
@@ -37,52 +43,51 @@ def _has_ties(ranks: Ranks) -> Mask:
     return total < (2 / 3) * (count - 1.0) * count * (2 * count - 1) * (1 - 1e-14)
 
 
-def _judge_complete(batch: Batch, as_correlation: Callable[[Batch], Floats] | None) -> Floats:
+def _judge_complete(batch: Batch, as_correlation: Callable[[Batch], Floats] | None) -> _Ties:
     ix, iy = batch.pairs.ix, batch.pairs.iy
     x, y = rank_shapes(batch.x.data, ix), rank_shapes(batch.y.data, iy)
-    tied = (x[TIES] > NOTICEABLE_TIES)[ix] | (y[TIES] > NOTICEABLE_TIES)[iy]
-    found = np.zeros((3, batch.pairs.size))
+    tied = (x.ties > NOTICEABLE_TIES)[ix] | (y.ties > NOTICEABLE_TIES)[iy]
+    fails, skewness = np.zeros(tied.size, bool), np.zeros(tied.size)
     if tied.any():
-        found[_TIED], found[_SKEW] = tied, x[SKEWNESS, ix] * y[SKEWNESS, iy]
+        skewness = x.skewness[ix] * y.skewness[iy]
         if as_correlation:
-            found[_LAW_FAILS] = tied & ~law_suits(batch, x, y, as_correlation(batch))
-    return found
+            fails = tied & ~t_suits(batch, x, y, as_correlation(batch))
+    return _Ties(tied, fails, skewness)
 
 
-def _judge(batch: Batch, as_correlation: Callable[[Batch], Floats] | None = None) -> Floats:
-    """(3, pairs): whether ties count; whether they take the usual law too far off; and the product
-    of the skewnesses that they give the ranks."""
+def _judge(batch: Batch, as_correlation: Callable[[Batch], Floats] | None = None) -> _Ties:
     if batch.n.min() == batch.rows:
         return _judge_complete(batch, as_correlation)
-    found = np.zeros((3, batch.pairs.size))
+    found = np.zeros((len(_Ties._fields), batch.pairs.size))
     some = _has_ties(batch.x.data)[batch.pairs.ix] | _has_ties(batch.y.data)[batch.pairs.iy]
     if some.any():
         found[:, some] = by_complete_groups(
-            batch.select(some), lambda group: _judge_complete(group, as_correlation)
+            batch.select(some), lambda group: np.array(_judge_complete(group, as_correlation))
         )
-    return found
+    tied, fails, skewness = found
+    return _Ties(tied > 0, fails > 0, skewness)
 
 
 def columns_tied(ranks: Ranks) -> Mask:
-    return rank_shapes(ranks, np.arange(len(ranks)))[TIES] > NOTICEABLE_TIES
+    return rank_shapes(ranks, np.arange(len(ranks))).ties > NOTICEABLE_TIES
 
 
 def is_tied(batch: Batch) -> Mask:
-    return _judge(batch)[_TIED] > 0
+    return _judge(batch).noticeable
 
 
-def law_or_table(
+def formula_or_table(
     batch: Batch, as_correlation: Callable[[Batch], Floats], strong: float
 ) -> tuple[Mask, Mask]:
-    """The pairs that the usual law suits, and those that need their table of counts.
+    """The pairs that the usual formula suits, and those that need their table of counts.
 
     The rest are short and untied. `as_correlation` gives the r that has the statistic's score, and
     a statistic beyond `strong` is near ±1.
     """
-    tied, table = _judge(batch, as_correlation)[:_SKEW] > 0
+    tied, table, _ = _judge(batch, as_correlation)
     if batch.n.min() <= SHORT_ROWS:
         table |= (batch.n <= SHORT_ROWS) & (np.abs(batch.statistic) > strong) & ~tied
-    return (batch.n >= FEWEST_FOR_LAW) & ~table, table
+    return (batch.n >= FEWEST_FOR_T) & ~table, table
 
 
 def influence_moments(batch: Batch, kernel: Callable[..., Floats]) -> Floats:
@@ -98,8 +103,8 @@ def influence_moments(batch: Batch, kernel: Callable[..., Floats]) -> Floats:
     return by_complete_groups(batch, lambda group: group.in_parts(work, 3e-8 * group.rows))
 
 
-def _score_reach(r: Floats, variance: Floats, skewness: Floats, tail: float) -> Floats:
-    """(2, pairs): how far Wilson's limits lie below and above r, from the shape of its null law.
+def _wilson_half_widths(r: Floats, variance: Floats, skewness: Floats, tail: float) -> Floats:
+    """(2, pairs): how far Wilson's limits lie below and above r, from its shape under the null.
 
     The variance of a skewed statistic grows as its mean moves towards the longer tail.
     """
@@ -120,20 +125,15 @@ def influence_interval(
     """
     r = np.where(np.abs(batch.statistic) < 1, batch.statistic, unbiased)
     effective_rows, (second, fourth), judged = positive(batch.n_effective), moments, _judge(batch)
-    tail, tied = batch.options.tail, judged[_TIED] > 0
+    tail, tied = batch.options.tail, judged.noticeable
     errors = np.sqrt(second / (batch.n - 1) * batch.n / effective_rows) / (1 - r * r)
     kurtosis = np.where(tied, fourth / np.maximum(second**2, 1e-300), 0)
-    reach = (
-        satterthwaite_quantile(kurtosis, effective_rows, positive(effective_rows - 2), tail)
-        * errors
-    )
-    least = np.where(
-        tied,
-        _LEAST_SHARE
-        * _score_reach(r, null_variance, judged[_SKEW] / np.sqrt(effective_rows), tail),
-        -stdtrit(positive(effective_rows - 2), tail) * np.sqrt(variance),
-    )
-    reach = np.maximum(reach, least) * [[-1], [1]]
-    limits = np.tanh([np.arctanh(r) + reach, np.arctanh(unbiased) + reach])
+    most_dof = positive(effective_rows - 2)
+    half_width = satterthwaite_quantile(kurtosis, effective_rows, most_dof, tail) * errors
+    null_skewness = judged.skewness / np.sqrt(effective_rows)
+    least_if_tied = _LEAST_SHARE * _wilson_half_widths(r, null_variance, null_skewness, tail)
+    least = np.where(tied, least_if_tied, -stdtrit(most_dof, tail) * np.sqrt(variance))
+    offsets = np.maximum(half_width, least) * [[-1], [1]]
+    limits = np.tanh([np.arctanh(r) + offsets, np.arctanh(unbiased) + offsets])
     low, high = limits[:, 0].min(axis=0), limits[:, 1].max(axis=0)
     return np.array([np.minimum(low, batch.statistic), np.maximum(high, batch.statistic)])

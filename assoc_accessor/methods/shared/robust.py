@@ -1,7 +1,7 @@
 """Tests and intervals for a correlation of unit columns that assume nothing of their margins.
 
 They serve Pearson's r, and either correlation with weights or covariates. In each,
-`Columns.prepared[0]` holds the columns, or their residuals, as centred unit rows.
+`Columns.prepared.unit` holds the columns, or their residuals, as centred unit rows.
 """
 
 from dataclasses import replace
@@ -12,11 +12,11 @@ from scipy.special import ndtri, stdtr, stdtrit
 
 from assoc_accessor.inference.batch import Batch, Columns
 from assoc_accessor.inference.common_procedures import by_table
-from assoc_accessor.inference.correlation_law import TIES, law_suits, rank_shapes, value_shapes
 from assoc_accessor.inference.pairs import Pairs
 from assoc_accessor.inference.procedures import CONDITIONING, EFFECTIVE_N, Choice, Interval, Test
 from assoc_accessor.inference.products import cosines
 from assoc_accessor.inference.subsets import by_complete_groups
+from assoc_accessor.inference.t_approximation import rank_shapes, t_suits, value_shapes
 from assoc_accessor.inference.tables.counts import product_scores, table_pvalues
 from assoc_accessor.inference.tails import on_fewer_rows, symmetric_pvalue
 from assoc_accessor.inference.variance.fisher import fisher_limits, positive, rows_left
@@ -33,18 +33,14 @@ from assoc_accessor.methods.shared.rank_correlation import NOTICEABLE_TIES
 # The standard errors by which sizes must be linked to count. At 1.5, uncorrelated t₃ pairs of 30
 # rows are rejected twice too often; with no threshold, skewed pairs lose half their power.
 _LINKED_SIZES = 0.5
-# With rare values the rows' effects can all be near 0 by chance, so the standard error is kept
+# With rare values the rows' influences can all be near 0 by chance, so the standard error is kept
 # above this share of its value on normal data.
 _LEAST_SHARE = 0.85
 
 
-def _units(columns: Columns) -> Floats:
-    return columns.prepared[0]
-
-
 def _reweighted(power: float, columns: Columns, used: Ints) -> Floats:
     """The unit columns, which hold the root of any weights, times this power of the weights."""
-    return times_weights(_units(columns)[used], columns.design.of_variables(used), power)
+    return times_weights(columns.prepared.unit[used], columns.design.of_variables(used), power)
 
 
 def _scored(power: float, columns: Columns, used: Ints) -> Scored:
@@ -74,7 +70,7 @@ def _sizes_are_linked(batch: Batch) -> Mask:
     for columns, index in ((batch.x, batch.pairs.ix), (batch.y, batch.pairs.iy)):
         used, index = np.unique(index, return_inverse=True)
         ranks = rank_columns(_reweighted(-0.5, columns, used))
-        ties = rank_shapes(rank_columns(columns.data[used]), np.arange(used.size))[TIES]
+        ties = rank_shapes(rank_columns(columns.data[used]), np.arange(used.size)).ties
         scores = quantiles[ranks]
         sides.append((standardise(scores)[0], standardise(scores**2)[0], ties[index], index))
     (x, x_squares, x_ties, ix), (y, y_squares, y_ties, iy) = sides
@@ -94,18 +90,18 @@ def _guarded_test(batch: Batch) -> Floats:
     effective_rows = batch.equal_rows
     alternative = batch.options.alternative
     shuffled = on_fewer_rows(_table_test(batch), batch.n_effective / effective_rows, alternative)
-    error, freedom = _fisher_error(batch)
+    error, dof = _fisher_error(batch)
     with np.errstate(divide="ignore"):
         score = np.arctanh(batch.statistic) / error
-    return np.fmax(shuffled, symmetric_pvalue(score, alternative, partial(stdtr, freedom)))
+    return np.fmax(shuffled, symmetric_pvalue(score, alternative, partial(stdtr, dof)))
 
 
 def _t_suits(batch: Batch) -> Mask:
     if batch.options.weighted:
         return np.zeros(batch.pairs.size, bool)
-    x = value_shapes(_units(batch.x), batch.pairs.ix)
-    y = value_shapes(_units(batch.y), batch.pairs.iy)
-    return law_suits(batch, x, y, batch.statistic)
+    x = value_shapes(batch.x.prepared.unit, batch.pairs.ix)
+    y = value_shapes(batch.y.prepared.unit, batch.pairs.iy)
+    return t_suits(batch, x, y, batch.statistic)
 
 
 def _choose_test(batch: Batch) -> Choice:
@@ -118,7 +114,11 @@ def _choose_test(batch: Batch) -> Choice:
 def _jackknife(batch: Batch) -> Floats:
     return batch.in_parts(
         lambda part: fisher_jackknife(
-            _units(part.x), _units(part.y), part.pairs.ix, part.pairs.iy, part.statistic.copy()
+            part.x.prepared.unit,
+            part.y.prepared.unit,
+            part.pairs.ix,
+            part.pairs.iy,
+            part.statistic.copy(),
         ),
         1e-7 + 2e-8 * batch.rows,
     )
@@ -136,14 +136,14 @@ def _fisher_error(batch: Batch) -> tuple[Floats, Floats]:
 
 
 def _influence_interval(batch: Batch) -> Floats:
-    error, freedom = _fisher_error(batch)
-    return fisher_limits(batch.statistic, -stdtrit(freedom, batch.options.tail) * error)
+    error, dof = _fisher_error(batch)
+    return fisher_limits(batch.statistic, -stdtrit(dof, batch.options.tail) * error)
 
 
 def _has_ties(batch: Batch) -> Mask:
     def tied(columns: Columns, index: Ints) -> Mask:
         ranks = rank_columns(columns.data)
-        return (rank_shapes(ranks, index)[TIES] > NOTICEABLE_TIES)[index]
+        return (rank_shapes(ranks, index).ties > NOTICEABLE_TIES)[index]
 
     return tied(batch.x, batch.pairs.ix) | tied(batch.y, batch.pairs.iy)
 

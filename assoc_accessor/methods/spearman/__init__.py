@@ -28,15 +28,15 @@ from assoc_accessor.methods.shared.conditioned import conditioned
 from assoc_accessor.methods.shared.rank_correlation import (
     SHORT_ROWS,
     columns_tied,
+    formula_or_table,
     influence_interval,
     influence_moments,
     is_tied,
-    law_or_table,
 )
 from assoc_accessor.methods.shared.robust import robust_on_ties
 from assoc_accessor.methods.spearman.kernels import spearman_influence, spearman_pairs
 from assoc_accessor.methods.spearman.left_out import without_each_row
-from assoc_accessor.methods.spearman.spans import span_correlations
+from assoc_accessor.methods.spearman.row_ranges import range_correlations
 
 _FISHER_RANGE = 0.95  # Bonett & Wright (2000)
 _BEYOND_SHUFFLES = 1e-3  # below this, 9,999 shuffles have too few hits
@@ -59,7 +59,7 @@ def _by_products(batch: Batch) -> Floats:
     return batch.pairs.pick(products)
 
 
-def _units(columns: Columns) -> Floats:
+def _unit_vectors(columns: Columns) -> Floats:
     centred = np.subtract(columns.data, columns.data.shape[1] - 1.0)
     # Ranks are whole numbers, so only a constant column is shorter than 1.
     return centred / np.sqrt(np.maximum(np.vecdot(centred, centred), 1))[:, None]
@@ -113,11 +113,11 @@ def _table_test(batch: Batch) -> Floats:
 
 
 def _choose_test(batch: Batch) -> Choice:
-    law, table = law_or_table(batch, lambda group: group.statistic, _FISHER_RANGE)
-    if not (law | table).all():
-        table |= ~law & (t_test(batch) < _BEYOND_SHUFFLES)
+    formula, table = formula_or_table(batch, lambda group: group.statistic, _FISHER_RANGE)
+    if not (formula | table).all():
+        table |= ~formula & (t_test(batch) < _BEYOND_SHUFFLES)
     quick = exact_is_quick(batch)
-    return [("exact", quick), ("asymptotic", law), ("table", table), ("permutation", True)]
+    return [("exact", quick), ("asymptotic", formula), ("table", table), ("permutation", True)]
 
 
 def _choose_interval(batch: Batch) -> Choice:
@@ -142,11 +142,11 @@ _SPEARMAN = Method(
         ranks=True,
         protocols=[
             SkipsGaps(),
-            UnitVectors(_units),
+            UnitVectors(_unit_vectors),
             RankProducts(columns_tied, _classic_suits, test="asymptotic", interval="fisher"),
             SharedNull("spearman"),
             LeftOut(without_each_row),
-            RowRanges(span_correlations),
+            RowRanges(range_correlations),
         ],
     ),
     tests=Menu(T_TEST, by_table(_table_test), *RESAMPLING_TESTS, auto=_choose_test),

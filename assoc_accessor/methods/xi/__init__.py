@@ -107,7 +107,7 @@ def _permuted(normalize: bool, batch: Batch, shuffles: Rows) -> Floats:
 
 
 def _is_near_normal(continuous: bool, batch: Batch) -> Mask:
-    """Whether y's ties leave the null law close to normal, with the variance that will be used."""
+    """Whether y's ties leave the null close to normal, with the variance that will be used."""
     n, largest = batch.rows, batch.y.prepared.largest_tie[batch.pairs.iy]
     if continuous:
         return largest == 1

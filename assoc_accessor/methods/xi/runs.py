@@ -1,9 +1,9 @@
-"""ξ's permutation law when one value of y dominates, from the runs of the other values.
+"""ξ's permutation distribution when one value of y dominates, from the runs of the other values.
 
 Set the rows in a circle, with a stand-in row between the last and the first. A total of jumps is
 the most that it could be, less a saving for each two neighbours that both differ from the dominant
-value. The number of such neighbours has a known law (Wald & Wolfowitz 1940), which reaches as far
-into the tail as is needed. Draws have only to give the savings for each number.
+value. The number of such neighbours has a known distribution (Wald & Wolfowitz 1940), which reaches
+as far into the tail as is needed. Draws have only to give the savings for each number.
 """
 
 import math

@@ -21,7 +21,7 @@ _TIE = 1e-11  # lifts a reordering that equals the observed value clear of round
 
 class Prepared(NamedTuple):
     centred: Centred | None  # None if the block is too large to hold: it is rebuilt in pieces
-    terms: Floats | None  # of the Pearson III law, if a test needs them
+    terms: Floats | None  # of the Pearson III distribution, if a test needs them
 
 
 @dataclass(frozen=True, kw_only=True)

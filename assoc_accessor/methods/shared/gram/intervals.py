@@ -28,7 +28,7 @@ _LEAST_ERRORS = np.array([[0.8], [1.0]])
 
 
 def _limits(
-    cosine: Cosine, batch: Batch, estimate: Floats, shift: Floats, variance: Floats, freedom: Floats
+    cosine: Cosine, batch: Batch, estimate: Floats, shift: Floats, variance: Floats, dof: Floats
 ) -> Floats:
     """From an estimate, its σ² and its variance; widened to hold the statistic."""
     tail = batch.options.tail
@@ -36,12 +36,12 @@ def _limits(
     level = np.maximum(shifted, shift)
     error = np.sqrt(variance / level) / (2 * (1 - level))
     # An uncertain variance matters to the lower limit only under strong dependence.
-    reach = -stdtrit(np.maximum([freedom / level, freedom], 2), tail) * error
+    half_width = -stdtrit(np.maximum([dof / level, dof], 2), tail) * error
     middle, by_chance = np.arctanh(np.sqrt(shifted)), -ndtri(tail) * np.sqrt(shift)
     least = (
         _LEAST_ERRORS * by_chance * np.minimum(1.5 * by_chance / np.maximum(middle, by_chance), 1)
     )
-    ends = middle + np.maximum(reach, least) * [[-1], [1]]
+    ends = middle + np.maximum(half_width, least) * [[-1], [1]]
     ends[0, middle < by_chance] = 0.0
     low, high = np.tanh(np.maximum(ends, 0.0)) ** (1 if cosine.root else 2)
     return np.array([np.minimum(low, batch.statistic), np.maximum(high, batch.statistic)])
@@ -87,9 +87,9 @@ def influence_interval(cosine: Cosine, batch: Batch) -> Floats:
         return np.full((2, batch.pairs.size), np.nan)
     estimate, variance, fourth = cosine.with_matrices(_jackknife, batch)
     # Satterthwaite's rule: a variance that rests on a few rows is itself uncertain.
-    freedom = np.minimum(2 * variance**2 / np.maximum(fourth, 1e-100), n - 2)
+    dof = np.minimum(2 * variance**2 / np.maximum(fourth, 1e-100), n - 2)
     variance *= (1 + cosine.allowance * np.maximum(estimate, 0.0)) ** 2
-    return _limits(cosine, batch, estimate, np.full(estimate.size, 1 / (n - 3)), variance, freedom)
+    return _limits(cosine, batch, estimate, np.full(estimate.size, 1 / (n - 3)), variance, dof)
 
 
 def _bootstrap_moments(batch: Batch) -> Floats:

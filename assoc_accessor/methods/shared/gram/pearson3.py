@@ -1,4 +1,4 @@
-"""The exact first three moments of ⟨A, B⟩ over all row orders, and the Pearson III law with them.
+"""The exact first three moments of ⟨A, B⟩ over all row orders, and the Pearson III fit to them.
 
 The moments are those of Kazi-Aoual et al. (1995), written for the three parts in `centring`. Each
 is a sum of products of one term from A and the same term from B, so a column's terms serve all its

@@ -8,10 +8,10 @@ from scipy.special import chdtrc, gammaincc, stdtr
 
 from assoc_accessor.inference.batch import Batch, Columns
 from assoc_accessor.inference.common_procedures import EXACT, PERMUTATION, PHASE, by_table
-from assoc_accessor.inference.correlation_law import is_coarse
 from assoc_accessor.inference.procedures import Choice, Test
 from assoc_accessor.inference.resampling.exact import exact_is_quick, exact_test
 from assoc_accessor.inference.resampling.permutation import permutation_test
+from assoc_accessor.inference.t_approximation import is_coarse
 from assoc_accessor.inference.tables.counts import are_single_columns
 from assoc_accessor.kernels.arrays import Floats, Mask
 from assoc_accessor.methods.shared.gram.estimator import Cosine
@@ -21,7 +21,7 @@ from assoc_accessor.methods.shared.gram.table import table_test
 # By `pvalue`, the most rows on which tr(Ã³) of a full matrix, which costs n³, is found exactly.
 EXACT_ROWS = {"auto": 2_000, "robust": 2_000, "asymptotic": np.inf, "pearson3": np.inf}
 
-# Where simulation shows that the Pearson III law holds its level. The product of the two
+# Where simulation shows that the Pearson III distribution holds its level. The product of the two
 # concentrations, over n, grows with the chance that a few dominant rows meet and decide the result.
 _FEWEST_SMOOTH_ROWS = 20
 _FEWEST_SMOOTH_BINARY_ROWS = 100
@@ -48,10 +48,10 @@ def _unbiased(cosine: Cosine, batch: Batch) -> Floats:
 
 def t_test(cosine: Cosine, batch: Batch) -> Floats:
     """Székely & Rizzo (2013), for high dimensions."""
-    r, freedom = _unbiased(cosine, batch), batch.rows * (batch.rows - 3) / 2 - 1
+    r, dof = _unbiased(cosine, batch), batch.rows * (batch.rows - 3) / 2 - 1
     with np.errstate(divide="ignore"):
-        t = r * np.sqrt(freedom / (1 - r * r))
-    return stdtr(freedom, -t)
+        t = r * np.sqrt(dof / (1 - r * r))
+    return stdtr(dof, -t)
 
 
 def chi2_test(cosine: Cosine, batch: Batch) -> Floats:
@@ -102,7 +102,7 @@ def _both_two_valued(batch: Batch) -> Mask | bool:
 
 
 def choose_test(cosine: Cosine, batch: Batch) -> Choice:
-    """Pearson III, unless the permutation law is too lumpy for a smooth curve to follow."""
+    """Pearson III, unless the permutation distribution is too lumpy for a smooth curve."""
     n = batch.rows
     if n < _FEWEST_SMOOTH_ROWS:
         return [("exact", exact_is_quick(batch)), ("permutation", True)]

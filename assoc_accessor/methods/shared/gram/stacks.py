@@ -68,34 +68,34 @@ class Lines(NamedTuple):
 class Vectors(NamedTuple):
     """K = uuᵀ for each centred column u."""
 
-    units: Floats
+    unit: Floats
     diagonal: Floats
 
     def form(self, variable: int) -> Form:
-        return LowRank(self.units[variable, :, None], self.diagonal[variable])
+        return LowRank(self.unit[variable, :, None], self.diagonal[variable])
 
     def times(self, which: Ints, weights: Floats) -> Floats:
-        units = self.units[which]
-        terms = units * weights
-        return units * (terms.sum(axis=1, keepdims=True) - terms)
+        unit = self.unit[which]
+        terms = unit * weights
+        return unit * (terms.sum(axis=1, keepdims=True) - terms)
 
     def cubes(self, exact: bool) -> Floats:
         squares = self.diagonal
         second, fourth = squares.sum(axis=1), row_dots(squares, squares)
-        third, sixth = row_dots(squares, self.units), row_dots(squares * squares, squares)
+        third, sixth = row_dots(squares, self.unit), row_dots(squares * squares, squares)
         return np.array([third**2 - sixth, second**3 - 3 * second * fourth + 2 * sixth])
 
     def products(self, y: "Vectors", pairs: Pairs) -> Floats:
         diagonals = inner_products(self.diagonal, y.diagonal, pairs)
-        return inner_products(self.units, y.units, pairs) ** 2 - diagonals
+        return inner_products(self.unit, y.unit, pairs) ** 2 - diagonals
 
     def row_products(self, y: "Vectors", pairs: Pairs) -> Floats:
-        terms = self.units[pairs.ix] * y.units[pairs.iy]
+        terms = self.unit[pairs.ix] * y.unit[pairs.iy]
         return terms * (terms.sum(axis=1, keepdims=True) - terms)
 
     def permuted(self, y: "Vectors", pairs: Pairs, orders: Rows) -> Floats:
         diagonals = permuted_products(self.diagonal, y.diagonal, pairs, orders)
-        return permuted_products(self.units, y.units, pairs, orders) ** 2 - diagonals
+        return permuted_products(self.unit, y.unit, pairs, orders) ** 2 - diagonals
 
 
 class Assorted(NamedTuple):

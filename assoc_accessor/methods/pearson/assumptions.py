@@ -16,10 +16,13 @@ _FAR_OFF_VARIANCE = 1.6  # times Fisher's, at which a 95% interval covers 0.88
 
 def _odd_shapes(columns: Floats, score: float) -> Floats:
     """(2, columns): skewness and excess kurtosis; 0 unless one is this score above normal."""
-    units, summaries = standardise(columns)
+    unit_vectors, summaries = standardise(columns)
     n = np.maximum(summaries[:, COUNT], 1.0)
-    squares, root = units * units, np.sqrt(n)
-    skewness, kurtosis = np.vecdot(squares, units) * root, np.vecdot(squares, squares) * n - 3
+    squares, root = unit_vectors * unit_vectors, np.sqrt(n)
+    skewness, kurtosis = (
+        np.vecdot(squares, unit_vectors) * root,
+        np.vecdot(squares, squares) * n - 3,
+    )
     # Cornish and Fisher's terms allow for the long tails that both have on few rows.
     error = math.sqrt(6) / root  # of the skewness, and half that of the kurtosis
     skewed = np.abs(skewness) > error * (score + score**3 / 2 / n)
@@ -28,8 +31,8 @@ def _odd_shapes(columns: Floats, score: float) -> Floats:
 
 
 def _variance_over_fisher(x: Floats, y: Floats) -> float:
-    units, summaries = standardise_together(x[None], y[None])
-    (u, v), n = units[:, 0], summaries[0, 0, COUNT]
+    unit_vectors, summaries = standardise_together(x[None], y[None])
+    (u, v), n = unit_vectors[:, 0], summaries[0, 0, COUNT]
     if n < _FEWEST_ROWS or not summaries[:, 0, SPREAD].min() > 0:
         return 0.0
     r = u @ v
@@ -38,13 +41,13 @@ def _variance_over_fisher(x: Floats, y: Floats) -> float:
 
 
 def _size_over_nominal(x: Floats, y: Floats, n: float, level: float) -> float:
-    """Edgeworth's expansion of the permutation law of r, from the two columns' shapes."""
+    """Edgeworth's expansion of the permutation distribution of r, from the two columns' shapes."""
     square = 2 * math.log(1 / level) - math.log(4 * math.pi * math.log(1 / level)) + math.log(4)
     skew, kurtosis = (x[0] * y[0]) ** 2 / n, x[1] * y[1] / n
     return 1 + square * (kurtosis * (square - 3) / 24 + skew * (square**2 - 10 * square + 15) / 72)
 
 
-def doubtful_pair(
+def far_off_pair(
     x: Floats, y: Floats | None, n: float, level: float | None, interval: bool
 ) -> tuple[int, int] | None:
     # About one table in a thousand has two normal columns that reach this score.

@@ -1,6 +1,7 @@
-"""When the usual law of a correlation is close to its permutation law, as far out as it lies."""
+"""When Student's t is close to a correlation's permutation distribution, as far out as it lies."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from assoc_accessor.kernels.arrays import Array, Floats, Ints, Mask, Ranks
 from assoc_accessor.kernels.compiling import kernel, summing_kernel
 from assoc_accessor.kernels.ranks import rank_columns
 
-FEWEST_FOR_LAW = 20
+FEWEST_FOR_T = 20
 # The rows of `column_shapes`.
 SKEWNESS, KURTOSIS, TIES = range(3)
 
@@ -56,13 +57,23 @@ def column_shapes(values: Array, centre: float, index: Ints) -> Floats:
     return shapes
 
 
-def rank_shapes(ranks: Ranks, index: Ints) -> Floats:
-    return column_shapes(ranks, ranks.shape[1] - 1.0, index)
+class Shapes(NamedTuple):
+    """Of each variable of a block."""
+
+    skewness: Floats
+    kurtosis: Floats  # in excess of the normal's
+    ties: Floats  # the share of its ranks' variance that ties take
 
 
-def value_shapes(centred: Floats, index: Ints) -> Floats:
-    shapes, used = column_shapes(centred, 0.0, index), np.unique(index)
-    shapes[TIES, used] = rank_shapes(rank_columns(centred[used]), np.arange(used.size))[TIES]
+def rank_shapes(ranks: Ranks, index: Ints) -> Shapes:
+    """Those of the variables in `index`; the others are 0."""
+    shapes = column_shapes(ranks, ranks.shape[1] - 1.0, index)
+    return Shapes(shapes[SKEWNESS], shapes[KURTOSIS], shapes[TIES])
+
+
+def value_shapes(centred: Floats, index: Ints) -> Shapes:
+    shapes, used = Shapes(*column_shapes(centred, 0.0, index)), np.unique(index)
+    shapes.ties[used] = rank_shapes(rank_columns(centred[used]), np.arange(used.size)).ties
     return shapes
 
 
@@ -94,23 +105,24 @@ def _suits(x: Floats, y: Floats, ix: Ints, iy: Ints, r: Floats, n: Floats, both:
     return suits
 
 
-def law_suits(batch: Batch, x: Floats, y: Floats, r: Floats) -> Mask:
-    """For a gap-free batch with correlations r, from the two blocks' `column_shapes`."""
-    if batch.rows < FEWEST_FOR_LAW:
+def t_suits(batch: Batch, x: Shapes, y: Shapes, r: Floats) -> Mask:
+    """For a gap-free batch with correlations r, from the two blocks' shapes."""
+    if batch.rows < FEWEST_FOR_T:
         return np.zeros(batch.pairs.size, bool)
     both = batch.options.alternative == "two-sided"
     effective_rows = np.maximum(batch.n_effective, 1.0)
-    return _suits(x, y, batch.pairs.ix, batch.pairs.iy, np.array(r), effective_rows, both)
+    ix, iy = batch.pairs.ix, batch.pairs.iy
+    return _suits(np.array(x), np.array(y), ix, iy, np.array(r), effective_rows, both)
 
 
 def is_coarse(batch: Batch) -> Mask:
-    """Whether two gap-free single columns have too few levels for a curve to fit their law."""
+    """Whether two gap-free single columns have too few levels for a smooth null distribution."""
     grain = np.ones(batch.pairs.size)
     sides = [(batch.x.data, batch.pairs.ix), (batch.y.data, batch.pairs.iy)]
     for data, index in sorted(sides, key=lambda side: len(side[0])):
         if grain.any():
             columns = data.reshape(len(data), -1)
             ranks = columns if columns.dtype.kind == "i" else rank_columns(columns)
-            ties = rank_shapes(ranks, index)[TIES, index]
+            ties = rank_shapes(ranks, index).ties[index]
             grain *= ties / (1 - ties)
     return 6 * np.sqrt(grain / batch.rows) > _COARSE_STEP

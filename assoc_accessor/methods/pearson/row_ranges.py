@@ -11,7 +11,6 @@ import numpy as np
 from assoc_accessor.inference.batch import Columns
 from assoc_accessor.kernels.arrays import Floats, Ints
 from assoc_accessor.kernels.compiling import kernel, step, summing_kernel
-from assoc_accessor.kernels.standardise import COUNT, SPREAD
 
 _SAFE_SPREAD = 1e50  # the product of two sums of squares must neither overflow nor underflow
 _ROUNDING = 1e-15  # so that a copy of a column gives exactly 1
@@ -134,19 +133,19 @@ def _fill_apart(x: Floats, y: Floats, itself: bool, spans: Ints, fewest: int, r:
                         r[at, group, j, i] = r[at, group, i, j]
 
 
-def span_correlations(
-    x: Columns, y: Columns | None, groups: int, spans: Ints, fewest: int
+def range_correlations(
+    x: Columns, y: Columns | None, groups: int, ranges: Ints, fewest: int
 ) -> tuple[Floats, Ints] | None:
     other = x if y is None else y
-    spreads = np.append(x.prepared[1][:, SPREAD], other.prepared[1][:, SPREAD])
+    spreads = np.append(x.prepared.spread, other.prepared.spread)
     if ((spreads > _SAFE_SPREAD) | ((spreads > 0) & (spreads < 1 / _SAFE_SPREAD))).any():
         return None
-    shape = (spans.shape[1], groups, len(x.data) // groups, len(other.data) // groups)
+    shape = (ranges.shape[1], groups, len(x.data) // groups, len(other.data) // groups)
     r, counts = np.empty(shape), np.empty(shape, np.int64)
-    complete = all((side.prepared[1][:, COUNT] == x.data.shape[1]).all() for side in (x, other))
-    if complete and (spans[0, 1:] >= spans[1, :-1]).all():
-        _fill_apart(x.data, other.data, y is None, spans, fewest, r)
-        counts[:] = (spans[1] - spans[0])[:, None, None, None]
+    complete = all((side.prepared.observed == x.data.shape[1]).all() for side in (x, other))
+    if complete and (ranges[0, 1:] >= ranges[1, :-1]).all():
+        _fill_apart(x.data, other.data, y is None, ranges, fewest, r)
+        counts[:] = (ranges[1] - ranges[0])[:, None, None, None]
     else:
-        _fill(x.data, other.data, y is None, spans, fewest, r, counts)
+        _fill(x.data, other.data, y is None, ranges, fewest, r, counts)
     return r, counts

@@ -88,13 +88,13 @@ def _fill(ranks: Ranks, first_y: int, spans: Ints, fewest: int, r: Floats) -> No
                         r[at, group, j, i] = value
 
 
-def span_correlations(
-    x: Columns, y: Columns | None, groups: int, spans: Ints, fewest: int
+def range_correlations(
+    x: Columns, y: Columns | None, groups: int, ranges: Ints, fewest: int
 ) -> tuple[Floats, Ints] | None:
-    ranks, sizes = x.data if y is None else np.concatenate([x.data, y.data]), spans[1] - spans[0]
+    ranks, sizes = x.data if y is None else np.concatenate([x.data, y.data]), ranges[1] - ranges[0]
     # With gaps each pair would need ranks of its own.
     if sizes.max() > _LONGEST or ranks.shape[1] > _MOST_NEW_ROWS * sizes.size or ranks.min() < 0:
         return None
     r = np.empty((sizes.size, groups, len(x.data) // groups, len((y or x).data) // groups))
-    _fill(ranks, 0 if y is None else len(x.data), spans, fewest, r)
+    _fill(ranks, 0 if y is None else len(x.data), ranges, fewest, r)
     return r, np.broadcast_to(sizes[:, None, None, None], r.shape).copy()
