@@ -12,10 +12,3 @@ Mask: TypeAlias = NDArray[np.bool_]
 Rows: TypeAlias = NDArray[np.int32]
 # Twice the zero-based average rank, so that ties stay whole numbers; -1 marks a gap.
 Ranks: TypeAlias = NDArray[np.int32]
-
-
-def read_only(array: Array) -> Array:
-    """pandas hands out read-only arrays, for which Numba would compile a kernel a second time."""
-    view = array.view()
-    view.setflags(write=False)
-    return view

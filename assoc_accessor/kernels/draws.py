@@ -1,8 +1,10 @@
 """Row orders for resampling. Draw d depends on the key and d alone, never on how work is cut."""
 
+from typing import TypeVar
+
 import numpy as np
 
-from assoc_accessor.kernels.arrays import Rows
+from assoc_accessor.kernels.arrays import Array, Rows
 from assoc_accessor.kernels.compiling import kernel, step
 
 # The constants of SplitMix64 (Steele, Lea & Flood 2014).
@@ -10,12 +12,16 @@ GAMMA = np.uint64(0x9E3779B97F4A7C15)
 _FIRST = np.uint64(0xBF58476D1CE4E5B9)
 _SECOND = np.uint64(0x94D049BB133111EB)
 
+_States = TypeVar("_States", np.uint64, Array)
 
-@step
-def scramble(state: np.uint64) -> np.uint64:
+
+def scramble_each(state: _States) -> _States:
     state = (state ^ (state >> np.uint64(30))) * _FIRST
     state = (state ^ (state >> np.uint64(27))) * _SECOND
     return state ^ (state >> np.uint64(31))
+
+
+scramble = step(scramble_each)
 
 
 @step

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from assoc_accessor.kernels.arrays import Array, Floats, Ints, Mask, Ranks, Rows, read_only
+from assoc_accessor.kernels.arrays import Array, Floats, Ints, Mask, Ranks, Rows
 from assoc_accessor.kernels.compiling import kernel
 
 # Tags lie in (-2, -1] times this, about 3e-306: still normal floats, so never flushed to zero.
@@ -51,7 +51,7 @@ def value_codes(values: Floats) -> Codes:
     slot_bits = max(2 * values.shape[1], 1_024).bit_length()  # so that few values ever collide
     slots, shift = np.empty(2**slot_bits, np.int32), np.uint64(64 - slot_bits)
     if len(values):  # a table of numbers has no column to count, and need not compile this
-        _fill_from_values(read_only(np.ascontiguousarray(values)), slots, shift, *found)
+        _fill_from_values(np.ascontiguousarray(values), slots, shift, *found)
     return found
 
 
@@ -83,7 +83,7 @@ def _fill_from_values(
 def rank_codes(ranks: Ranks) -> Codes:
     """Codes in the order of the ranks."""
     found = Codes(np.empty(ranks.shape, np.int32), np.empty(len(ranks), np.int64))
-    _fill_from_ranks(read_only(ranks), np.empty(ranks.shape[1] + 1, np.int32), *found)
+    _fill_from_ranks(ranks, np.empty(ranks.shape[1] + 1, np.int32), *found)
     return found
 
 

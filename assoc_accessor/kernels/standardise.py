@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from assoc_accessor.kernels.arrays import Floats, read_only
+from assoc_accessor.kernels.arrays import Floats
 from assoc_accessor.kernels.compiling import summing_kernel
 
 # The rows of a summary. The mean is ANCHOR + SHIFT: the anchor is one of the column's own values,
@@ -22,7 +22,7 @@ def standardise(values: Floats) -> tuple[Floats, Floats]:
     """
     # NumPy asks for huge pages and Numba does not, which matters on a large block.
     units, summaries = np.empty(values.shape), np.empty((len(values), 4))
-    if not _fill_units(read_only(values), units, summaries):
+    if not _fill_units(values, units, summaries):
         spread = summaries[:, SPREAD]
         in_range = (spread > _LEAST_SPREAD) & (spread < _MOST_SPREAD)
         again = ~in_range & (summaries[:, COUNT] > 0)
@@ -38,7 +38,7 @@ def _standardise_rescaled(values: Floats) -> tuple[Floats, Floats]:
     scaled = np.multiply(values, scale, order="C")
     scaled[infinite] = 0.0
     units, summaries = np.empty(values.shape), np.empty((len(values), 4))
-    _fill_units(read_only(scaled), units, summaries)
+    _fill_units(scaled, units, summaries)
     summaries[infinite, SPREAD] = np.nan
     with np.errstate(over="ignore"):
         return units, summaries[:, SHIFT:] / scale

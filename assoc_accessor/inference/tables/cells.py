@@ -72,15 +72,17 @@ def _put(cells: Cells, end: int, row: int, column: int, count: int) -> int:
     return end + (count > 0)
 
 
-@step
-def _from_masks(x: Array, y: Array, cells: Cells, end: int) -> int:
-    for row in range(len(x)):
-        for column in range(len(y)):
-            count = 0
-            for word in range(x.shape[1]):
-                count += popcount(x[row, word] & y[column, word])
-            end = _put(cells, end, row, column, count)
-    return end
+@kernel
+def _fill_by_masks(x: Array, y: Array, bounds: Ints, cells: Cells) -> None:
+    """Each line of `bounds` has a table's number, and the first mask and the levels of x and y."""
+    for table in range(len(bounds)):
+        end, of_x, of_y = cells.starts[bounds[table, 0]], bounds[table, 1], bounds[table, 2]
+        for row in range(bounds[table, 3]):
+            for column in range(bounds[table, 4]):
+                count = 0
+                for word in range(x.shape[1]):
+                    count += popcount(x[of_x + row, word] & y[of_y + column, word])
+                end = _put(cells, end, row, column, count)
 
 
 @step
@@ -125,17 +127,18 @@ def _from_codes(x: Rows, y: Rows, rows: int, columns: int, cells: Cells, end: in
 
 
 @kernel
-def _fill_pairs(x: Levels, y: Levels, ix: Ints, iy: Ints, cells: Cells) -> None:
-    for pair in range(ix.size):
-        a, b, end = ix[pair], iy[pair], cells.starts[pair]
-        rows, columns, of_x, of_y = x.number[a], y.number[b], x.first_mask[a], y.first_mask[b]
-        if of_x >= 0 and of_y >= 0:
-            end = _from_masks(
-                x.masks[of_x : of_x + rows], y.masks[of_y : of_y + columns], cells, end
-            )
-        else:
-            end = _from_codes(x.codes[a], y.codes[b], rows, columns, cells, end)
-        cells.starts[pair + 1] = end
+def _fill_by_full_tables(x: Rows, y: Rows, bounds: Ints, cells: Cells) -> None:
+    """Each line of `bounds` has a table's number, its two variables, and their levels."""
+    for table in range(len(bounds)):
+        a, b, start = x[bounds[table, 1]], y[bounds[table, 2]], cells.starts[bounds[table, 0]]
+        _from_full_table(a, b, bounds[table, 3], bounds[table, 4], cells, start)
+
+
+@kernel
+def _fill_by_rows(x: Rows, y: Rows, bounds: Ints, cells: Cells) -> None:
+    for table in range(len(bounds)):
+        a, b, start = x[bounds[table, 1]], y[bounds[table, 2]], cells.starts[bounds[table, 0]]
+        _row_by_row(a, b, bounds[table, 3], bounds[table, 4], cells, start)
 
 
 @kernel
@@ -149,14 +152,26 @@ def _fill_draws(x: Rows, y: Rows, rows: int, columns: int, orders: Rows, cells: 
 
 def _room_for(tables: int, cells: int) -> Cells:
     row, column = np.empty((2, cells), np.int32)
-    return Cells(np.zeros(tables + 1, np.int64), row, column, np.empty(cells))
+    return Cells(np.zeros(tables + 1, np.int64), row, column, np.zeros(cells))
 
 
 def count_cells(x: Levels, y: Levels, ix: Ints, iy: Ints) -> Cells:
-    """The table of each pair, on its complete rows."""
-    cells = _room_for(ix.size, np.minimum(x.number[ix] * y.number[iy], x.codes.shape[1]).sum())
-    _fill_pairs(x, y, ix, iy, cells)
-    return cells
+    """The table of each pair, on its complete rows. Only the ways that are taken get compiled."""
+    rows, columns, n = x.number[ix], y.number[iy], x.codes.shape[1]
+    room = np.append(0, np.minimum(rows * columns, n).cumsum())
+    cells = _room_for(ix.size, room[-1])._replace(starts=room)
+    masks = x.first_mask[ix], y.first_mask[iy]
+    masked, small = np.minimum(*masks) >= 0, rows * columns <= max(2 * n, _SMALL_TABLE)
+    for chosen, fill, of_x, of_y, places in (
+        (masked, _fill_by_masks, x.masks, y.masks, masks),
+        (small & ~masked, _fill_by_full_tables, x.codes, y.codes, (ix, iy)),
+        (~small, _fill_by_rows, x.codes, y.codes, (ix, iy)),
+    ):
+        if chosen.any():
+            bounds = np.array([np.arange(ix.size), *places, rows, columns]).T[chosen]
+            fill(of_x, of_y, np.ascontiguousarray(bounds), cells)
+    used = (cells.counts > 0).nonzero()[0]
+    return Cells(used.searchsorted(room), cells.row[used], cells.column[used], cells.counts[used])
 
 
 def on_tables(batch: Batch, work: Callable[[Cells, Batch], Floats], seconds: float = 0.0) -> Floats:
@@ -179,42 +194,3 @@ def on_shuffled_tables(batch: Batch, orders: Rows, work: Callable[[Cells], Float
         _fill_draws(x.codes[a], y.codes[b], x.number[a], y.number[b], orders, cells)
         found[pair] = work(cells)
     return found
-
-
-class Table(NamedTuple):
-    """One table of `Cells`, without the levels that its rows do not use."""
-
-    row: Rows
-    column: Rows
-    counts: Floats
-    row_totals: Floats
-    column_totals: Floats
-    n: float
-
-
-@step
-def _margin(levels: Rows, count: Floats) -> tuple[Rows, Floats]:
-    span = 0
-    for level in levels:
-        span = max(span, level + 1)
-    totals, renumbered, used = np.zeros(span), np.empty(span, np.int32), 0
-    for cell in range(levels.size):
-        totals[levels[cell]] += count[cell]
-    for level in range(span):
-        renumbered[level], totals[used] = used, totals[level]
-        used += totals[used] > 0
-    if used == span:
-        return levels, totals
-    compact = np.empty(levels.size, np.int32)
-    for cell in range(levels.size):
-        compact[cell] = renumbered[levels[cell]]
-    return compact, totals[:used]
-
-
-@step
-def table_at(cells: Cells, place: int) -> Table:
-    start, stop = cells.starts[place], cells.starts[place + 1]
-    count = cells.counts[start:stop]
-    row, row_totals = _margin(cells.row[start:stop], count)
-    column, column_totals = _margin(cells.column[start:stop], count)
-    return Table(row, column, count, row_totals, column_totals, row_totals.sum())

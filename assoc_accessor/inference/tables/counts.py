@@ -36,8 +36,7 @@ def log_factorials(n: int) -> Floats:
 
 def levels_of(values: Array) -> Scored:
     """(variables, n) finite values as levels, with nothing scored yet."""
-    values = np.array(values, np.float64, order="C")
-    codes, sizes = cut_into_levels(values, values.argsort(axis=1))
+    codes, sizes = cut_into_levels(values)
     return Scored(codes, sizes, np.zeros(sizes.shape), np.empty((len(sizes), 0, 0)))
 
 

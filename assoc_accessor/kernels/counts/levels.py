@@ -3,90 +3,85 @@
 import numpy as np
 
 from assoc_accessor.kernels.arrays import Array, Floats, Ints
-from assoc_accessor.kernels.compiling import kernel, step
+from assoc_accessor.kernels.compiling import kernel
+from assoc_accessor.kernels.counts.points import level_sizes
+from assoc_accessor.kernels.levels import Codes, rank_codes
+from assoc_accessor.kernels.ranks import rank_columns
 
 # So many levels keep over 99% of a statistic's variance, and a table is still quick to draw.
 MOST_LEVELS = 24
 _BISECTIONS = 12
 
 
-@step
-def _stretched(share: float) -> float:
-    """A share of the rows, on a scale that is finest at both ends, where deep tails are decided."""
-    return float(share ** (1 / 3) if share < 0.5 else 4 ** (1 / 3) - (1 - share) ** (1 / 3))
-
-
-@step
-def _gap_widths(values: Floats, sizes: Floats, n: int) -> Floats:
+def _gap_widths(values: Floats, sizes: Ints, n: int) -> Floats:
     """How much each gap between neighbouring values deserves a cut, half by value, half by rank.
 
-    The powers 2/3 and 1/3 give the cuts that lose least variance (Panter & Dite 1951).
+    The powers 2/3 and 1/3 give the cuts that lose least variance (Panter & Dite 1951). Each row
+    holds one column's distinct values, and repeats the largest where its `sizes` are 0.
     """
-    by_value, by_rank = np.empty(values.size - 1), np.empty(values.size - 1)
-    whole, below = values[-1] / 2 - values[0] / 2, sizes[0]
-    place = _stretched(below / (2 * n))
-    value_total = rank_total = 0.0
-    for gap in range(values.size - 1):
-        apart = (values[gap + 1] / 2 - values[gap] / 2) / whole
-        by_value[gap] = (apart * apart * (sizes[gap] + sizes[gap + 1])) ** (1 / 3)
-        following = _stretched((below + sizes[gap + 1] / 2) / n)
-        by_rank[gap], place, below = following - place, following, below + sizes[gap + 1]
-        value_total, rank_total = value_total + by_value[gap], rank_total + by_rank[gap]
-    for gap in range(values.size - 1):
-        by_value[gap] = by_value[gap] / value_total + by_rank[gap] / rank_total
-    return by_value
-
-
-@step
-def _cut(widths: Floats, least: float, level_of: Ints) -> int:
-    level, gathered = 0, 0.0
-    for gap in range(widths.size):
-        gathered += widths[gap]
-        if gathered >= least:
-            level, gathered = level + 1, 0.0
-        level_of[gap + 1] = level
-    return level + 1
+    halves = values / 2  # their differences cannot overflow
+    apart = (halves[:, 1:] - halves[:, :-1]) / (halves[:, -1:] - halves[:, :1])
+    by_value = np.cbrt(apart * apart * (sizes[:, 1:] + sizes[:, :-1]))
+    # A scale of ranks that is finest at both ends, where deep tails are decided.
+    below = (sizes.cumsum(axis=1) - sizes / 2) / n
+    from_end = np.cbrt(np.minimum(below, 1 - below))
+    places = np.where(below < 0.5, from_end, 4 ** (1 / 3) - from_end)
+    by_rank = (places[:, 1:] - places[:, :-1]) * (sizes[:, 1:] > 0)
+    return by_value / by_value.sum(axis=1)[:, None] + by_rank / by_rank.sum(axis=1)[:, None]
 
 
 @kernel
-def cut_into_levels(values: Floats, order: Ints) -> tuple[Array, Floats]:
-    """Each row's level, and (variables, MOST_LEVELS) sizes, given the order that sorts each column.
+def _fill_cuts(widths: Floats, distinct: Ints, level_of: Array) -> None:
+    """Give each distinct value a level. Levels are as narrow as leaves `MOST_LEVELS` of them."""
+    for column in range(len(widths)):
+        narrow, wide = 0.0, 2.0 / (MOST_LEVELS - 1)
+        for bisection in range(_BISECTIONS + 1):
+            least = (narrow + wide) / 2 if bisection < _BISECTIONS else wide
+            level, gathered = 0, 0.0
+            for gap in range(distinct[column] - 1):
+                gathered += widths[column, gap]
+                if gathered >= least:
+                    level, gathered = level + 1, 0.0
+                level_of[column, gap + 1] = level
+            if level < MOST_LEVELS:
+                wide = least
+            else:
+                narrow = least
+
+
+def _merged(values: Floats, columns: Codes) -> Array:
+    """The codes of columns with too many distinct values, once neighbours are merged."""
+    sizes, n = level_sizes(columns), values.shape[1]
+    flat = columns.codes + sizes.shape[1] * np.arange(len(sizes))[:, None]
+    distinct = values.max(axis=1).repeat(sizes.shape[1])
+    distinct[flat] = values
+    level_of = np.zeros(sizes.shape, np.int32)
+    _fill_cuts(_gap_widths(distinct.reshape(sizes.shape), sizes, n), columns.levels, level_of)
+    return level_of.take(flat)
+
+
+def cut_into_levels(values: Array) -> tuple[Array, Floats]:
+    """Each row's level, and (variables, MOST_LEVELS) sizes, for gap-free columns.
 
     A column with few distinct values keeps them all. Equal values are never parted.
     """
-    count, n = values.shape
-    codes, level_sizes = np.empty((count, n), np.uint8), np.zeros((count, MOST_LEVELS))
-    distinct, sizes, level_of = np.empty(n), np.empty(n), np.empty(n, np.int64)
-    for column in range(count):
-        found = 0
-        for place in range(n):
-            value = values[column, order[column, place]]
-            if found == 0 or value != distinct[found - 1]:
-                distinct[found], sizes[found], level_of[found] = value, 0.0, found
-                found += 1
-            sizes[found - 1] += 1
-        if found > MOST_LEVELS:
-            widths = _gap_widths(distinct[:found], sizes, n)
-            narrow, wide = 0.0, 2.0 / (MOST_LEVELS - 1)
-            for _ in range(_BISECTIONS):
-                middle = (narrow + wide) / 2
-                fits = _cut(widths, middle, level_of) <= MOST_LEVELS
-                narrow, wide = (narrow, middle) if fits else (middle, wide)
-            _cut(widths, wide, level_of)
-        place = 0
-        for which in range(found):
-            level_sizes[column, level_of[which]] += sizes[which]
-            for _ in range(int(sizes[which])):
-                codes[column, order[column, place]] = level_of[which]
-                place += 1
-    return codes, level_sizes
+    codes, distinct = rank_codes(rank_columns(values))
+    many = (distinct > MOST_LEVELS).nonzero()[0]
+    if many.size:
+        codes[many] = _merged(values[many].astype(np.float64), Codes(codes[many], distinct[many]))
+    sizes = level_sizes(Codes(codes, np.full(len(codes), MOST_LEVELS)))
+    return codes.astype(np.uint8), sizes.astype(np.float64)
+
+
+def level_sums(codes: Array, values: Floats) -> Floats:
+    """(variables, MOST_LEVELS): the sum of each column's values in each of its levels."""
+    sums = np.zeros((len(codes), MOST_LEVELS))
+    _add_sums(codes, values, sums)
+    return sums
 
 
 @kernel
-def level_sums(codes: Array, values: Floats) -> Floats:
-    """(variables, MOST_LEVELS): the sum of each column's values in each of its levels."""
-    sums = np.zeros((codes.shape[0], MOST_LEVELS))
+def _add_sums(codes: Array, values: Floats, sums: Floats) -> None:
     for column in range(codes.shape[0]):
         for row in range(codes.shape[1]):
             sums[column, codes[column, row]] += values[column, row]
-    return sums

@@ -25,7 +25,7 @@ def dense_columns(ranks: Ranks, index: Ints) -> tuple[Codes, Ints]:
 
 def level_sizes(columns: Codes) -> Ints:
     """(variables, most levels): the number of rows at each level of gap-free columns."""
-    sizes = np.zeros((len(columns.codes), columns.levels.max()), np.int64)
+    sizes = np.zeros((len(columns.codes), columns.levels.max(initial=0)), np.int64)
     _add_sizes(columns.codes, sizes)
     return sizes
 

@@ -4,9 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from assoc_accessor.kernels.arrays import Array, Floats, Ints
-from assoc_accessor.kernels.compiling import step, summing_kernel
-from assoc_accessor.kernels.counts.levels import MOST_LEVELS
+from assoc_accessor.kernels.arrays import Array, Floats, Ints, Mask
+from assoc_accessor.kernels.compiling import kernel, step
 
 
 class Scored(NamedTuple):
@@ -22,125 +21,114 @@ class Scored(NamedTuple):
     between: Floats  # (variables, MOST_LEVELS, MOST_LEVELS), or (variables, 0, 0)
 
 
-class Margin(NamedTuple):
-    """One column's part of a table, with its smallest level first."""
+class Tables(NamedTuple):
+    """Pairs' margins, with the smallest level first and zeros after the last.
 
-    n: float
-    sizes: Ints
-    scores: Floats
-    between: Floats
-    ranks: Floats  # centred
+    The axis of length 2 is for the lines and then for the columns, which are no more.
+    """
+
+    shapes: Ints  # (pairs, 2)
+    sizes: Ints  # (pairs, 2, width)
+    ranks: Floats  # (pairs, 2, width): centred, between -1/2 and 1/2
+    products: Floats  # (pairs, width, width): of the scores
+    linear: Floats  # the products, less each row's AᵢᵢBᵢᵢ, which a sum over all cells counts
+    between: Floats  # (pairs, 2, width, width), or (pairs, 2, 0, 0)
+
+    def select(self, chosen: Ints) -> "Tables":
+        if chosen.size == len(self.shapes):
+            return self
+        return Tables._make(part[chosen] for part in self)
+
+    def independent(self) -> Floats:
+        """The mean counts under independence."""
+        lines, columns = self.sizes[:, 0, :, None], self.sizes[:, 1, None, :]
+        return lines * columns / lines.sum(axis=1, keepdims=True)
 
 
-@step
-def _margin(columns: Scored, column: int) -> tuple[Margin, Ints]:
-    sizes = columns.sizes[column]
-    count, n = 0, 0.0
-    while count < MOST_LEVELS and sizes[count]:
-        count, n = count + 1, n + sizes[count]
-    width = count if columns.between.shape[1] else 0
-    margin = Margin(
-        n, np.empty(count, np.int64), np.empty(count), np.empty((width, width)), np.empty(count)
+@kernel
+def _count(x: Array, y: Array, ix: Ints, iy: Ints, counts: Ints) -> None:
+    for pair in range(ix.size):
+        a, b, table = x[ix[pair]], y[iy[pair]], counts[pair]
+        for row in range(a.size):
+            table[a[row], b[row]] += 1
+
+
+def _are_turned(counts: Ints, shapes: Ints, sizes: Ints) -> Mask:
+    """Whether y gives the lines, by a rule that does not depend on which column is x."""
+    leads = np.concatenate(
+        [
+            shapes[:, :1] - shapes[:, 1:],
+            sizes[:, 0] - sizes[:, 1],
+            np.tril(counts - counts.swapaxes(1, 2)).reshape(len(counts), -1),
+        ],
+        axis=1,
     )
-    places, below = np.zeros(count, np.int64), 0.0
-    for level in range(count):
-        for other in range(count):
-            places[level] += (sizes[other], other) < (sizes[level], level)
-        at = places[level]
-        margin.sizes[at], margin.scores[at] = sizes[level], columns.scores[column, level]
-        margin.ranks[at], below = (below + (sizes[level] - n) / 2) / n, below + sizes[level]
-    for level in range(width):
-        for other in range(width):
-            margin.between[places[level], places[other]] = columns.between[column, level, other]
-    return margin, places
+    return leads[np.arange(len(leads)), (leads != 0).argmax(axis=1)] < 0
+
+
+def tabulate(x: Scored, y: Scored, ix: Ints, iy: Ints) -> tuple[Ints, Tables]:
+    """The (pairs, width, width) counts, and their margins."""
+    sizes = np.stack([x.sizes[ix], y.sizes[iy]], axis=1).astype(np.int64)
+    shapes, n = (sizes > 0).sum(axis=2), x.codes.shape[1]
+    width = shapes.max()
+    sizes = sizes[:, :, :width]
+    counts = np.zeros((ix.size, width, width), np.int64)
+    _count(x.codes, y.codes, ix, iy, counts)
+
+    pair, side = np.arange(ix.size)[:, None, None], np.arange(2)[:, None]
+    order = np.where(sizes > 0, sizes, n + 1).argsort(kind="stable")
+    counts = counts[pair, order[:, 0, :, None], order[:, 1, None, :]]
+    turned = _are_turned(counts, shapes, sizes[pair, side, order])[:, None, None]
+    counts = np.where(turned, counts.swapaxes(1, 2), counts)
+    side = side ^ turned
+    order = order[pair, side, np.arange(width)]
+
+    ranks = (sizes.cumsum(axis=2) - (sizes + n) / 2) / n
+    scores = np.stack([x.scores[ix], y.scores[iy]], axis=1)[pair, side, order]
+    linear = products = scores[:, 0, :, None] * scores[:, 1, None, :]
+    between = np.empty((ix.size, 2, 0, 0))
+    if x.between.size:
+        between = np.stack([x.between[ix, :width, :width], y.between[iy, :width, :width]], axis=1)
+        between = between[pair[..., None], side[..., None], order[..., None], order[:, :, None]]
+        own = between.diagonal(axis1=2, axis2=3)
+        linear = products - own[:, 0, :, None] * own[:, 1, None, :]
+    margins = shapes[pair, side][:, :, 0], sizes[pair, side, order], ranks[pair, side, order]
+    return counts, Tables._make(map(np.ascontiguousarray, (*margins, products, linear, between)))
+
+
+def paired_sums(counts: Array, between: Floats) -> Floats | float:
+    """For each cell of each table, Σ AᵢⱼBᵢⱼ between a row i there and every row j."""
+    return between[:, 0].swapaxes(1, 2) @ counts @ between[:, 1] if between.size else 0.0
 
 
 @step
-def _goes_first(a: Margin, b: Margin, counts: Ints) -> bool:
-    """An order of the two columns that does not depend on which is x."""
-    if a.sizes.size != b.sizes.size:
-        return a.sizes.size > b.sizes.size
-    for level in range(a.sizes.size):
-        if a.sizes[level] != b.sizes[level]:
-            return bool(a.sizes[level] > b.sizes[level])
-    for line in range(a.sizes.size):
-        for column in range(line):
-            if counts[line, column] != counts[column, line]:
-                return bool(counts[line, column] > counts[column, line])
-    return True
-
-
-@step
-def tabulate(x: Scored, y: Scored, ix: int, iy: int) -> tuple[Ints, Margin, Margin]:
-    """The counts, and the margins of their lines and of their columns, which are no more."""
-    (a, a_places), (b, b_places) = _margin(x, ix), _margin(y, iy)
-    by_code = np.zeros(MOST_LEVELS * MOST_LEVELS, np.int64)
-    for row in range(x.codes.shape[1]):
-        by_code[np.uint32(x.codes[ix, row] * MOST_LEVELS + y.codes[iy, row])] += 1
-    counts = np.empty((a_places.size, b_places.size), np.int64)
-    turned = np.empty((b_places.size, a_places.size), np.int64)
-    for line in range(a_places.size):
-        for column in range(b_places.size):
-            found = by_code[line * MOST_LEVELS + column]
-            counts[a_places[line], b_places[column]] = found
-            turned[b_places[column], a_places[line]] = found
-    return (counts, a, b) if _goes_first(a, b, counts) else (turned, b, a)
-
-
-@summing_kernel
-def statistic(counts: Ints, a: Margin, b: Margin, work: Floats) -> float:
-    """`work` is as large as `counts`."""
-    lines, columns = counts.shape
+def statistic(
+    counts: Floats, a: Ints, b: Ints, linear: Floats, between: Floats, work: Floats
+) -> float:
+    """Of one table. The second table of `work` gets the occupied cells' `paired_sums`."""
     total = 0.0
-    for line in range(lines):
+    for line in range(a.size):
         along = 0.0
-        for column in range(columns):
-            along += counts[line, column] * b.scores[column]
-        total += a.scores[line] * along
-    if not a.between.size:
+        for column in range(b.size):
+            along += counts[line, column] * linear[line, column]
+        total += along
+    if not between.size:
         return total
     # Two products, N·B and then A·N, each of which skips the many empty cells.
-    for line in range(lines):
-        for column in range(columns):
-            work[line, column] = 0.0
-        for other in range(columns):
-            if counts[line, other]:
-                for column in range(columns):
-                    work[line, column] += counts[line, other] * b.between[other, column]
-    for line in range(lines):
-        for column in range(columns):
+    for line in range(a.size):
+        for column in range(b.size):
+            work[0, line, column] = 0.0
+        for other in range(b.size):
+            count = counts[line, other]
+            if count:
+                for column in range(b.size):
+                    work[0, line, column] += count * between[1, other, column]
+    for line in range(a.size):
+        for column in range(b.size):
             if counts[line, column]:
-                met = -a.between[line, line] * b.between[column, column]
-                for other in range(lines):
-                    met += a.between[other, line] * work[other, column]
-                total += counts[line, column] * met
+                paired = 0.0
+                for other in range(a.size):
+                    paired += between[0, other, line] * work[0, other, column]
+                work[1, line, column] = paired
+                total += counts[line, column] * paired
     return total
-
-
-@summing_kernel
-def fill_gradient(means: Floats, a: Margin, b: Margin, gradient: Floats) -> float:
-    """What one more row in each cell adds to the statistic of these mean counts; returns that."""
-    lines, columns = means.shape
-    width = b.between.shape[0]
-    total, gathered = 0.0, np.empty(columns)
-    for line in range(lines):
-        for column in range(width):
-            gathered[column] = 0.0
-            for other in range(lines):
-                gathered[column] += a.between[line, other] * means[other, column]
-        for column in range(columns):
-            alone, met = a.scores[line] * b.scores[column], 0.0
-            for other in range(width):
-                met += b.between[column, other] * gathered[other]
-            gradient[line, column] = alone + 2 * met
-            total += means[line, column] * (alone + met)
-    return total
-
-
-@step
-def fill_independent(a: Margin, b: Margin, trend: float, means: Floats) -> None:
-    """The mean counts under independence, leant by a monotone `trend` of at most ±4."""
-    for line in range(a.sizes.size):
-        for column in range(b.sizes.size):
-            lean = 1 + trend * a.ranks[line] * b.ranks[column]
-            means[line, column] = a.sizes[line] * b.sizes[column] / a.n * lean

@@ -1,231 +1,182 @@
 """The chance that a shuffle's statistic reaches the observed one, however small that is.
 
 Each table takes the first way that suits it: a sum over all tables, a few plain draws, the
-saddlepoint formula, or draws from the tilted law, weighted back to independence.
+saddlepoint formula, or draws from the tilted distribution, weighted back to independence.
 """
 
-import math
+from typing import NamedTuple
 
 import numpy as np
 
-from assoc_accessor.kernels.arrays import Floats, Ints
-from assoc_accessor.kernels.compiling import kernel, step
-from assoc_accessor.kernels.counts.drawing import (
-    draw_table,
-    fill_least_from,
-    fill_odds,
-    log_chance,
-    log_margins,
-    most_tables,
+from assoc_accessor.kernels.arrays import Array, Floats, Ints, Mask
+from assoc_accessor.kernels.counts.drawing import most_tables, odds_ratios
+from assoc_accessor.kernels.counts.sampling import (
+    BOTH,
+    GREATER,
+    LESS,
+    ROUND,
+    UNSIGNED,
+    fill_keys,
+    fill_plainly_drawn,
+    fill_summed,
+    fill_weighted_draws,
 )
-from assoc_accessor.kernels.counts.table import (
-    Margin,
-    Scored,
-    fill_gradient,
-    fill_independent,
-    statistic,
-    tabulate,
-)
-from assoc_accessor.kernels.counts.tilt import Tilt, roughness, saddlepoint_tail, tilt_towards
-from assoc_accessor.kernels.draws import GAMMA, scramble
+from assoc_accessor.kernels.counts.table import Scored, Tables, paired_sums, tabulate
+from assoc_accessor.kernels.counts.tilt import Tilts, saddlepoints, tilt_towards
 
-# Which values count as reaching the observed one. The first three are for statistics with a sign.
-BOTH, GREATER, LESS, UNSIGNED = range(4)
+__all__ = ["BOTH", "GREATER", "LESS", "UNSIGNED", "table_tails"]
 
 _SLACK = 1e-9  # of the statistic's size, so that rounding does not part equal values
 _CELLS_TO_SUM = 10_000  # about as long as the draws would take
 # Draws serve a table this rare less well, so a longer sum is worth its time.
 _RARE_TABLE, _RARE_CELLS_TO_SUM = 1e-10, 150_000
-# Plain draws settle a p-value above 0.15, to a sixth of itself; below that, weights do better.
-_PLAIN_DRAWS, _PLAIN_HITS = 200, 30
+_PLAIN_SCORE = 2.0  # standard deviations, beyond which plain draws would seldom reach
 # Beyond this divergence, near p = 1e-6, an error of a quarter changes no decision.
 _DEEP = 12.0
 _ERROR, _DEEP_ERROR = 0.13, 0.25
 # Further out, part of the tail may lie where no draw goes, so its log is raised by this share.
 _UNVISITED = 0.05
-_PLAIN_SCORE = 2.0
-_ROUND, _MOST_ROUNDS = 32, 32
+_MOST_ROUNDS = 32
 # So deep in the tail of a table with more cells, a rough value is not worth many slow draws.
 _WIDE, _FEW_ROUNDS = 200, 4
 # A tilt whose divergence exceeds another's by this holds too little of the tail to matter.
 _OUTWEIGHED = 9.0
 # The most kurtosis and lattice with which the formula is good to a tenth, or if deep to a half.
 _SMOOTH, _DEEP_SMOOTH = (0.25, 0.15), (0.5, 1.0)
+_LEAST_DIVERGENCE = 0.5  # the formula divides by its root
 # With fewer rows, the linear part of a sum over pairs of rows leaves out too much of its variance.
 _FEWEST_LINEAR_ROWS = 200
+_SIGNS = {BOTH: [1.0, -1.0], GREATER: [1.0], LESS: [-1.0], UNSIGNED: [1.0, -1.0]}
 
 
-@step
-def _extremeness(value: float, side: int) -> float:
-    return abs(value) if side == BOTH else -value if side == LESS else value
+class _Tails(NamedTuple):
+    """Which tail of each table is wanted."""
+
+    tables: Tables
+    least: Floats  # the value to reach
+    log_margins: Floats  # the log of a table's chance, but for its `log_cell_orders`
+    keys: Array
+    side: int
+    log_factorial: Floats
+
+    def select(self, chosen: Ints) -> "_Tails":
+        own = self.least[chosen], self.log_margins[chosen], self.keys[chosen]
+        return _Tails(self.tables.select(chosen), *own, self.side, self.log_factorial)
+
+    @property
+    def kernel_arguments(self) -> tuple[Ints, Ints, Floats, Floats, Floats, int]:
+        tables = self.tables
+        return tables.shapes, tables.sizes, tables.linear, tables.between, self.least, self.side
+
+    @property
+    def terms(self) -> Floats:
+        return np.empty(self.log_factorial.size)
+
+    @property
+    def work(self) -> Floats:
+        return np.ones((4, *self.tables.linear.shape[1:]))
 
 
-@step
-def _summed(a: Margin, b: Margin, least: float, side: int, log_factorial: Floats) -> float:
-    shape = a.sizes.size, b.sizes.size
-    counts, work, left = np.empty(shape, np.int64), np.empty(shape), np.empty(shape[1], np.int64)
-    constant, total, start = log_margins(a, b, log_factorial), 0.0, np.int64(0)
-    while True:
-        growing = fill_least_from(counts, a, b, start, left)
-        if _extremeness(statistic(counts, a, b, work), side) >= least:
-            total += math.exp(constant + log_chance(counts, log_factorial))
-        if growing < 0:
-            return total
-        counts[growing // shape[1], growing % shape[1]] += 1
-        start = np.int64(growing + 1)
-
-
-@step
-def _null_variance(a: Margin, b: Margin) -> float:
-    """Of the linear part of a statistic with a sign."""
-    shape, variance = (a.sizes.size, b.sizes.size), 0.0
-    means, gradient = np.empty(shape), np.empty(shape)
-    fill_independent(a, b, 0.0, means)
-    fill_gradient(means, a, b, gradient)
-    for line in range(shape[0]):
-        for column in range(shape[1]):
-            variance += means[line, column] * gradient[line, column] ** 2
-    return variance
-
-
-@step
-def _plainly_drawn(
-    a: Margin, b: Margin, least: float, side: int, key: np.uint64, terms: Floats
-) -> float:
-    """The share of draws that reach `least` (Besag & Clifford 1991), or 0 if they are few."""
-    shape = a.sizes.size, b.sizes.size
-    counts, work, odds = np.empty(shape, np.int64), np.empty(shape), np.ones(shape)
-    hits = 0
-    for draw in range(1, _PLAIN_DRAWS + 1):
-        draw_table(counts, a, b, odds, key - np.uint64(draw) * GAMMA, terms)
-        hits += _extremeness(statistic(counts, a, b, work), side) >= least
-        if hits == _PLAIN_HITS:
-            return hits / draw
-        if draw % _ROUND == 0 and 16 * hits < draw:
-            break
-    return 0.0
-
-
-@step
-def _own_share(counts: Ints, leans: Floats, own: int) -> float:
-    """One proposal's share of a table, by how much likelier than independence each makes it."""
-    total = 0.0
-    for other in range(len(leans)):
-        ahead = 0.0
-        for line in range(counts.shape[0] if other != own else 0):
-            for column in range(counts.shape[1]):
-                ahead += counts[line, column] * (
-                    leans[other, line, column] - leans[own, line, column]
-                )
-        total += math.exp(min(ahead, 700.0))
-    return 1 / total
-
-
-@step
-def _weighted_draws(
-    a: Margin,
-    b: Margin,
-    least: float,
-    side: int,
-    proposals: Floats,
-    divergence: float,
-    key: np.uint64,
-    terms: Floats,
-    log_factorial: Floats,
-) -> float:
-    """Importance sampling from each table of mean counts in `proposals` (Veach & Guibas 1995)."""
-    count, lines, columns = proposals.shape
-    counts, work = np.empty((lines, columns), np.int64), np.empty((lines, columns))
-    odds, leans = np.ones(proposals.shape), np.empty(proposals.shape)
-    for own in range(count):
-        fill_odds(proposals[own], odds[own])
-        for line in range(lines):
-            for column in range(columns):
-                leans[own, line, column] = math.log(proposals[own, line, column])
-    # Weights are kept in units of the tail's rough size, which may be too small for a float.
-    constant = log_margins(a, b, log_factorial) + divergence
-    error = _DEEP_ERROR if divergence > _DEEP else _ERROR
-    total = squares = 0.0
-    draws = 0
-    rounds = _FEW_ROUNDS if divergence > _DEEP and counts.size > _WIDE else _MOST_ROUNDS
-    while draws < _ROUND * rounds:
-        for _ in range(_ROUND):
-            weight = 0.0
-            for own in range(count):
-                key += GAMMA
-                drawn = draw_table(counts, a, b, odds[own], key, terms)
-                if _extremeness(statistic(counts, a, b, work), side) >= least:
-                    ratio = math.exp(min(constant + log_chance(counts, log_factorial) - drawn, 300))
-                    weight += ratio * _own_share(counts, leans, own)
-            total, squares = total + weight, squares + weight * weight
-        draws += _ROUND
-        if total > 0 and squares / total**2 - 1 / draws < error**2:
-            break
-    # Skewed weights mostly fall short of their mean, the more so the less sure that is.
-    doubt = squares / total**2 - 1 / draws if total > 0 else 0.0
-    unvisited = _UNVISITED * max(divergence - _DEEP, 0.0)
-    return math.exp(math.log(total / draws * (1 + 2 * doubt)) - divergence + unvisited)
-
-
-@step
-def _is_smooth(tilt: Tilt, a: Margin) -> bool:
-    if not tilt.reached or tilt.divergence < 0.5:
-        return False
-    if a.between.size and a.n < _FEWEST_LINEAR_ROWS:
-        return False
-    kurtosis, lattice = roughness(tilt)
-    most = _DEEP_SMOOTH if tilt.divergence > _DEEP else _SMOOTH
-    return kurtosis < most[0] and lattice < most[1]
-
-
-@step
-def _copy(means: Floats, out: Floats) -> None:
-    """As `out[:] = means`, whose error message takes Numba seconds to compile."""
-    for line in range(means.shape[0]):
-        for column in range(means.shape[1]):
-            out[line, column] = means[line, column]
-
-
-@step
-def _by_tilting(
-    a: Margin,
-    b: Margin,
-    least: float,
-    side: int,
-    key: np.uint64,
-    terms: Floats,
-    log_factorial: Floats,
-) -> float:
-    signed = side != UNSIGNED
-    tilts = [
-        tilt_towards(a, b, sign * least if signed else least, sign, signed)
-        for sign in (1.0, -1.0)
-        if side != (LESS if sign > 0 else GREATER)
-    ]
-    nearest = tilts[0]
-    for tilt in tilts:
-        if (not tilt.reached, tilt.divergence) < (not nearest.reached, nearest.divergence):
-            nearest = tilt
-    proposals = np.empty((3, a.sizes.size, b.sizes.size))
-    count, by_formula, smooth = 0, 0.0, signed
-    for tilt in tilts:
-        if tilt.reached >= nearest.reached and tilt.divergence < nearest.divergence + _OUTWEIGHED:
-            _copy(tilt.means, proposals[count])
-            count += 1
-            smooth = smooth and _is_smooth(tilt, a)
-            by_formula += saddlepoint_tail(tilt) if smooth else 0.0
-    if smooth:
-        return by_formula
-    if nearest.divergence < _DEEP and not signed:
-        # Such a statistic grows in many directions, and plain draws cover those that no tilt does.
-        fill_independent(a, b, 0.0, proposals[count])
-        count += 1
-    return _weighted_draws(
-        a, b, least, side, proposals[:count], nearest.divergence, key, terms, log_factorial
+def _summed(tails: _Tails) -> Floats:
+    pvalues = np.empty(tails.least.size)
+    fill_summed(
+        *tails.kernel_arguments, tails.log_margins, tails.log_factorial, tails.work, pvalues
     )
+    return pvalues
 
 
-@kernel
+def _is_far(tails: _Tails) -> Mask:
+    """By the variance of the statistic's linear part, which one with no sign does not have."""
+    if tails.side == UNSIGNED:
+        return np.zeros(tails.least.size, bool)
+    means = tails.tables.independent()
+    gradients = tails.tables.products + 2 * paired_sums(means, tails.tables.between)
+    variances = (means * gradients * gradients).sum(axis=(1, 2))
+    return np.asarray(tails.least > _PLAIN_SCORE * np.sqrt(variances))
+
+
+def _plainly_drawn(tails: _Tails) -> Floats:
+    """0 where too few draws reach the value."""
+    pvalues = np.zeros(tails.least.size)
+    fill_plainly_drawn(*tails.kernel_arguments, tails.keys, tails.terms, tails.work, pvalues)
+    return pvalues
+
+
+def _by_formula(tails: _Tails, tilts: Tilts, matter: Mask) -> Floats:
+    """NaN where some tilt that matters is too rough for the saddlepoint formula."""
+    n = tails.log_factorial.size - 1
+    if tails.side == UNSIGNED or (tails.tables.between.size and n < _FEWEST_LINEAR_ROWS):
+        return np.full(tails.least.size, np.nan)
+    found, deep = saddlepoints(tails.tables, tilts), tilts.divergences > _DEEP
+    smooth = tilts.reached & (tilts.divergences >= _LEAST_DIVERGENCE)
+    smooth &= found.kurtosis < np.where(deep, _DEEP_SMOOTH[0], _SMOOTH[0])
+    smooth &= found.lattice < np.where(deep, _DEEP_SMOOTH[1], _SMOOTH[1])
+    return np.asarray(np.where(smooth, found.tails, np.nan).sum(axis=1, where=matter))
+
+
+def _by_weighted_draws(tails: _Tails, means: Floats, matter: Mask, divergence: Floats) -> Floats:
+    """From those of the (pairs, signs) tilted `means` that matter, and their least divergence."""
+    deep = divergence > _DEEP
+    if tails.side == UNSIGNED:
+        # Such a statistic grows in many directions, and plain draws cover those that no tilt does.
+        means = np.concatenate([means, tails.tables.independent()[:, None]], axis=1)
+        matter = np.column_stack([matter, ~deep])
+    lines, columns = tails.tables.shapes.max(axis=0)
+    used_first = (~matter).argsort(axis=1, kind="stable")
+    means = means[np.arange(len(means))[:, None], used_first, :lines, :columns]
+    logs = np.log(means, out=np.zeros(means.shape), where=means > 0)
+    few = deep & (tails.tables.shapes.prod(axis=1) > _WIDE)
+    limits = np.array(
+        [
+            # Weights are in units of the tail's rough size, which may be too small for a float.
+            tails.log_margins + divergence,
+            np.where(few, _FEW_ROUNDS * ROUND, _MOST_ROUNDS * ROUND),
+            np.where(deep, _DEEP_ERROR**2, _ERROR**2),
+        ]
+    )
+    proposals = matter.sum(axis=1), odds_ratios(means), logs
+    found = np.empty((2, len(means)))
+    given = *tails.kernel_arguments, tails.keys, *proposals, limits, tails.log_factorial
+    fill_weighted_draws(*given, tails.terms, tails.work, found)
+    # Skewed weights mostly fall short of their mean, the more so the less sure that is.
+    mean = found[0] * (1 + 2 * found[1])
+    unvisited = _UNVISITED * np.maximum(divergence - _DEEP, 0.0)
+    return np.exp(np.log(mean) - divergence + unvisited)
+
+
+def _by_tilting(tails: _Tails) -> Floats:
+    signs = np.array(_SIGNS[tails.side])
+    # A statistic with no sign is flat at independence, so it starts from a trend.
+    directions, trends = (
+        (signs * signs, 2 * signs) if tails.side == UNSIGNED else (signs, 0 * signs)
+    )
+    tilts = tilt_towards(tails.tables, tails.least[:, None] * directions, trends)
+    # A tilt that fell short of the value counts only if they all did.
+    candidates = tilts.reached >= tilts.reached.any(axis=1, keepdims=True)
+    divergences = np.where(candidates, tilts.divergences, np.inf)
+    nearest = np.fmin.reduce(divergences, axis=1)
+    matter = divergences < nearest[:, None] + _OUTWEIGHED
+    pvalues = _by_formula(tails, tilts, matter)
+    rough = np.isnan(pvalues).nonzero()[0]
+    if rough.size:
+        own = tilts.means[rough], matter[rough], nearest[rough]
+        pvalues[rough] = _by_weighted_draws(tails.select(rough), *own)
+    return pvalues
+
+
+def _drawn(tails: _Tails) -> Floats:
+    pvalues, near = np.zeros(tails.least.size), (~_is_far(tails)).nonzero()[0]
+    if near.size:
+        pvalues[near] = _plainly_drawn(tails.select(near))
+    if tails.side != UNSIGNED:
+        pvalues[(pvalues == 0) & (tails.least <= 0)] = 0.5
+    far = (pvalues == 0).nonzero()[0]
+    if far.size:
+        pvalues[far] = _by_tilting(tails.select(far))
+    return pvalues
+
+
+@np.errstate(all="ignore")  # a weight may be 0, and a constant column has no scale
 def table_tails(
     x: Scored,
     y: Scored,
@@ -237,29 +188,29 @@ def table_tails(
     log_factorial: Floats,
 ) -> Floats:
     """For each pair, the chance of a statistic that passes its own by `beyond` or more."""
-    pvalues, terms = np.empty(ix.size), np.empty(log_factorial.size)
-    for pair in range(ix.size):
-        counts, a, b = tabulate(x, y, ix[pair], iy[pair])
-        value = statistic(counts, a, b, np.empty(counts.shape))
-        observed = _extremeness(value, side) + beyond[pair]
-        least = observed - _SLACK * (abs(observed) + 1e-4)
-        if b.sizes.size < 2 or (side == BOTH and least <= 0):
-            pvalues[pair] = 1.0 if beyond[pair] <= _SLACK else 0.0
-            continue
-        itself = math.exp(log_margins(a, b, log_factorial) + log_chance(counts, log_factorial))
-        most_cells = _CELLS_TO_SUM if itself > _RARE_TABLE else _RARE_CELLS_TO_SUM
-        if counts.size == 4 or most_tables(a, b) * counts.size <= most_cells:
-            pvalues[pair] = min(_summed(a, b, least, side, log_factorial), 1.0)
-            continue
-        # Draws follow from the table itself, so the errors of different tables are unrelated.
-        key = np.uint64(seed)
-        for count in counts.ravel():
-            key = scramble(key + np.uint64(count) * GAMMA)
-        far = side != UNSIGNED and least > _PLAIN_SCORE * math.sqrt(_null_variance(a, b))
-        pvalue = 0.0 if far else _plainly_drawn(a, b, least, side, key, terms)
-        if pvalue == 0 and side != UNSIGNED and least <= 0:
-            pvalue = 0.5
-        elif pvalue == 0:
-            pvalue = _by_tilting(a, b, least, side, key, terms, log_factorial)
-        pvalues[pair] = min(max(pvalue, itself if beyond[pair] <= _SLACK else 0.0), 1.0)
-    return pvalues
+    counts, tables = tabulate(x, y, ix, iy)
+    values = (counts * (tables.linear + paired_sums(counts, tables.between))).sum(axis=(1, 2))
+    observed = (np.abs(values) if side == BOTH else -values if side == LESS else values) + beyond
+    least = observed - _SLACK * (np.abs(observed) + 1e-4)
+    log_margins = log_factorial[tables.sizes].sum(axis=(1, 2)) - log_factorial[-1]
+    own_chance = np.exp(log_margins - log_factorial[counts].sum(axis=(1, 2)))
+    keys = np.full(ix.size, seed, np.uint64)
+    fill_keys(counts, tables.shapes, keys)
+    tails = _Tails(tables, least, log_margins, keys, side, log_factorial)
+
+    # Every shuffle of a constant column gives the same table, and every size reaches 0.
+    settled = (tables.shapes[:, 1] < 2) | ((least <= 0) & (side == BOTH))
+    counts_itself = beyond <= _SLACK
+    pvalues = counts_itself.astype(np.float64)
+    cells = tables.shapes.prod(axis=1)
+    most_cells = np.where(own_chance > _RARE_TABLE, _CELLS_TO_SUM, _RARE_CELLS_TO_SUM)
+    number = most_tables(tables.sizes[:, 0], tables.sizes[:, 1])
+    few = (cells == 4) | (number * cells <= most_cells)
+    summed, drawn = (few & ~settled).nonzero()[0], (~few & ~settled).nonzero()[0]
+    if summed.size:
+        pvalues[summed] = _summed(tails.select(summed))
+    if drawn.size:
+        pvalues[drawn] = np.maximum(
+            _drawn(tails.select(drawn)), (own_chance * counts_itself)[drawn]
+        )
+    return np.minimum(pvalues, 1.0)

@@ -9,10 +9,11 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtr
 
-from assoc_accessor.kernels.arrays import Floats
-from assoc_accessor.kernels.compiling import step
-from assoc_accessor.kernels.counts.table import Margin, fill_gradient, fill_independent
+from assoc_accessor.kernels.arrays import Floats, Ints, Mask
+from assoc_accessor.kernels.compiling import kernel, step
+from assoc_accessor.kernels.counts.table import Tables, statistic
 
 _MOST_STEPS = 60
 _MOST_HALVINGS = 30
@@ -21,83 +22,89 @@ _MOST_LINEARISATIONS = 8
 _SETTLED = 2e-3
 # No step multiplies a mean count by more than e to this, so none is lost to underflow on the way.
 _LONGEST_STEP = 8.0
+_LEAST_LOG = -200.0  # of a mean count over its line's largest, so that none is 0
 
 
-class Tilt(NamedTuple):
+class Tilts(NamedTuple):
+    """Each has axes for the pairs and for the signs of the trend, before any of its own."""
+
     means: Floats
-    gradient: Floats
-    theta: float
-    divergence: float  # Kullback–Leibler, from independence: about minus the log of the tail
-    log_information: float  # the log determinant, over that of the margins under independence
-    variance: float  # of the statistic, given the margins
-    reached: bool
+    gradients: Floats
+    coefficients: Floats  # β for each column but the last, whose β is 0, and then θ
+    factors: Floats  # the Cholesky factor of their information
+    divergences: Floats  # Kullback–Leibler, from independence: about minus the log of the tail
+    reached: Mask
 
 
 @step
-def _fill_means(a: Margin, b: Margin, g: Floats, at: Floats, goal: float, means: Floats) -> float:
-    """The counts at (β, θ), with the last β fixed and each line scaled to its size.
+def _fill_means(a: Ints, b: Ints, g: Floats, at: Floats, goal: float, means: Floats) -> float:
+    """The counts `at` these coefficients, with each line scaled to its size.
 
     Returns the convex function that is least where the columns and the statistic fit too.
     """
-    last = g.shape[1] - 1
-    total = -at[last] * goal
+    last = b.size - 1
+    theta = at[last]
+    total = -theta * goal
     for column in range(last):
-        total -= at[column] * b.sizes[column]
-    for line in range(g.shape[0]):
-        largest, whole = -np.inf, 0.0
-        for column in range(last + 1):
-            means[line, column] = at[last] * g[line, column] + (at[column] if column < last else 0)
-            largest = max(largest, means[line, column])
-        for column in range(last + 1):
-            means[line, column] = math.exp(max(means[line, column] - largest, -200.0))
-            whole += means[line, column]
-        for column in range(last + 1):
-            means[line, column] *= a.sizes[line] / whole
-        total += a.sizes[line] * (largest + math.log(whole))
+        total -= at[column] * b[column]
+    for line in range(a.size):
+        own, largest, whole = means[line], -np.inf, 0.0
+        for column in range(b.size):
+            own[column] = logarithm = theta * g[line, column] + at[column] * (column < last)
+            largest = max(largest, logarithm)
+        for column in range(b.size):
+            own[column] = mean = math.exp(max(own[column] - largest, _LEAST_LOG))
+            whole += mean
+        for column in range(b.size):
+            own[column] *= a[line] / whole
+        total += a[line] * (largest + math.log(whole))
     return total
 
 
 @step
 def _newton_step(
-    a: Margin, b: Margin, g: Floats, goal: float, means: Floats, factor: Floats, move: Floats
+    a: Ints, b: Ints, g: Floats, goal: float, means: Floats, factor: Floats, move: Floats
 ) -> float:
     """Fill `move`, and `factor` with the Hessian's Cholesky factor. Returns the promised fall."""
-    last = g.shape[1] - 1
-    for first in range(last + 1):
-        move[first] = b.sizes[first] if first < last else goal
+    last = b.size - 1
+    for first in range(b.size):
+        move[first] = b[first]
         for second in range(first + 1):
             factor[first, second] = 0.0
-    for line in range(g.shape[0]):
-        size, centre = a.sizes[line], 0.0
-        for column in range(last + 1):
+    short, variance = goal, 0.0
+    for line in range(a.size):
+        size, centre = a[line], 0.0
+        for column in range(b.size):
             centre += means[line, column] * g[line, column] / size
-        move[last] -= size * centre
-        for column in range(last + 1):
+        short -= size * centre
+        for column in range(b.size):
             mean, off = means[line, column], g[line, column] - centre
-            factor[last, last] += mean * off * off
+            variance += mean * off * off
             if column < last:
                 move[column] -= mean
                 factor[last, column] += mean * off
                 factor[column, column] += mean
-                share = mean / size
                 for other in range(column + 1):
-                    factor[column, other] -= share * means[line, other]
+                    factor[column, other] -= mean / size * means[line, other]
+    move[last], factor[last, last] = short, variance
+
     fall = 0.0
-    for first in range(last + 1):
-        least = 1e-12 * factor[first, first] + 1e-13 * (first < last) + 1e-200
-        for second in range(first + 1):
-            left = factor[first, second]
+    for first in range(b.size):
+        own, remainder = factor[first], move[first]
+        pivot = own[first]
+        least = 1e-12 * pivot + 1e-13 * (first < last) + 1e-200  # rounding may leave no pivot
+        for second in range(first):
+            entry = own[second]
             for earlier in range(second):
-                left -= factor[first, earlier] * factor[second, earlier]
-            if second < first:
-                factor[first, second] = left / factor[second, second]
-                move[first] -= factor[first, second] * move[second]
-            else:
-                factor[first, first] = math.sqrt(max(left, least))
-        move[first] /= factor[first, first]
-        fall += move[first] * move[first]
+                entry -= own[earlier] * factor[second, earlier]
+            own[second] = entry = entry / factor[second, second]
+            remainder -= entry * move[second]
+            pivot -= entry * entry
+        own[first] = pivot = math.sqrt(max(pivot, least))
+        move[first] = remainder = remainder / pivot
+        fall += remainder * remainder
     for first in range(last, -1, -1):
-        for later in range(first + 1, last + 1):
+        for later in range(first + 1, b.size):
             move[first] -= factor[later, first] * move[later]
         move[first] /= factor[first, first]
     return fall
@@ -105,115 +112,163 @@ def _newton_step(
 
 @step
 def _solve(
-    a: Margin, b: Margin, g: Floats, goal: float, at: Floats, means: Floats, factor: Floats
+    a: Ints,
+    b: Ints,
+    g: Floats,
+    goal: float,
+    at: Floats,
+    means: Floats,
+    factor: Floats,
+    work: Floats,
 ) -> bool:
     """Move `at` until Σ g·means is the goal. False if no table with these margins gets there."""
-    last = at.size - 1
-    move, trial = np.empty(at.size), np.empty(at.size)
+    last, move, start = b.size - 1, work[0], work[1]
     value = _fill_means(a, b, g, at, goal, means)
     for _ in range(_MOST_STEPS):
         fall = _newton_step(a, b, g, goal, means, factor, move)
         if fall < _SETTLED:
             return True
-        reach = 0.0
-        for line in range(g.shape[0]):
-            low, high = np.inf, -np.inf
-            for column in range(last + 1):
-                change = move[last] * g[line, column] + (move[column] if column < last else 0)
+        widest = _LONGEST_STEP
+        for line in range(a.size):
+            low = high = move[last] * g[line, last]
+            for column in range(last):
+                change = move[last] * g[line, column] + move[column]
                 low, high = min(low, change), max(high, change)
-            reach = max(reach, high - low)
-        length = min(1.0, _LONGEST_STEP / reach)
-        lower = value
+            widest = max(widest, high - low)
+        length, before = _LONGEST_STEP / widest, value
+        for place in range(b.size):
+            start[place] = at[place]
         for _ in range(_MOST_HALVINGS):
-            for place in range(at.size):
-                trial[place] = at[place] + length * move[place]
-            lower = _fill_means(a, b, g, trial, goal, means)
-            if lower <= value - 0.1 * length * fall:
+            for place in range(b.size):
+                at[place] = start[place] + length * move[place]
+            value = _fill_means(a, b, g, at, goal, means)
+            if value <= before - 0.1 * length * fall:
                 break
             length /= 2
-        for place in range(at.size):
-            at[place] = trial[place]
-        value = lower
         # Where the goal can be met, the least value is an entropy, so not below 0.
         if value < -1.0:
-            return False
+            break
     return False
 
 
-@step
-def tilt_towards(a: Margin, b: Margin, value: float, sign: float, signed: bool) -> Tilt:
-    """The tilt at which the statistic is `value`, with a monotone trend of this sign.
+@kernel
+def _fit(
+    shapes: Ints,
+    sizes: Ints,
+    products: Floats,
+    between: Floats,
+    values: Floats,
+    means: Floats,
+    gradients: Floats,
+    coefficients: Floats,
+    factors: Floats,
+    reached: Mask,
+    work: Floats,
+) -> None:
+    """A statistic that is not linear in the counts is made so about each answer in turn."""
+    for pair in range(len(values)):
+        a, b = sizes[pair, 0, : shapes[pair, 0]], sizes[pair, 1, : shapes[pair, 1]]
+        for sign in range(values.shape[1]):
+            m, g, at = means[pair, sign], gradients[pair, sign], coefficients[pair, sign]
+            for turn in range(_MOST_LINEARISATIONS if between.size else 1):
+                goal = values[pair, sign] - statistic(
+                    m, a, b, products[pair], between[pair], work[0]
+                )
+                settled = turn > 0 and abs(goal * at[b.size - 1]) < 10 * _SETTLED
+                for line in range(a.size):
+                    for column in range(b.size):
+                        slope = products[pair, line, column] + 2 * work[0, 1, line, column]
+                        g[line, column] = slope
+                        goal += slope * m[line, column]
+                if settled:
+                    break
+                reached[pair, sign] = _solve(a, b, g, goal, at, m, factors[pair, sign], work[1, 0])
 
-    A statistic that is not linear in the counts is made so about each answer in turn.
+
+def tilt_towards(tables: Tables, values: Floats, trends: Floats) -> Tilts:
+    """The tilts at which the statistic takes (pairs, signs) values.
+
+    The search for each sign starts from independence, leant by a monotone trend of at most ±4.
     """
-    lines, columns = a.sizes.size, b.sizes.size
-    n = a.n
-    means, g = np.empty((lines, columns)), np.empty((lines, columns))
-    at, factor = np.zeros(columns), np.empty((columns, columns))
-    for column in range(columns - 1):
-        at[column] = math.log(b.sizes[column] / b.sizes[-1])
-    # A statistic with no sign is flat at independence, so it starts from a trend.
-    fill_independent(a, b, 0.0 if signed else 2 * sign, means)
-    reached = False
-    for turn in range(_MOST_LINEARISATIONS if a.between.size else 1):
-        goal = value - fill_gradient(means, a, b, g)
-        if turn and abs(goal * at[-1]) < 10 * _SETTLED:
-            break
-        for line in range(lines):
-            for column in range(columns):
-                goal += g[line, column] * means[line, column]
-        reached = _solve(a, b, g, goal, at, means, factor)
-    divergence, information = 0.0, math.log(n)
-    for column in range(columns):
-        information += 2 * math.log(factor[column, column]) - math.log(b.sizes[column])
-        for line in range(lines):
-            mean = means[line, column]
-            divergence += mean * math.log(mean * n / (a.sizes[line] * b.sizes[column]))
-    return Tilt(means, g, at[-1], divergence, information, factor[-1, -1] ** 2, reached)
+    independent = tables.independent()[:, None]
+    concordance = tables.ranks[:, None, 0, :, None] * tables.ranks[:, None, 1, None, :]
+    means = independent * (1 + trends[:, None, None] * concordance)
+    sizes = np.maximum(tables.sizes[:, 1], 1)
+    coefficients = np.log(sizes / sizes.max(axis=1, keepdims=True))[:, None].repeat(trends.size, 1)
+    gradients, factors = np.zeros((2, *means.shape))
+    reached, work = np.empty(values.shape, bool), np.zeros((2, 2, *means.shape[2:]))
+    given = tables.shapes, tables.sizes, tables.products, tables.between, values
+    _fit(*given, means, gradients, coefficients, factors, reached, work)
+    ratios = np.divide(means, independent, out=np.ones(means.shape), where=independent > 0)
+    divergences = (means * np.log(ratios)).sum(axis=(2, 3))
+    return Tilts(means, gradients, coefficients, factors, divergences, reached)
 
 
-@step
-def saddlepoint_tail(tilt: Tilt) -> float:
-    root = math.sqrt(2 * tilt.divergence)
-    correction = (math.log(abs(tilt.theta) / root) + tilt.log_information / 2) / root
-    return 0.5 * math.erfc((root + correction) / math.sqrt(2))
+class Saddlepoints(NamedTuple):
+    """The approximate tails, and how far each tilted distribution is from a smooth bell."""
+
+    tails: Floats
+    kurtosis: Floats
+    lattice: Floats  # the step of the statistic's values, times θ
 
 
-@step
-def roughness(tilt: Tilt) -> tuple[float, float]:
-    """How far the tilted law is from a smooth bell: its kurtosis, and its lattice's step times θ.
+@np.errstate(all="ignore")  # a tilt that was not reached has no saddlepoint
+def saddlepoints(tables: Tables, tilts: Tilts) -> Saddlepoints:
+    pair, columns = np.arange(len(tables.shapes)), tables.sizes[:, None, 1]
+    last = tables.shapes[:, 1] - 1
+    theta, pivots = np.abs(tilts.coefficients[pair, :, last]), tilts.factors.diagonal(0, 2, 3)
+    # The log determinant of the information, over that of the margins under independence.
+    information = np.log(pivots * pivots / columns).sum(axis=2, where=columns > 0)
+    information += np.log(columns.sum(axis=2))
+    root = np.sqrt(2 * tilts.divergences)
+    tails = ndtr(-root - (np.log(theta / root) + information / 2) / root)
+
+    swaps = np.empty((4, *theta.shape))
+    _fill_swaps(tables.shapes, tilts.means, tilts.gradients, swaps)
+    second, fourth = swaps[:2]
+    kurtosis = fourth / (second * np.minimum(second, pivots[pair, :, last] ** 2))
+    return Saddlepoints(tails, kurtosis, theta * np.fmax(np.fmax(swaps[2], swaps[3]), 0.0))
+
+
+@kernel
+def _fill_swaps(shapes: Ints, means: Floats, gradients: Floats, out: Floats) -> None:
+    """The second and fourth cumulants of the statistic's steps, and two measures of its lattice.
 
     The statistic moves by swaps of rows with the heaviest cell. If their steps are all near
-    multiples of one, the characteristic function stays large at that period.
+    multiples of one, the characteristic function stays large at that period. The weightiest step
+    and the finest common one are tried, and each gives its length times that function.
     """
-    m, g = tilt.means, tilt.gradient
-    lines, columns = m.shape
-    top = side = 0
-    for line in range(lines):
-        for column in range(columns):
-            if m[line, column] > m[top, side]:
-                top, side = line, column
-    steps, rates = np.zeros(m.size), np.zeros(m.size)
-    second = fourth = weightiest = main = 0.0
-    finest = np.inf
-    for line in range(lines):
-        for column in range(columns):
-            if line == top or column == side:
-                continue
-            size = abs(g[line, column] - g[line, side] - g[top, column] + g[top, side])
-            rate = 1 / (
-                1 / m[line, column] + 1 / m[line, side] + 1 / m[top, column] + 1 / m[top, side]
-            )
-            steps[line * columns + column], rates[line * columns + column] = size, rate
-            second, fourth = second + rate * size**2, fourth + rate * size**4
-            if rate * size**2 > weightiest:
-                weightiest, main = rate * size**2, size
-            if rate > 0.5 and size > 0:
-                finest = min(finest, size)
-    lattice = 0.0
-    for span in (main, min(main, finest)):
-        damping = 0.0
-        for cell in range(m.size):
-            damping += rates[cell] * (1 - math.cos(2 * math.pi * steps[cell] / span))
-        lattice = max(lattice, abs(tilt.theta) * span * math.exp(-damping))
-    return fourth / (second * min(second, tilt.variance)), lattice
+    steps, rates = np.empty(means[0, 0].size), np.empty(means[0, 0].size)
+    for pair in range(len(means)):
+        lines, columns = shapes[pair, 0], shapes[pair, 1]
+        for sign in range(means.shape[1]):
+            m, g = means[pair, sign], gradients[pair, sign]
+            top = side = swaps = 0
+            for line in range(lines):
+                for column in range(columns):
+                    if m[line, column] > m[top, side]:
+                        top, side = line, column
+            second = fourth = weightiest = main = 0.0
+            finest = np.inf
+            for line in range(lines):
+                for column in range(columns):
+                    if line == top or column == side:
+                        continue
+                    size = abs(g[line, column] - g[line, side] - g[top, column] + g[top, side])
+                    slowness = 1 / m[line, column] + 1 / m[line, side] + 1 / m[top, column]
+                    rate = 1 / (slowness + 1 / m[top, side])
+                    steps[swaps], rates[swaps] = size, rate
+                    swaps += 1
+                    weight = rate * (size * size)
+                    second += weight
+                    fourth += weight * size * size
+                    if weight > weightiest:
+                        weightiest, main = weight, size
+                    if rate > 0.5 and 0 < size < finest:
+                        finest = size
+            out[0, pair, sign], out[1, pair, sign] = second, fourth
+            for which in range(2):
+                period, damping = finest if which and finest < main else main, 0.0
+                for swap in range(swaps):
+                    damping += rates[swap] * (1 - math.cos(2 * math.pi * steps[swap] / period))
+                out[2 + which, pair, sign] = period * math.exp(-damping)

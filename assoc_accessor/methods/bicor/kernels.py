@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from assoc_accessor.kernels.arrays import Floats, read_only
+from assoc_accessor.kernels.arrays import Floats
 from assoc_accessor.kernels.compiling import summing_kernel
 from assoc_accessor.kernels.standardise import standardise
 
@@ -40,7 +40,7 @@ def biweighted(values: Floats) -> tuple[Floats, Floats]:
         unweighted = ~(mads > 0)
         if unweighted.any():
             unit[unweighted] = standardise(part[unweighted])[0]
-        _weigh(read_only(part), medians, mads, unit, shapes[run])
+        _weigh(part, medians, mads, unit, shapes[run])
     return units, shapes.T
 
 

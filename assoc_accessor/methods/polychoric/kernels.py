@@ -3,12 +3,14 @@
 import math
 
 import numpy as np
+from scipy.special import ndtri
 
-from assoc_accessor.inference.tables.cells import Cells, table_at
-from assoc_accessor.kernels.arrays import Floats, Ints, Rows
-from assoc_accessor.kernels.compiling import kernel, step
-from assoc_accessor.methods.polychoric.likelihood import Observed, limits, peak
-from assoc_accessor.methods.polychoric.normal import cdf, log_density
+from assoc_accessor.inference.tables.cells import Cells
+from assoc_accessor.inference.tables.totals import Margin, Tables, margin_of, with_totals
+from assoc_accessor.kernels.arrays import Floats, Ints, Mask, Rows
+from assoc_accessor.kernels.compiling import kernel
+from assoc_accessor.methods.polychoric.likelihood import Observed
+from assoc_accessor.methods.polychoric.search import limits, peak
 
 # The rows of a fit: ρ, the correlation of the two columns' scores, the interval, and for each
 # column the skewness and excess kurtosis of its scores, and the share of variance that ties take
@@ -17,114 +19,102 @@ RHO, SCORE, LOW, HIGH, X_SKEW, X_KURTOSIS, X_TIES, Y_SKEW, Y_KURTOSIS, Y_TIES = 
 FIT_SIZE = 10
 
 
-@step
-def _quantile(below: float, n: float) -> float:
-    """Φ⁻¹(below/n), by Newton's steps on log Φ, which is concave, so they cannot overshoot."""
-    chance = min(below, n - below) / n
-    if chance == 0.5:
-        return 0.0
-    x = -math.sqrt(-2 * math.log(2 * chance))
-    for _ in range(8):
-        reached = cdf(x)
-        x += math.log(chance / reached) * reached / math.exp(log_density(x))
-    return x if below < n - below else -x
+def _thresholds(margin: Margin, n: Floats) -> tuple[Floats, Floats]:
+    """Each table's thresholds from -inf to inf, one table after another; each level's mean latent
+    value."""
+    rows = n[margin.table]
+    below = margin.totals.cumsum() - (n.cumsum() - n)[margin.table]
+    above = rows - below
+    upper = np.where(below <= above, 1, -1) * ndtri(np.minimum(below, above) / rows)
+    cuts, place = np.full(upper.size + n.size, -np.inf), np.arange(upper.size) + margin.table
+    cuts[place + 1] = upper
+    density = np.exp(-0.5 * cuts * cuts) / math.sqrt(2 * math.pi)
+    return cuts, (density[place] - density[place + 1]) * rows / margin.totals
 
 
-@kernel
 def thresholds_and_scores(totals: Floats) -> tuple[Floats, Floats]:
     """The thresholds of levels with these counts, and each level's mean latent value."""
-    n, below = totals.sum(), 0.0
-    cuts, scores = np.empty(totals.size + 1), np.empty(totals.size)
-    cuts[0] = -np.inf
-    for level in range(totals.size):
-        below += totals[level]
-        cuts[level + 1] = _quantile(below, n) if below < n else np.inf
-        drop = math.exp(log_density(cuts[level])) - math.exp(log_density(cuts[level + 1]))
-        scores[level] = drop * n / totals[level]
-    return cuts, scores
+    table = np.zeros(totals.size, np.int64)
+    margin = Margin(totals, table, np.array([totals.size]), table[:0])
+    return _thresholds(margin, totals.sum(keepdims=True))
 
 
-@step
-def _shape(scores: Floats, levels: Rows, counts: Floats) -> tuple[float, float, float]:
-    n = second = third = fourth = 0.0
-    for cell in range(counts.size):
-        score, count = scores[levels[cell]], counts[cell]
-        n, second = n + count, second + count * score**2
-        third, fourth = third + count * score**3, fourth + count * score**4
-    return second / n, third / second * math.sqrt(n / second), n * fourth / second**2 - 3
+def _shapes(margin: Margin, scores: Floats, n: Floats) -> tuple[Floats, Floats]:
+    """The scores' variance; and their skewness, their excess kurtosis and the share of ties."""
+    squares = scores * scores
+    second, third, fourth = (
+        margin.by_table(margin.totals * power) / n
+        for power in (squares, squares * scores, squares * squares)
+    )
+    ties = margin.by_table(margin.totals * margin.totals * margin.totals) / n**3
+    return second, np.array([third / second**1.5, fourth / second**2 - 3, ties])
 
 
-@step
-def _ties(totals: Floats) -> float:
-    cubes, n = 0.0, totals.sum()
-    for total in totals:
-        cubes += (total / n) ** 3
-    return cubes
+def _fit(tables: Tables, measured: Floats | None, fitted: Mask, reach: float) -> Floats:
+    """With `measured` values, each cell is one row, and has a row of the table to itself."""
+    rows, columns, n = tables.rows, tables.columns, tables.n
+    x, x_scores = _thresholds(rows, n) if measured is None else (measured, measured)
+    y, y_scores = _thresholds(columns, n)
+    fits = np.full((FIT_SIZE, n.size), np.nan)
+    x_variance, fits[X_SKEW : X_TIES + 1] = _shapes(rows, x_scores, n)
+    y_variance, fits[Y_SKEW : Y_TIES + 1] = _shapes(columns, y_scores, n)
+    products = tables.counts * x_scores[rows.of_cell] * y_scores[columns.of_cell]
+    covariance, variances = tables.by_table(products) / n, x_variance * y_variance
+    fits[SCORE] = np.clip(covariance / np.sqrt(variances), -1.0, 1.0)
 
-
-@step
-def _fit(seen: Observed, x_scores: Floats, y_scores: Floats, reach: float, out: Floats) -> None:
-    x_variance, out[X_SKEW], out[X_KURTOSIS] = _shape(x_scores, seen.row, seen.counts)
-    y_variance, out[Y_SKEW], out[Y_KURTOSIS] = _shape(y_scores, seen.column, seen.counts)
-    covariance = 0.0
-    for cell in range(seen.counts.size):
-        covariance += seen.counts[cell] * x_scores[seen.row[cell]] * y_scores[seen.column[cell]]
-    covariance /= seen.counts.sum()
-    out[SCORE] = min(max(covariance / math.sqrt(x_variance * y_variance), -1.0), 1.0)
-    z = peak(seen, covariance / (x_variance * y_variance))
-    out[RHO] = math.tanh(z)
+    # Each table has one more threshold than levels.
+    row = rows.of_cell + tables.table * (measured is None)
+    seen = Observed(tables, row, columns.of_cell + tables.table, x, y, measured is not None)
+    z = peak(seen, np.where(fitted, covariance / variances, np.nan))
+    fits[RHO] = np.tanh(z)
     if not math.isnan(reach):
-        low, high = limits(seen, z, reach) if reach else (z, z)
-        out[LOW], out[HIGH] = math.tanh(low), math.tanh(high)
+        fits[LOW : HIGH + 1] = np.tanh(limits(seen, z, reach) if reach else z)
+    fits[:, ~fitted] = np.nan
+    return fits.T
 
 
-@kernel
+@np.errstate(all="ignore")  # thresholds end at infinity, and a constant column has no variance
 def fit_tables(cells: Cells, reach: float) -> Floats:
     """(tables, FIT_SIZE). `reach` is the normal score of a confidence limit, or NaN for none."""
-    fits = np.full((cells.starts.size - 1, FIT_SIZE), np.nan)
-    for place in range(len(fits)):
-        table = table_at(cells, place)
-        if min(table.row_totals.size, table.column_totals.size) > 1:
-            x, x_scores = thresholds_and_scores(table.row_totals)
-            y, y_scores = thresholds_and_scores(table.column_totals)
-            seen = Observed(table.row, table.column, table.counts, x, y, np.bool_(False))
-            _fit(seen, x_scores, y_scores, reach, fits[place])
-            fits[place, X_TIES] = _ties(table.row_totals)
-            fits[place, Y_TIES] = _ties(table.column_totals)
-    return fits
+    tables = with_totals(cells)
+    return _fit(tables, None, tables.vary, reach)
 
 
-@kernel
+@np.errstate(all="ignore")
 def fit_serial(units: Floats, codes: Rows, ix: Ints, iy: Ints, reach: float) -> Floats:
     """The same for centred unit vectors x against gap-free levels y."""
-    n, fits = units.shape[1], np.full((ix.size, FIT_SIZE), np.nan)
-    each_row, ones = np.arange(n).astype(np.int32), np.ones(n)
-    for pair in range(ix.size):
-        levels, values = codes[iy[pair]], units[ix[pair]] * math.sqrt(n - 1)
-        totals = np.zeros(levels.max() + 1)
-        for level in levels:
-            totals[level] += 1
-        if totals.size > 1 and values.any():
-            y, y_scores = thresholds_and_scores(totals)
-            seen = Observed(each_row, levels, ones, values, y, np.bool_(True))
-            _fit(seen, values, y_scores, reach, fits[pair])
-            fits[pair, X_TIES], fits[pair, Y_TIES] = 0.0, _ties(totals)
+    n, values = units.shape[1], units[ix]
+    table, ones = np.arange(ix.size).repeat(n), np.ones(values.size)
+    rows = Margin(ones, table, np.full(ix.size, n), np.arange(values.size))
+    columns = margin_of(codes[iy].ravel(), None, table, ix.size)
+    tables = Tables(rows.starts, ones, table, rows, columns, np.full(ix.size, float(n)))
+    fitted = (columns.sizes > 1) & values.any(axis=1)
+    fits = _fit(tables, values.ravel() * math.sqrt(n - 1), fitted, reach)
+    fits[fitted, X_TIES] = 0.0
     return fits
 
 
-@kernel
 def shared_levels(x: Floats, y: Floats, ix: Ints, iy: Ints, most: Ints) -> Ints:
     """How many values x has on each pair's complete rows, counting no further than `most` + 1."""
-    found, seen = np.zeros(ix.size, np.int64), np.empty(most.max() + 1)
+    found = np.empty(ix.size, np.int64)
+    _count_values(x, y, ix, iy, most, np.empty(most.max() + 1), found)
+    return found
+
+
+@kernel
+def _count_values(
+    x: Floats, y: Floats, ix: Ints, iy: Ints, most: Ints, seen: Floats, found: Ints
+) -> None:
     for pair in range(ix.size):
+        count = 0
         for row in range(x.shape[1]):
             value, place = x[ix[pair], row], 0
-            if np.isnan(value) or np.isnan(y[iy[pair], row]):
+            if math.isnan(value) or math.isnan(y[iy[pair], row]):
                 continue
-            while place < found[pair] and seen[place] != value:
+            while place < count and seen[place] != value:
                 place += 1
             seen[place] = value
-            found[pair] = most[pair] + 1 if np.isinf(value) else max(found[pair], place + 1)
-            if found[pair] > most[pair]:
+            count = most[pair] + 1 if math.isinf(value) else count + (place == count)
+            if count > most[pair]:
                 break
-    return found
+        found[pair] = count

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from assoc_accessor.kernels.arrays import Floats
 from assoc_accessor.kernels.compiling import step
 
 _LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
@@ -13,6 +14,7 @@ _RULE_6, _RULE_12, _RULE_20 = (
     (np.array(np.polynomial.legendre.leggauss(points)) + np.array([[1], [0]])) / 2
     for points in (6, 12, 20)
 )
+RULE_SIZE = _RULE_20.shape[1]
 _NEAR_ONE = 0.925  # here, and at 0.3 and 0.75, Genz (2004) changes rule to keep 15 digits
 _FAR = 40.0  # stands for infinity
 _NEGLIGIBLE = 40.0  # a fall in the logarithm
@@ -58,14 +60,14 @@ def log_joint_density(h: float, k: float, rho: float) -> float:
 @step
 def _short_of_one(h: float, k: float, rho: float) -> float:
     """Φ₂(h, k; 1) − Φ₂(h, k; ρ), for ρ near 1: Drezner & Wesolowsky's series, and its remainder."""
-    left, apart, product = (1 - rho) * (1 + rho), (h - k) ** 2, h * k
+    left, apart, product = (1 - rho) * (1 + rho), (h - k) * (h - k), h * k
     root, c, d = math.sqrt(left), (4 - product) / 8, (12 - product) / 16
-    series = 1 - c * (apart - left) * (1 - d * apart / 5) / 3 + c * d * left**2 / 5
+    series = 1 - c * (apart - left) * (1 - d * apart / 5) / 3 + c * d * left * left / 5
     total = root * math.exp(-(apart / left + product) / 2) * series
     tail = math.exp(-product / 2) * math.sqrt(2 * math.pi * apart) * cdf(-math.sqrt(apart) / root)
     total -= tail * (1 - c * apart * (1 - d * apart / 5) / 3)
     for point in range(_RULE_20.shape[1]):
-        square = left * _RULE_20[0, point] ** 2
+        square = left * _RULE_20[0, point] * _RULE_20[0, point]
         r = math.sqrt(1 - square)
         exact = math.exp(-product * (1 - r) / (2 * (1 + r))) / r
         rest = exact - (1 + c * square * (1 + d * square))
@@ -74,19 +76,19 @@ def _short_of_one(h: float, k: float, rho: float) -> float:
 
 
 @step
-def plackett_rule(rho: float) -> np.ndarray:
-    """(3, points): sines, 1/cos² and weights that integrate the density from 0 to ρ."""
+def fill_plackett_rule(rho: float, out: Floats) -> int:
+    """Sines, 1/cos² and weights that integrate the density from 0 to ρ. Returns how many."""
     rule = _RULE_6 if abs(rho) < 0.3 else _RULE_12 if abs(rho) < 0.75 else _RULE_20
-    angle, scaled = math.asin(rho), np.empty((3, rule.shape[1]))
+    angle = math.asin(rho)
     for point in range(rule.shape[1]):
         sine = math.sin(angle * rule[0, point])
-        scaled[0, point], scaled[1, point] = sine, 1 / (1 - sine * sine)
-        scaled[2, point] = angle * rule[1, point] / (2 * math.pi)
-    return scaled
+        out[point, 0], out[point, 1] = sine, 1 / (1 - sine * sine)
+        out[point, 2] = angle * rule[1, point] / (2 * math.pi)
+    return rule.shape[1]
 
 
 @step
-def joint_cdf(h: float, k: float, rho: float, rule: np.ndarray) -> float:
+def joint_cdf(h: float, k: float, rho: float, rule: Floats, points: int) -> float:
     if math.isinf(h) or math.isinf(k):
         return cdf(min(h, k))
     if rho > _NEAR_ONE:
@@ -94,8 +96,8 @@ def joint_cdf(h: float, k: float, rho: float, rule: np.ndarray) -> float:
     if rho < -_NEAR_ONE:
         return max(cdf(h) - cdf(-k), 0.0) + _short_of_one(h, -k, -rho)
     total, half_squares = cdf(h) * cdf(k), (h * h + k * k) / 2
-    for point in range(rule.shape[1]):
-        total += rule[2, point] * math.exp((rule[0, point] * h * k - half_squares) * rule[1, point])
+    for point in range(points):
+        total += rule[point, 2] * math.exp((rule[point, 0] * h * k - half_squares) * rule[point, 1])
     return total
 
 

@@ -7,8 +7,7 @@ import pytest
 from scipy import stats
 
 import assoc_accessor as aa
-from assoc_accessor.inference.tables.cells import Table
-from assoc_accessor.kernels.compiling import kernel
+from assoc_accessor.inference.tables.totals import Table
 from assoc_accessor.methods.shared.categories.evidence import pvalue_bound
 from benchmarks.calibration.categories import against_permutations, coverage, size
 from tests.methods.categories import naive
@@ -82,20 +81,15 @@ def test_the_default_follows_a_long_permutation_test(method, margins, n):
     assert 1 / 2 < ratios.min() <= ratios.max() < 2
 
 
-@kernel
-def _bound(table, by_row, by_column, ordered):
-    return pvalue_bound(table, by_row, by_column, ordered)
-
-
 @pytest.mark.parametrize("ordered", [False, True])
 def test_the_bound_is_a_valid_p_value_at_every_depth(ordered):
     margins = np.array([5.0, 8, 17]), np.array([9.0, 7, 14])
     tables = np.array(list(every_table(*(totals.astype(int) for totals in margins))))
     bounds = []
     for counts in tables:
-        row, column = (codes.astype(np.int32) for codes in counts.nonzero())
+        row, column = counts.nonzero()
         table = Table(row, column, counts[row, column].astype(float), *margins, 30.0)
-        bounds.append(_bound(table, *map(np.argsort, margins), ordered))
+        bounds.append(pvalue_bound(table, *map(np.argsort, margins), ordered))
     order = np.argsort(bounds)
     reached = stats.random_table(*margins).pmf(tables)[order].cumsum()
     assert (reached <= np.array(bounds)[order] * (1 + 1e-9)).all()

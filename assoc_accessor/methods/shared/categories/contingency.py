@@ -12,15 +12,13 @@ from assoc_accessor.inference.tables.cells import (
     on_shuffled_tables,
     on_tables,
     prepare_levels,
-    table_at,
 )
+from assoc_accessor.inference.tables.totals import Tables, with_totals
 from assoc_accessor.kernels.arrays import Floats, Rows
-from assoc_accessor.kernels.compiling import kernel
 from assoc_accessor.methods.protocols import FromCounts, SkipsGaps
 from assoc_accessor.methods.shared.categories.projections import (
-    PROJECTION_SIZE,
     Projection,
-    fill_group_projection,
+    group_projection,
     trace_law,
 )
 from assoc_accessor.methods.shared.categories.shares import ESTIMATES, TESTED, Share
@@ -48,31 +46,15 @@ class Margins(NamedTuple):
         return self.law[3] / np.sqrt(self.law[1])
 
 
-@kernel
-def _survey(cells: Cells) -> tuple[Floats, Floats]:
-    size = cells.starts.size - 1
-    projections, totals = np.empty((2, size, PROJECTION_SIZE)), np.full((3, size), np.nan)
-    for place in range(size):
-        table = table_at(cells, place)
-        totals[0, place] = table.n
-        if min(table.row_totals.size, table.column_totals.size) < 2:
-            projections[:, place] = np.nan
-            continue
-        fill_group_projection(table.row_totals, table.n, projections[0, place])
-        fill_group_projection(table.column_totals, table.n, projections[1, place])
-        if table.row_totals.size == table.column_totals.size == 2:
-            totals[1, place], totals[2, place] = table.row_totals.min(), table.column_totals.min()
-    return projections, totals
-
-
-def margins_of(cells: Cells) -> Margins:
-    projections, totals = _survey(cells)
-    x, y = (Projection(*side.T) for side in projections)
-    return Margins(totals[0], x.rank + 1, y.rank + 1, trace_law(x, y, totals[0]), totals[1:])
+def margins_of(tables: Tables) -> Margins:
+    sides, n = (tables.rows, tables.columns), tables.n
+    x, y = (Projection(*np.where(tables.vary, group_projection(side, n), np.nan)) for side in sides)
+    totals = np.where((x.rank == 1) & (y.rank == 1), [side.smallest() for side in sides], np.nan)
+    return Margins(n, x.rank + 1, y.rank + 1, trace_law(x, y, n), totals)
 
 
 def table_estimator(
-    name: str, describe: Callable[[Cells], Share], shares: Callable[[Cells], Floats]
+    name: str, describe: Callable[[Cells], Share], shares: Callable[[Tables], Floats]
 ) -> Estimator:
     """From what gives all the estimates of some tables, and what gives their shares alone."""
 
@@ -80,7 +62,8 @@ def table_estimator(
         return on_tables(batch, lambda cells, _: np.array(describe(cells)))
 
     def permuted(batch: Batch, rows: Rows) -> Floats:
-        return np.repeat(on_shuffled_tables(batch, rows, shares)[None], 2, axis=0)
+        drawn = on_shuffled_tables(batch, rows, lambda cells: shares(with_totals(cells)))
+        return np.repeat(drawn[None], 2, axis=0)
 
     return Estimator(
         prepare=prepare_levels,

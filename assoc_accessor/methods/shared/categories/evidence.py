@@ -8,112 +8,66 @@ Each Q here fills the lines in turn, from the smallest, near the shares of the r
 import math
 
 import numpy as np
+from scipy.special import gammaln, xlogy
 
-from assoc_accessor.inference.tables.cells import Table
-from assoc_accessor.kernels.arrays import Ints, Rows
-from assoc_accessor.kernels.compiling import step
+from assoc_accessor.inference.tables.totals import Table
+from assoc_accessor.kernels.arrays import Floats, Ints
 
 # Each Q has one strength of dependence. These run from total to the faintest that n rows can show,
 # a factor of 2 apart in size, which costs less than a finer grid would.
-_LEAST_PRIOR_ROWS, _PRIOR_STEP = 0.125, 4.0
-_STEEPEST_TILT = 16.0
+_PRIORS = 0.125 * 4.0 ** np.arange(32)  # rows
+_SCALES = 16.0 / 2.0 ** np.arange(32)
 _TILTS = np.linspace(-2.0, 2.0, 9)  # in standard deviations of a normal prior
 _TILT_WEIGHTS = -(_TILTS**2) / 2 - np.log(np.exp(-(_TILTS**2) / 2).sum())
 
 
-@step
-def _log_sum(a: float, b: float) -> float:
-    return max(a, b) + math.log1p(math.exp(-abs(a - b)))
+def _log_mean(logs: Floats) -> float:
+    return float(np.logaddexp.reduce(logs)) - math.log(logs.size)
 
 
-@step
-def _log_rising(start: float, steps: float) -> float:
-    return math.log(start) if steps == 1 else math.lgamma(start + steps) - math.lgamma(start)
+def _log_constant(table: Table, last_line: int) -> float:
+    """The last line takes what is left, in any order; P gives each order of the rows alike."""
+    orders = gammaln(table.counts[table.row == last_line] + 1).sum()
+    orders -= math.lgamma(table.row_totals[last_line] + 1)
+    return float(orders - gammaln(table.column_totals + 1).sum() + math.lgamma(table.n + 1))
 
 
-@step
-def _in_turn(line: Rows, order: Ints) -> Ints:
-    """The cells, with their lines in this order."""
-    turn, of_cell = np.empty(order.size), np.empty(line.size)
-    for place in range(order.size):
-        turn[order[place]] = place
-    for cell in range(line.size):
-        of_cell[cell] = turn[line[cell]]
-    return np.argsort(of_cell, kind="mergesort")
-
-
-@step
-def _log_chance(table: Table) -> float:
-    """Of one order of the rows that gives this table."""
-    chance = -math.lgamma(table.n + 1)
-    for total in table.column_totals:
-        chance += math.lgamma(total + 1)
-    return chance
-
-
-@step
 def _clumped(table: Table, order: Ints) -> float:
-    """The log ratio if each line has shares of its own, from a Dirichlet law."""
-    cells, mean, priors, prior = _in_turn(table.row, order), -np.inf, 0, _LEAST_PRIOR_ROWS
-    while prior < table.n:
-        left, pool, at, chance = table.column_totals.copy(), table.n, 0, 0.0
-        for line in order[:-1]:
-            while table.row[cells[at]] == line:
-                column, count = table.column[cells[at]], table.counts[cells[at]]
-                chance += _log_rising(prior * left[column] / pool, count)
-                left[column], at = left[column] - count, at + 1
-            chance -= _log_rising(prior, table.row_totals[line])
-            pool -= table.row_totals[line]
-        mean, priors, prior = _log_sum(mean, chance), priors + 1, prior * _PRIOR_STEP
-    return mean - math.log(priors) + _log_last_line(table, order[-1]) - _log_chance(table)
+    """The log ratio if each line has shares of its own, from a Dirichlet distribution."""
+    sizes, turns = table.row_totals[order], order.argsort()[table.row]
+    cells = (table.column * order.size + turns).argsort()
+    turns, counts = turns[cells], table.counts[cells]
+    # What is left of its column, and of all the rows, when a cell's turn comes.
+    left = table.column_totals.cumsum()[table.column[cells]] - counts.cumsum() + counts
+    pool = (table.n - sizes.cumsum() + sizes)[turns]
+    filled = turns < order.size - 1
+
+    priors = _PRIORS[table.n > _PRIORS, None]
+    weights = priors * left[filled] / pool[filled]
+    chances = (gammaln(weights + counts[filled]) - gammaln(weights)).sum(axis=1)
+    chances -= (gammaln(priors + sizes[:-1]) - gammaln(priors)).sum(axis=1)
+    return _log_mean(chances) + _log_constant(table, order[-1])
 
 
-@step
-def _log_last_line(table: Table, line: int) -> float:
-    """It takes what is left, in any order."""
-    chance = -math.lgamma(table.row_totals[line] + 1)
-    for cell in range(table.counts.size):
-        chance += math.lgamma(table.counts[cell] + 1) if table.row[cell] == line else 0.0
-    return chance
-
-
-@step
 def _shifted(table: Table, order: Ints) -> float:
     """The log ratio if each line leans towards the high or the low ranks of ordered columns."""
-    ranks, passed = np.empty(table.column_totals.size), 0.0
-    for column, total in enumerate(table.column_totals):
-        ranks[column], passed = (passed + total / 2) / table.n - 0.5, passed + total
-    cells, mean, scales, scale = _in_turn(table.row, order), -np.inf, 0, _STEEPEST_TILT
-    odds = np.empty((_TILTS.size, ranks.size))
-    while scale * math.sqrt(table.n) > _STEEPEST_TILT / 2:
-        for tilt in range(_TILTS.size):
-            for column in range(ranks.size):
-                odds[tilt, column] = math.exp(scale * _TILTS[tilt] * ranks[column])
-        left, at, chance = table.column_totals.copy(), 0, 0.0
-        for line in order[:-1]:
-            first, rank_sum, own = at, 0.0, -np.inf
-            while table.row[cells[at]] == line:
-                column, count = table.column[cells[at]], table.counts[cells[at]]
-                chance += count * math.log(left[column])
-                rank_sum, at = rank_sum + count * ranks[column], at + 1
-            for tilt in range(_TILTS.size):
-                whole = 0.0
-                for column in range(ranks.size):
-                    whole += left[column] * odds[tilt, column]
-                lean = scale * _TILTS[tilt] * rank_sum - table.row_totals[line] * math.log(whole)
-                own = _log_sum(own, _TILT_WEIGHTS[tilt] + lean)
-            chance += own
-            for cell in cells[first:at]:
-                left[table.column[cell]] -= table.counts[cell]
-        mean, scales, scale = _log_sum(mean, chance), scales + 1, scale / 2
-    return mean - math.log(scales) + _log_last_line(table, order[-1]) - _log_chance(table)
+    totals, counts = table.column_totals, np.zeros((order.size, table.column_totals.size))
+    counts[table.row, table.column] = table.counts
+    counts = counts[order[:-1]]
+    left = totals - counts.cumsum(axis=0) + counts
+    ranks = (totals.cumsum() - totals / 2) / table.n - 0.5
+
+    scales = _SCALES[_SCALES * math.sqrt(table.n) > _SCALES[0] / 2]
+    log_odds = scales[:, None, None] * _TILTS[:, None] * ranks  # (scales, tilts, columns)
+    leans = log_odds @ counts.T - table.row_totals[order[:-1]] * np.log(np.exp(log_odds) @ left.T)
+    chances = np.logaddexp.reduce(leans + _TILT_WEIGHTS[:, None], axis=1).sum(axis=1)
+    return _log_mean(chances) + float(xlogy(counts, left).sum()) + _log_constant(table, order[-1])
 
 
-@step
 def pvalue_bound(table: Table, by_row: Ints, by_column: Ints, ordered: bool) -> float:
     """Given the orders that sort the totals, and whether y's levels have an order of their own."""
     turned = Table(
         table.column, table.row, table.counts, table.column_totals, table.row_totals, table.n
     )
     other = _shifted(table, by_row) if ordered else _clumped(turned, by_column)
-    return math.exp(min(math.log(2) - _log_sum(_clumped(table, by_row), other), 0.0))
+    return math.exp(min(-_log_mean(np.array([_clumped(table, by_row), other])), 0.0))

@@ -23,46 +23,45 @@ _POWERS = (0.2, 2.0)  # χ² itself needs 1/3; beyond these the expansion for th
 @step
 def _score(observed: float, truth: float, law: Floats) -> float:
     """The normal score of a share, by the power transform of Jensen & Solomon (1972)."""
-    left, power = 1 - truth, int(law[4])
-    spread = law[3] * left**power
-    signal, slope = 4 * truth * spread, 4 * law[3] * left ** (power - 1) * (left - power * truth)
-    mean, variance = truth + law[0] * left, law[1] * left**2 + signal
-    third = law[2] * left**3 + 1.5 * signal * slope
-    h = min(max(1 - mean * third / (3 * variance**2), _POWERS[0]), _POWERS[1])
-    relative = variance / mean**2
+    left, power = 1 - truth, law[4]
+    spread = 4 * law[3] * (left if power == 2 else 1.0)
+    signal, slope = truth * spread * left, spread * (left - power * truth)
+    mean, variance = truth + law[0] * left, law[1] * left * left + signal
+    third = law[2] * left * left * left + 1.5 * signal * slope
+    h = min(max(1 - mean * third / (3 * variance * variance), _POWERS[0]), _POWERS[1])
+    relative = variance / (mean * mean)
     return ((observed / mean) ** h - 1 - relative * h * (h - 1) / 2) / (h * math.sqrt(relative))
 
 
-@step
-def _solve(observed: float, score: float, law: Floats) -> float:
-    """The population value at which the observed share has this score."""
-    low, high = 0.0, 1 - 1e-9  # of the share's root
-    at_low, at_high = _score(observed, 0.0, law), _score(observed, high**2, law)
-    if not at_low > score:
-        return 0.0
-    if not at_high < score:
-        return 1.0
-    for _ in range(_HALVINGS):
-        middle = (low + high) / 2
-        found = _score(observed, middle**2, law)
-        if found > score:
-            low, at_low = middle, found
-        else:
-            high, at_high = middle, found
-    return (low + (high - low) * (at_low - score) / (at_low - at_high)) ** 2
-
-
 @kernel
+def _fill_roots(observed: Floats, score: float, laws: Floats, roots: Floats) -> None:
+    """The roots of the population values at which the observed shares have this score."""
+    for pair in range(roots.size):
+        share, law = observed[pair], laws[pair]
+        low, high = 0.0, 1 - 1e-9
+        at_low, at_high = _score(share, low, law), _score(share, high * high, law)
+        if not at_low > score > at_high:
+            roots[pair] = at_low > score
+            continue
+        for _ in range(_HALVINGS):
+            middle = (low + high) / 2
+            found = _score(share, middle * middle, law)
+            if found > score:
+                low, at_low = middle, found
+            else:
+                high, at_high = middle, found
+        roots[pair] = low + (high - low) * (at_low - score) / (at_low - at_high)
+
+
+@np.errstate(invalid="ignore")
 def _limits(share: Floats, excess: Floats, laws: Floats, n: Ints, score: float) -> Floats:
-    limits = np.empty((2, share.size))
-    for pair in range(share.size):
-        law = laws[pair]
-        law[3] /= n[pair]
-        # A share far below its null mean is luck, not proof that the population's is exactly 0.
-        not_lucky = max(share[pair], law[0] - math.sqrt(law[1]), law[0] / 4)
-        limits[0, pair] = _solve(max(share[pair] - max(excess[pair], 0.0), 0.0), score, law)
-        limits[1, pair] = _solve(not_lucky, -score, law)
-    return limits
+    laws[:, 3] /= n
+    # A share far below its null mean is luck, not proof that the population's is exactly 0.
+    not_lucky = np.fmax(share, np.fmax(laws[:, 0] - np.sqrt(laws[:, 1]), laws[:, 0] / 4))
+    roots = np.empty((2, share.size))
+    _fill_roots(np.maximum(share - np.maximum(excess, 0.0), 0.0), score, laws, roots[0])
+    _fill_roots(not_lucky, -score, laws, roots[1])
+    return roots * roots
 
 
 def _design_effect(batch: Batch) -> Floats:

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from assoc_accessor.inference.tables.totals import Margin
 from assoc_accessor.kernels.arrays import Floats
-from assoc_accessor.kernels.compiling import step
 from assoc_accessor.methods.shared.gram.pearson3 import FEWEST_ROWS, Terms, null_moments
 
 
@@ -24,33 +24,27 @@ class Projection(NamedTuple):
     largest_leverage: Floats
 
 
-PROJECTION_SIZE = len(Projection._fields)
+@np.errstate(divide="ignore", invalid="ignore")  # a table may have no rows
+def group_projection(groups: Margin, n: Floats) -> Projection:
+    """Onto the levels of each table."""
+    sizes, rows, rank = groups.totals, n[groups.table], groups.sizes.astype(np.float64) - 1
+    leverage = 1 / sizes - 1 / rows
+    squares = sizes * leverage * leverage
+    cubes = squares * leverage
+    square = groups.by_table(squares)
+    entry_cube = groups.by_table(sizes * cubes) - groups.by_table(sizes * (rows - sizes)) / n**3
+    largest = 1 / groups.smallest() - 1 / n
+    return Projection(
+        rank, square, groups.by_table(cubes), square - rank * rank / n, entry_cube, largest
+    )
 
 
-@step
-def fill_group_projection(sizes: Floats, n: float, out: Floats) -> None:
-    """The `Projection` onto groups of these sizes, none of them empty."""
-    square = cube = entries = apart = largest = 0.0
-    for size in sizes:
-        leverage = 1 / size - 1 / n
-        square += size * leverage**2
-        cube += size * leverage**3
-        entries += size * size * leverage**3
-        apart += size * (n - size)
-        largest = max(largest, leverage)
-    out[0], out[1], out[2] = sizes.size - 1, square, cube
-    out[3], out[4], out[5] = square - (sizes.size - 1) ** 2 / n, entries - apart / n**3, largest
-
-
-@step
-def fill_line_projection(unit: Floats, out: Floats) -> None:
-    """The `Projection` onto a centred unit vector."""
-    third = fourth = sixth = largest = 0.0
-    for value in unit:
-        square = value * value
-        third, fourth, sixth = third + square * value, fourth + square**2, sixth + square**3
-        largest = max(largest, square)
-    out[0], out[1], out[2], out[3], out[4], out[5] = 1.0, fourth, sixth, third**2, third**2, largest
+def line_projection(units: Floats) -> Projection:
+    """Onto each row of centred unit vectors."""
+    leverage = units * units
+    square, third = np.vecdot(leverage, leverage), np.vecdot(leverage, units)
+    cube, largest = np.vecdot(leverage * leverage, leverage), leverage.max(axis=1, initial=0.0)
+    return Projection(np.ones(len(units)), square, cube, third**2, third**2, largest)
 
 
 def _terms(p: Projection, n: Floats) -> Terms:

@@ -5,16 +5,24 @@ products. So tables are summed or drawn plainly, and a bound takes over where no
 """
 
 import math
+from collections.abc import Callable
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
-from assoc_accessor.inference.tables.cells import Cells, Table, table_at
+from assoc_accessor.inference.tables.cells import Cells
+from assoc_accessor.inference.tables.counts import log_factorials
+from assoc_accessor.inference.tables.totals import Table, with_totals
 from assoc_accessor.kernels.arrays import Floats, Ints, Mask, Rows
 from assoc_accessor.kernels.compiling import inner_step, kernel, step
-from assoc_accessor.kernels.counts.drawing import draw_table, fill_least_from, most_tables
-from assoc_accessor.kernels.counts.table import Margin
-from assoc_accessor.kernels.draws import GAMMA, below, scramble
+from assoc_accessor.kernels.counts.drawing import (
+    draw_table,
+    fill_next_table,
+    log_cell_orders,
+    most_tables,
+)
+from assoc_accessor.kernels.draws import GAMMA, below, scramble, scramble_each
 from assoc_accessor.methods.shared.categories.evidence import pvalue_bound
 
 CHI2, G, BETWEEN = range(3)
@@ -32,11 +40,12 @@ _COUNT_LOG_COUNT = np.arange(256) * np.log(np.arange(256).clip(1))
 
 
 class _Shuffle(NamedTuple):
-    """All that the law depends on. The largest line comes last, and takes the rows left over."""
+    """All that the null distribution depends on. The largest line comes last."""
 
     kind: int
-    lines: Margin
-    columns: Margin  # its scores are 1/size for χ², and y's centred values for η²
+    lines: Ints
+    columns: Ints
+    scores: Floats  # of the columns: 1/size for χ², and y's centred values for η²
 
 
 @inner_step
@@ -48,156 +57,189 @@ def _cell_term(kind: int, count: int, score: float) -> float:
 
 
 @inner_step
-def _line_term(kind: int, cells: float, size: float) -> float:
+def _line_term(kind: int, cells: float, size: int) -> float:
     return cells if kind == G else cells / size * (cells if kind == BETWEEN else 1.0)
 
 
-@step
 def _observed(kind: int, table: Table, scores: Floats) -> float:
     """A sum that rises and falls with the statistic among tables with these margins."""
-    lines, total = np.zeros(table.row_totals.size), 0.0
-    for cell in range(table.counts.size):
-        count = int(table.counts[cell])
-        lines[table.row[cell]] += _cell_term(kind, count, scores[table.column[cell]])
-    for line in range(lines.size):
-        total += _line_term(kind, lines[line], table.row_totals[line])
-    return total
+    if kind == G:
+        return float(table.counts @ np.log(table.counts))
+    terms = table.counts * scores[table.column]
+    if kind == CHI2:
+        return float(terms @ (table.counts / table.row_totals[table.row]))
+    lines = np.bincount(table.row, terms)
+    return float(lines @ (lines / table.row_totals))
 
 
 @step
-def _of_counts(law: _Shuffle, counts: Ints) -> float:
+def _of_counts(kind: int, a: Ints, scores: Floats, counts: Floats) -> float:
     total = 0.0
-    for line in range(counts.shape[0]):
+    for line in range(a.size):
         cells = 0.0
-        for column in range(counts.shape[1]):
-            cells += _cell_term(law.kind, counts[line, column], law.columns.scores[column])
-        total += _line_term(law.kind, cells, law.lines.sizes[line])
+        for column in range(scores.size):
+            cells += _cell_term(kind, int(counts[line, column]), scores[column])
+        total += _line_term(kind, cells, a[line])
     return total
-
-
-@step
-def _by_placing_rows(law: _Shuffle, pool: Rows, tallies: Ints, state: np.uint64) -> float:
-    """One shuffle's sum, in time and memory that follow the rows rather than the cells."""
-    sizes, scores, total, start = law.lines.sizes, law.columns.scores, 0.0, 0
-    for column in range(scores.size):
-        tallies[1, column] = law.columns.sizes[column]
-    for size in sizes[:-1]:
-        for place in range(start, start + size):
-            state += GAMMA
-            own, other = np.uint64(place), np.uint64(place + below(state, pool.size - place))
-            pool[own], pool[other] = pool[other], pool[own]
-            tallies[0, np.uint32(pool[own])] += 1
-        cells, short = 0.0, size < scores.size
-        for place in range(size if short else scores.size):  # the line's rows, or else its cells
-            met = np.uint32(pool[np.uint64(start + place)] if short else place)
-            cells += _cell_term(law.kind, tallies[0, met], scores[met])
-            tallies[1, met] -= tallies[0, met]
-            tallies[0, met] = 0
-        total, start = total + _line_term(law.kind, cells, size), start + size
-    cells = 0.0
-    for column in range(scores.size):
-        cells += _cell_term(law.kind, tallies[1, column], scores[column])
-    return total + _line_term(law.kind, cells, sizes[-1])
-
-
-@step
-def _summed(law: _Shuffle, least: float) -> float:
-    a, b = law.lines, law.columns
-    counts, left = np.empty((a.sizes.size, b.sizes.size), np.int64), np.empty_like(b.sizes)
-    constant, total, start = -math.lgamma(a.n + 1), 0.0, np.int64(0)
-    for sizes in (a.sizes, b.sizes):
-        for size in sizes:
-            constant += math.lgamma(size + 1)
-    while True:
-        growing = fill_least_from(counts, a, b, start, left)
-        if _of_counts(law, counts) >= least:
-            chance = constant
-            for count in counts.ravel():
-                chance -= math.lgamma(count + 1) if count > 1 else 0.0
-            total += math.exp(chance)
-        if growing < 0:
-            return min(total, 1.0)
-        counts[growing // b.sizes.size, growing % b.sizes.size] += 1
-        start = np.int64(growing + 1)
-
-
-@step
-def _drawn(law: _Shuffle, least: float, key: np.uint64, decisive: bool) -> float:
-    """The p-value by draws, or 0 if none reaches `least`."""
-    a, b = law.lines, law.columns
-    steps, rows = _ROWS_PER_CELL * (a.sizes.size - 1) * (b.sizes.size - 1), int(a.n) - a.sizes[-1]
-    by_cells = steps < rows
-    brief = min(_DECISIVE_DRAWS, 1 + _DECISIVE_STEPS // min(steps, rows))
-    patience = brief if decisive else _MOST_DRAWS
-    shape = (a.sizes.size, b.sizes.size) if by_cells else (2, b.sizes.size)
-    counts, odds, terms = np.zeros(shape, np.int64), np.ones(shape), np.empty(a.sizes[-2] + 1)
-    pool, filled, hits = np.empty(0 if by_cells else int(a.n), np.int32), 0, 0
-    for column in range(0 if by_cells else b.sizes.size):
-        for _ in range(b.sizes[column]):
-            pool[filled], filled = column, filled + 1
-    for draw in range(1, _MOST_DRAWS + 1):
-        key += GAMMA
-        if by_cells:
-            draw_table(counts, a, b, odds, key, terms)
-        value = (
-            _of_counts(law, counts)
-            if by_cells
-            else _by_placing_rows(law, pool, counts, scramble(key))
-        )
-        hits += value >= least
-        if hits == _HITS or (draw == patience and not hits):
-            return hits / draw
-    return (hits + 1) / (_MOST_DRAWS + 1)
-
-
-@step
-def _margin(totals: Floats, scores: Floats, order: Ints) -> Margin:
-    sizes, ordered = np.empty(order.size, np.int64), np.empty(order.size)
-    for place in range(order.size):
-        sizes[place], ordered[place] = totals[order[place]], scores[order[place]]
-    return Margin(totals.sum(), sizes, ordered, np.empty((0, 0)), ordered)
-
-
-@step
-def _has_fewer_to_place(a: Margin, b: Margin) -> bool:
-    """An order of two margins that does not depend on which is x."""
-    for place in range(1, min(a.sizes.size, b.sizes.size) + 1):
-        if a.sizes[-place] != b.sizes[-place]:
-            return bool(a.sizes[-place] > b.sizes[-place])
-    return False
-
-
-@step
-def _tail(kind: int, table: Table, scores: Floats, far: bool, key: np.uint64) -> float:
-    rows, columns = table.row_totals, table.column_totals
-    by_row, by_column = np.argsort(rows, kind="mergesort"), np.argsort(columns, kind="mergesort")
-    a, b = _margin(rows, 1 / rows, by_row), _margin(columns, scores, by_column)
-    turned = kind != BETWEEN and _has_fewer_to_place(b, a)
-    law = _Shuffle(kind, b if turned else a, a if turned else b)
-    least = _observed(kind, table, scores) * (1 - _SLACK) - _SLACK**2
-    if most_tables(law.lines, law.columns) * rows.size * columns.size <= _CELLS_TO_SUM:
-        return _summed(law, least)
-    # Draws follow from the table itself, so the errors of different tables are unrelated.
-    for cell in range(table.counts.size):
-        chance = rows[table.row[cell]] * columns[table.column[cell]]
-        key += scramble(np.uint64(chance) * GAMMA + np.uint64(table.counts[cell]))
-    bound = pvalue_bound(table, by_row, by_column, kind == BETWEEN)
-    if bound < _DECISIVE and far:
-        return bound
-    pvalue = _drawn(law, least, key, bound < _DECISIVE)
-    return pvalue or min(bound, 1 / (_MOST_DRAWS + 1))
 
 
 @kernel
+def _sum_chances(
+    kind: int,
+    a: Ints,
+    b: Ints,
+    scores: Floats,
+    least: float,
+    log_margins: float,
+    log_factorial: Floats,
+    counts: Floats,
+    left: Ints,
+) -> float:
+    total, growing = 0.0, -1
+    while True:
+        growing = fill_next_table(counts, a, b, growing, left)
+        if _of_counts(kind, a, scores, counts) >= least:
+            total += math.exp(log_margins - log_cell_orders(counts, a, b, log_factorial))
+        if growing < 0:
+            return total
+
+
+def _summed(shuffle: _Shuffle, least: float) -> float:
+    a, b = shuffle.lines, shuffle.columns
+    log_factorial = log_factorials(int(a.sum()))
+    log_margins = log_factorial[a].sum() + log_factorial[b].sum() - log_factorial[-1]
+    work = np.zeros((a.size, b.size)), np.empty_like(b)
+    return min(_sum_chances(*shuffle, least, log_margins, log_factorial, *work), 1.0)
+
+
+@kernel
+def _hits_by_cells(
+    kind: int,
+    a: Ints,
+    b: Ints,
+    scores: Floats,
+    least: float,
+    key: np.uint64,
+    patience: int,
+    work: Floats,
+    terms: Floats,
+) -> tuple[int, int]:
+    """The hits and the draws, once there are enough hits or `patience` draws had none.
+
+    `work` is (2, lines, columns) ones.
+    """
+    counts, even_odds, hits, draws = work[0], work[1], 0, 0
+    while hits < _HITS and draws < (_MOST_DRAWS if hits else patience):
+        key += GAMMA
+        draw_table(counts, a, b, even_odds, key, terms)
+        hits += _of_counts(kind, a, scores, counts) >= least
+        draws += 1
+    return hits, draws
+
+
+@kernel
+def _hits_by_rows(
+    kind: int,
+    a: Ints,
+    b: Ints,
+    scores: Floats,
+    least: float,
+    key: np.uint64,
+    patience: int,
+    tallies: Ints,
+    pool: Rows,
+) -> tuple[int, int]:
+    """The same, in time and memory that follow the rows rather than the cells.
+
+    `tallies` is (2, columns) zeros, and `pool` has each row's column.
+    """
+    in_line, left, hits, draws = tallies[0], tallies[1], 0, 0
+    while hits < _HITS and draws < (_MOST_DRAWS if hits else patience):
+        key += GAMMA
+        state, total, start = scramble(key), 0.0, 0
+        for column in range(b.size):
+            left[column] = b[column]
+        for line in range(a.size - 1):
+            size = a[line]
+            for place in range(start, start + size):
+                state += GAMMA
+                own, other = np.uint64(place), np.uint64(place + below(state, pool.size - place))
+                pool[own], pool[other] = pool[other], pool[own]
+                in_line[np.uint32(pool[own])] += 1
+            cells, short = 0.0, size < b.size
+            for place in range(size if short else b.size):  # the line's rows, or else its cells
+                met = np.uint32(pool[np.uint64(start + place)] if short else place)
+                cells += _cell_term(kind, in_line[met], scores[met])
+                left[met] -= in_line[met]
+                in_line[met] = 0
+            total += _line_term(kind, cells, size)
+            start += size
+        cells = 0.0
+        for column in range(b.size):  # the last line takes the rows left over
+            cells += _cell_term(kind, left[column], scores[column])
+        hits += total + _line_term(kind, cells, a[-1]) >= least
+        draws += 1
+    return hits, draws
+
+
+def _drawn(
+    shuffle: _Shuffle, least: float, key: np.uint64, is_decisive: Callable[[], bool]
+) -> float:
+    """The p-value by draws, or 0 if none reaches `least`."""
+    a, b = shuffle.lines, shuffle.columns
+    steps, rows = _ROWS_PER_CELL * (a.size - 1) * (b.size - 1), int(a[:-1].sum())
+
+    def draw(patience: int) -> tuple[int, int]:
+        if steps < rows:
+            work, terms = np.ones((2, a.size, b.size)), np.empty(a[-2] + 1)
+            return _hits_by_cells(*shuffle, least, key, patience, work, terms)
+        tallies, pool = np.zeros((2, b.size), np.int64), np.arange(b.size, dtype=np.int32).repeat(b)
+        return _hits_by_rows(*shuffle, least, key, patience, tallies, pool)
+
+    hits, draws = draw(min(_DECISIVE_DRAWS, 1 + _DECISIVE_STEPS // min(steps, rows)))
+    if not hits and not is_decisive():
+        hits, draws = draw(_MOST_DRAWS)
+    return hits / draws if hits in (0, _HITS) else (hits + 1) / (draws + 1)
+
+
+def _tail(kind: int, table: Table, scores: Floats, far: bool, key: np.uint64) -> float:
+    by_row, by_column = (
+        table.row_totals.argsort(kind="stable"),
+        table.column_totals.argsort(kind="stable"),
+    )
+    a, b = (
+        table.row_totals[by_row].astype(np.int64),
+        table.column_totals[by_column].astype(np.int64),
+    )
+    # The side with fewer rows to place gives the lines, whichever is x.
+    if kind != BETWEEN and b[::-1].tolist() > a[::-1].tolist():
+        shuffle = _Shuffle(kind, b, a, 1 / a)
+    else:
+        shuffle = _Shuffle(kind, a, b, scores[by_column])
+    least = _observed(kind, table, scores) * (1 - _SLACK) - _SLACK**2
+    cells = a.size * b.size
+    if cells <= _CELLS_TO_SUM and float(most_tables(*shuffle[1:3])) * cells <= _CELLS_TO_SUM:
+        return _summed(shuffle, least)
+
+    bound = cache(lambda: pvalue_bound(table, by_row, by_column, kind == BETWEEN))
+    if far and bound() < _DECISIVE:
+        return bound()
+    pvalue = _drawn(shuffle, least, key, lambda: bound() < _DECISIVE)
+    return pvalue or min(bound(), 1 / (_MOST_DRAWS + 1))
+
+
 def shuffled_tails(cells: Cells, kind: int, values: Floats, far: Mask, seed: int) -> Floats:
     """Each table's p-value, given whether it is so `far` out that no draw is likely to reach it.
 
     For η², `values` holds (tables, levels) centred values of y, whose levels are all in use.
     """
-    pvalues = np.ones(far.size)
-    for place in range(far.size):
-        table = table_at(cells, place)
-        if min(table.row_totals.size, table.column_totals.size) > 1:
-            own = values[place] if kind == BETWEEN else 1 / table.column_totals
-            pvalues[place] = _tail(kind, table, own, far[place], np.uint64(seed))
+    tables, pvalues = with_totals(cells), np.ones(far.size)
+    # Draws follow from the table itself, so the errors of different tables are unrelated.
+    keys = np.full(far.size, seed, np.uint64)
+    of_cells = tables.total_products().astype(np.uint64) * GAMMA + tables.counts.astype(np.uint64)
+    np.add.at(keys, tables.table, scramble_each(of_cells))
+    for place, (table, varies) in enumerate(zip(tables.each(), tables.vary, strict=True)):
+        if varies:
+            scores = values[place] if kind == BETWEEN else 1 / table.column_totals
+            pvalues[place] = _tail(kind, table, scores, far[place], keys[place])
     return pvalues
