@@ -6,6 +6,7 @@ import pandas as pd
 
 from assoc_accessor.accessors.docstrings import MethodLike, with_shared_parameters
 from assoc_accessor.calls.pairs import array_pair
+from assoc_accessor.inputs.adapters.protocol import Call
 from assoc_accessor.inputs.options.keywords import Keywords
 from assoc_accessor.methods.registry import DEFAULT_RECORDS, MEASURES
 from assoc_accessor.results.pair import Pair
@@ -34,7 +35,7 @@ def pair(x: Any, y: Any, method: MethodLike = "pearson", **options: Unpack[Keywo
     >>> result.statistic, round(result.pvalue, 4), result.test
     (1.0, 0.0833, 'exact')
     """
-    return array_pair(x, y, method, options)
+    return array_pair(Call(method, options), x, y)
 
 
 def methods() -> pd.DataFrame:

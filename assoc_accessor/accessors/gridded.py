@@ -3,24 +3,24 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Sequence
+from types import ModuleType
 from typing import TYPE_CHECKING, Any, Unpack
 
 from assoc_accessor.accessors.docstrings import MethodLike, with_shared_parameters
 from assoc_accessor.accessors.import_hook import when_imported
-from assoc_accessor.calls.differences import field_difference
-from assoc_accessor.calls.fields import (
-    field_map,
-    teleconnections,
-    variable_maps,
-    variable_matrices,
-)
-from assoc_accessor.calls.trends import field_trend
+from assoc_accessor.inputs.adapters.protocol import Call
 from assoc_accessor.inputs.options.keywords import Keywords
-from assoc_accessor.plots.fields import draw_field
 from assoc_accessor.results.spelling import suggests_keywords
 
 if TYPE_CHECKING:
     import xarray as xr
+
+
+def _calls() -> ModuleType:
+    """This module is loaded before xarray is, and the calls need xarray."""
+    from assoc_accessor.calls import fields
+
+    return fields
 
 
 class DataArrayAccessor:
@@ -66,7 +66,7 @@ class DataArrayAccessor:
         >>> field.assoc.corr(index, "spearman").statistic.values
         array([ 0.6, -0.6])
         """
-        return field_map(self._field, other, method, dim, lags, options)
+        return _calls().field_map(Call(method, options, lags), self._field, other, dim)
 
     @with_shared_parameters
     def trend(
@@ -100,7 +100,7 @@ class DataArrayAccessor:
         >>> rain.assoc.trend("kendall").slope.item()
         2.0
         """
-        return field_trend(self._field, method, dim, options)
+        return _calls().field_trend(Call(method, options), self._field, dim)
 
     @with_shared_parameters
     def difference(
@@ -137,7 +137,7 @@ class DataArrayAccessor:
         >>> observed.assoc.difference([2, 1, 4, 3], [4, 3, 2, 1], "spearman").statistic.item()
         1.6
         """
-        return field_difference(self._field, first, second, method, dim, options)
+        return _calls().field_difference(Call(method, options), self._field, first, second, dim)
 
     @with_shared_parameters
     def matrix(
@@ -168,7 +168,7 @@ class DataArrayAccessor:
         >>> field.assoc.matrix().statistic.dims
         ('site', 'site_2')
         """
-        return teleconnections(self._field, method, dim, options)
+        return _calls().field_matrix(Call(method, options), self._field, dim)
 
 
 class DatasetAccessor:
@@ -213,7 +213,7 @@ class DatasetAccessor:
         >>> ds.assoc.corr(ds.u, "spearman").statistic.values
         array([1. , 0.6])
         """
-        return variable_maps(self._dataset, other, method, dim, lags, options)
+        return _calls().field_map(Call(method, options, lags), self._dataset, other, dim)
 
     @with_shared_parameters
     def trend(
@@ -247,7 +247,7 @@ class DatasetAccessor:
         >>> rain.to_dataset().assoc.trend("kendall").slope.item()
         2.0
         """
-        return field_trend(self._dataset, method, dim, options)
+        return _calls().field_trend(Call(method, options), self._dataset, dim)
 
     @with_shared_parameters
     def matrix(
@@ -278,7 +278,7 @@ class DatasetAccessor:
         >>> float(ds.assoc.matrix("spearman").statistic.sel(variable="u", variable_2="v"))
         0.6
         """
-        return variable_matrices(self._dataset, method, dim, options)
+        return _calls().field_matrix(Call(method, options), self._dataset, dim)
 
     @suggests_keywords
     def plot(
@@ -337,6 +337,8 @@ class DatasetAccessor:
         -------
         Axes, or a flat array of them for several panels.
         """
+        from assoc_accessor.plots.fields import draw_field
+
         looks = {"cmap": cmap, "vmax": vmax, "projection": projection, "transform": transform}
         looks |= {"levels": levels, "marks": marks}
         layout: dict[str, Any] = {"x": x, "y": y, "col": col, "col_wrap": col_wrap}

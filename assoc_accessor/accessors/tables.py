@@ -9,8 +9,8 @@ from assoc_accessor.accessors.docstrings import MethodLike, with_shared_paramete
 from assoc_accessor.accessors.import_hook import when_imported
 from assoc_accessor.calls.differences import frame_difference
 from assoc_accessor.calls.pairs import array_pair, compared, frame_pair
-from assoc_accessor.calls.tables import against_target, table_matrix, top_pairs
-from assoc_accessor.calls.trends import table_trend
+from assoc_accessor.calls.tables import against_target, table_matrix, table_trend, top_pairs
+from assoc_accessor.inputs.adapters.protocol import Call
 from assoc_accessor.inputs.options.keywords import Keywords
 from assoc_accessor.plots import matrices, scatter  # noqa: F401  (they register with `draw`)
 from assoc_accessor.plots.comparison import draw_comparison
@@ -60,7 +60,7 @@ class TableAccessor:
         a  1.0  0.6
         b  0.6  1.0
         """
-        return table_matrix(self._frame, other, method, chunks, options)
+        return table_matrix(Call(method, options), self._frame, other, chunks)
 
     @with_shared_parameters
     def corrwith(
@@ -95,7 +95,7 @@ class TableAccessor:
         >>> df.assoc.corrwith("a", "spearman")["statistic"].to_dict()
         {'b': 0.6, 'c': -1.0}
         """
-        return against_target(self._frame, target, method, options, lags)
+        return against_target(Call(method, options, lags), self._frame, target)
 
     @with_shared_parameters
     def trend(
@@ -123,7 +123,7 @@ class TableAccessor:
         >>> df.assoc.trend("kendall")["slope"].to_dict()
         {'a': 2.0}
         """
-        return table_trend(self._frame, method, dim, options)
+        return table_trend(Call(method, options), self._frame, dim)
 
     @with_shared_parameters
     def top(
@@ -161,7 +161,7 @@ class TableAccessor:
            x  y  statistic
         0  a  c       -1.0
         """
-        return top_pairs(self._frame, k, method, chunks, options)
+        return top_pairs(Call(method, options), self._frame, k, chunks)
 
     @with_shared_parameters
     def pair(
@@ -189,7 +189,7 @@ class TableAccessor:
         >>> df.assoc.pair("a", "b", "spearman").statistic
         0.6
         """
-        return frame_pair(self._frame, x, y, method, options)
+        return frame_pair(Call(method, options), self._frame, x, y)
 
     @with_shared_parameters
     def difference(
@@ -219,7 +219,7 @@ class TableAccessor:
         >>> df.assoc.difference(("a", "b"), ("a", "c"), "spearman").statistic
         1.6
         """
-        return frame_difference(self._frame, first, second, method, options)
+        return frame_difference(Call(method, options), self._frame, first, second)
 
 
 class DaskFrameAccessor(TableAccessor):
@@ -364,4 +364,4 @@ class SeriesAccessor:
         >>> pd.Series([1, 2, 3, 4]).assoc.corr(pd.Series([2, 1, 4, 3]), "spearman").statistic
         0.6
         """
-        return array_pair(self._series, other, method, options, lags)
+        return array_pair(Call(method, options, lags), self._series, other)

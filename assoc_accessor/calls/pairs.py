@@ -1,4 +1,4 @@
-"""The calls on one pair: by one method or by several, in memory or out of a dask DataFrame."""
+"""The calls on one pair: by one method or by several."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -7,27 +7,21 @@ import numpy as np
 import pandas as pd
 
 from assoc_accessor.calls.route import answer
-from assoc_accessor.design.rows import PLAIN_ROWS
-from assoc_accessor.engine.jobs import Job, Resources
+from assoc_accessor.engine.jobs import Job, LazyJob
 from assoc_accessor.engine.limits import check_rows
-from assoc_accessor.engine.plan import Plan
 from assoc_accessor.engine.reducers.collect import LonePair
 from assoc_accessor.engine.row_jobs import on_row_sets, with_removals
 from assoc_accessor.engine.tasks import is_lazy, task
 from assoc_accessor.engine.tile.blocks import prepare_block
 from assoc_accessor.inference.choices import quoted
 from assoc_accessor.inference.roles import FEW_LEVELS, Role
-from assoc_accessor.inputs.adapters.labels import places_of
-from assoc_accessor.inputs.adapters.pandas.pairs import (
-    columns_named,
-    read_arrays,
-    read_columns,
-    read_pair,
-)
+from assoc_accessor.inputs.adapters.choice import table_adapter
+from assoc_accessor.inputs.adapters.pandas.pairs import PandasPair, columns_named
 from assoc_accessor.inputs.adapters.pandas.variables import Variable
-from assoc_accessor.inputs.combinations import check_units
+from assoc_accessor.inputs.adapters.protocol import Call
 from assoc_accessor.inputs.notes import notes_of, warns_once
-from assoc_accessor.inputs.options.plans import Request, frame_request
+from assoc_accessor.inputs.options.plans import method_record
+from assoc_accessor.inputs.reader import read, read_request
 from assoc_accessor.inputs.reading import Reading
 from assoc_accessor.inputs.values.columns import NotOrderedError
 from assoc_accessor.inputs.values.nominal import are_numbers
@@ -62,10 +56,10 @@ def _on_one_set(reading: Reading[Any]) -> Reading[Any]:
     return Reading(job, tuple(variables))
 
 
-def _answer(readings: Sequence[Reading[Any]], one: Any, stacked: Any) -> Any:
+def _answer(readings: Sequence[Reading[Any]], one: Any, of_sets: Any) -> Any:
     first = readings[0]
-    if first.stack:
-        return answer(readings, stacked)
+    if first.n_sets:
+        return answer(readings, of_sets)
     if first.job.plan.options.adjust == "max":  # its draws need the schedule
         return answer(readings, one)
     if not first.schedule.takes_all_rows:
@@ -77,58 +71,17 @@ def _lone_pair(reading: Reading[Any]) -> Any:
     return _answer([reading], as_pair, set_rows)
 
 
-def array_pair(x: Any, y: Any, method: Any, keywords: Any, lags: Any = None) -> Any:
-    return _lone_pair(read_arrays(x, y, method, keywords, lags))
+def array_pair(call: Call, x: Any, y: Any) -> Any:
+    return _lone_pair(read(PandasPair, call, x, y))
 
 
-def frame_pair(frame: Any, x: Any, y: Any, method: Any, keywords: Any) -> Any:
-    if is_lazy(frame):
-        return _partitioned_pair(frame, x, y, method, keywords)
-    return _lone_pair(read_columns(frame, x, y, method, keywords))
-
-
-def _gathered_pair(
-    plan: Plan, n_jobs: int, design: Any, checks: Any, coding: str, x: Any, y: Any
-) -> Pair:
-    # The checks have said all that there is to say, and by the rows' own labels.
-    reading, _ = notes_of(read_pair, Request(plan, Resources(n_jobs), design or PLAIN_ROWS), x, y)
-    first, second = reading.labels
-    return _lone_pair(
-        reading._replace(labels=(first._replace(coding=first.coding or coding), second))
-    )
-
-
-def _scheduled_pair(
-    plan: Plan, n_jobs: int, design: Any, checks: Any, groups: Any, index: pd.Index, *sides: Any
-) -> Any:
-    x, y = (side.set_axis(index) for side in sides)
-    return _lone_pair(
-        warns_once(read_pair)(Request(plan, Resources(n_jobs), design or PLAIN_ROWS, groups), x, y)
-    )
-
-
-def _partitioned_pair(frame: Any, x: Any, y: Any, method: Any, keywords: Any) -> Any:
-    from assoc_accessor.inputs.adapters.dask.readings import PartitionedRequest, codings
-
-    request = PartitionedRequest(frame, method, keywords, None)
-    sides = [
-        request.required(request.frame, places_of(frame.columns, side), role)
-        for side, role in zip((x, y), request.plan.method.roles, strict=True)
-    ]
-    if request.streams(*sides) and all(len(side.places) == 1 for side in sides):
-        return answer([request.reading(sides[0], sides[1])], as_delayed_pair)
-    for side in sides:
-        check_units(request.plan, side.source.meta.dtypes.iloc[list(side.places)].items())
-    if request.scheduled:
-        given = request.plan, request.n_jobs, request.design, request.checks, request.groups
-        run = task(_scheduled_pair, f"{request.plan.method.name}-pair")
-        return run(*given, request.frame.index, *(side.gathered() for side in sides))
-    request.watch_totals(sides)
-    run = task(_gathered_pair, f"{request.plan.method.name}-pair")
-    gathered = (side.gathered() for side in sides)
-    return run(
-        request.plan, request.n_jobs, request.design, request.checks, codings(sides), *gathered
-    )
+def frame_pair(call: Call, frame: Any, x: Any, y: Any) -> Any:
+    reading = table_adapter(frame).read_pair(call, frame, x, y)
+    if is_lazy(reading):
+        return task(_lone_pair, f"{method_record(call.method).name}-pair")(reading)
+    if isinstance(reading.job, LazyJob):
+        return answer([reading], as_delayed_pair)
+    return _lone_pair(reading)
 
 
 def _misfit(reading: Reading[tuple[Variable, Variable]]) -> str | None:
@@ -158,10 +111,11 @@ def _suitable(
     shapes, plain = [side.shape for side in sides], all(map(are_numbers, sides))
     names, skipped = FOR_NUMBERS if plain else tuple(MEASURES), {}
     for name in names:
+        call = Call(name, keywords)
         try:
-            plan = frame_request(frame, name, keywords)[0].plan
+            plan = read_request(PandasPair(call, x, y, frame)).plan
             check_rows(plan, *shapes)
-            misfit = not plain and _misfit(notes_of(read_columns, frame, x, y, name, keywords)[0])
+            misfit = not plain and _misfit(notes_of(read, PandasPair, call, x, y, frame)[0])
         except (ValueError, NotOrderedError) as reason:
             skipped[name] = str(reason)
             continue
@@ -186,7 +140,7 @@ def _read_for_each(
     methods = list(methods) if np.iterable(methods) and not isinstance(methods, str) else [methods]
     if not methods:
         raise ValueError("methods is empty. Name at least one, or leave it out for all of them.")
-    return [read_columns(frame, x, y, method, keywords) for method in methods], skipped
+    return [read(PandasPair, Call(method, keywords), x, y, frame) for method in methods], skipped
 
 
 def compared(

@@ -53,7 +53,7 @@ def _count_tests(reading: Reading[Any], fields: Any, selected: bool) -> int:
     """The size of the family, or a guess at it where only the data can tell."""
     job = reading.job
     if selected or is_delayed(fields):
-        cells = math.prod(job.shape) * (reading.stack or 1)
+        cells = math.prod(job.shape) * (reading.n_sets or 1)
     else:
         cells = fields["n"].size
     if job.y is not None:
@@ -120,7 +120,7 @@ def answer(
     job, selected = readings[0].job, isinstance(reducer, TopK)
     with compile_notice(job.resources.progress, job.plan.method.name):
         exceedances = [_exceedances(one) for one in readings if job.plan.options.adjust == "max"]
-        found = [run(one.job, one.schedule, reducer or Collect(one.stack)) for one in readings]
+        found = [run(one.job, one.schedule, reducer or Collect(one.n_sets)) for one in readings]
         outcomes = _checked(readings, found, selected)
     if not selected:  # top-k has adjusted its winners for the pairs that they beat
         if is_delayed(outcomes[0].fields):

@@ -1,35 +1,38 @@
-"""The calls on the columns of a pandas or dask DataFrame."""
+"""The calls on the columns of a table."""
 
 import numbers
+from collections.abc import Hashable
 from typing import Any
 
 from assoc_accessor.calls.route import answer
+from assoc_accessor.calls.trends import against_time
 from assoc_accessor.engine.reducers.top_k import TopK
-from assoc_accessor.engine.tasks import is_lazy
-from assoc_accessor.inputs.adapters.pandas.tables import read_frame
-from assoc_accessor.inputs.reading import Reading, TableLabels
+from assoc_accessor.inputs.adapters.choice import table_adapter
+from assoc_accessor.inputs.adapters.labels import place_of
+from assoc_accessor.inputs.adapters.protocol import Call
+from assoc_accessor.inputs.reader import read
 from assoc_accessor.results.frames import column_rows, strongest_rows
 from assoc_accessor.results.matrix import as_matrix
 
 
-def _read(frame: Any, method: Any, keywords: Any, **sides: Any) -> Reading[TableLabels]:
-    if is_lazy(frame):
-        from assoc_accessor.inputs.adapters.dask.readings import read_partitioned
-
-        return read_partitioned(frame, method, keywords, **sides)
-    return read_frame(frame, method, keywords, **sides)
+def table_matrix(call: Call, frame: Any, other: Any, chunks: Any) -> Any:
+    return answer([read(table_adapter(frame), call, frame, other=other, chunks=chunks)], as_matrix)
 
 
-def table_matrix(frame: Any, other: Any, method: Any, chunks: Any, keywords: Any) -> Any:
-    return answer([_read(frame, method, keywords, other=other, chunks=chunks)], as_matrix)
+def against_target(call: Call, frame: Any, target: Any) -> Any:
+    return answer([read(table_adapter(frame), call, frame, target=target)], column_rows)
 
 
-def against_target(frame: Any, target: Any, method: Any, keywords: Any, lags: Any = None) -> Any:
-    return answer([_read(frame, method, keywords, target=target, lags=lags)], column_rows)
-
-
-def top_pairs(frame: Any, k: Any, method: Any, chunks: Any, keywords: Any) -> Any:
+def top_pairs(call: Call, frame: Any, k: Any, chunks: Any) -> Any:
     if isinstance(k, bool) or not isinstance(k, numbers.Integral) or int(k) < 1:
         raise ValueError(f"k must be a whole number of pairs, at least 1, not {k!r}.")
-    reading = _read(frame, method, keywords, chunks=chunks)
+    reading = read(table_adapter(frame), call, frame, chunks=chunks)
     return answer([reading], strongest_rows, TopK.of(int(k), reading.job))
+
+
+def table_trend(call: Call, frame: Any, dim: Hashable) -> Any:
+    # The default of "time" also means the index, whatever that is called.
+    is_index = dim == frame.index.name or (dim == "time" and "time" not in frame.columns)
+    columns = [] if is_index else [frame.columns[place_of(frame.columns, dim)]]
+    frame, times = table_adapter(frame).with_times(frame, columns, call.keywords.get("step"))
+    return against_target(against_time(call), frame, times)

@@ -23,7 +23,7 @@ class Reading(NamedTuple, Generic[Labels]):
     schedule: Any = ALL_ROWS
     # The length of the fields' first axis, for lags, groups and windows: 0 if they have none, and
     # None if only the data can tell.
-    stack: int | None = 0
+    n_sets: int | None = 0
     series: int | None = None  # 0 if x is one series, and 1 if y is
 
 
@@ -32,7 +32,7 @@ class TableLabels(NamedTuple):
     y: pd.Index | None  # None for a table against itself
     skipped: dict[Hashable, str]
     coding: Any = ""  # which of a nominal column's two levels is 1; delayed for a dask DataFrame
-    stack: Any = None  # an Index with a label for each lag, group or window, or a Delayed one
+    sets: Any = None  # an Index with a label for each lag, group or window, or a Delayed one
 
 
 class GridLabels(NamedTuple):

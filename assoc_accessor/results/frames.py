@@ -73,19 +73,19 @@ def _attrs(outcome: Outcome[TableLabels]) -> dict[str, Any]:
 def column_rows(outcome: Outcome[TableLabels]) -> Any:
     """A row per x, for a job with one y."""
     build = task(field_table, "table") if is_lazy(outcome.fields["n"]) else field_table
-    x, stack = outcome.labels.x, outcome.labels.stack
+    x, stack = outcome.labels.x, outcome.labels.sets
     return build(outcome.fields, x if stack is None else stacked_index(stack, x), _attrs(outcome))
 
 
 def set_rows(outcome: Outcome[TableLabels]) -> Any:
     """A row per lag, group or window, for one pair."""
     build = task(field_table, "table") if is_lazy(outcome.fields["n"]) else field_table
-    return build(outcome.fields, outcome.labels.stack, _attrs(outcome))
+    return build(outcome.fields, outcome.labels.sets, _attrs(outcome))
 
 
 def strongest_rows(outcome: Outcome[TableLabels]) -> Any:
     """A row per pair that `top` kept."""
     build = task(pair_table, "table") if is_delayed(outcome.fields) else pair_table
     return build(
-        outcome.fields, outcome.labels.x, outcome.labels.x, _attrs(outcome), outcome.labels.stack
+        outcome.fields, outcome.labels.x, outcome.labels.x, _attrs(outcome), outcome.labels.sets
     )

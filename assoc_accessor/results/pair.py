@@ -208,7 +208,7 @@ def _method_labels(described: list[dict[str, Any]]) -> pd.Index:
 
 def stacked_method_rows(*outcomes: Outcome[TableLabels]) -> tuple[pd.DataFrame, list[Pair]]:
     """A row per group or window and method. No lone pairs stand behind those."""
-    tables, stack = list(map(set_rows, outcomes)), outcomes[0].labels.stack
+    tables, stack = list(map(set_rows, outcomes)), outcomes[0].labels.sets
     index = stacked_index(stack, _method_labels([table.attrs for table in tables]))
     table = pd.concat([pd.DataFrame(dict(one.reset_index(drop=True).items())) for one in tables])
     return table.sort_index(kind="stable")[in_order(table.columns)].set_axis(index), []

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from assoc_accessor.inference.choices import listing, suggestion
+from assoc_accessor.inputs.options.row_options import Kind, RowOption
 
 
 def _places(columns: pd.Index, label: Any) -> list[int]:
@@ -51,3 +52,14 @@ def places_of(columns: pd.Index, labels: Any) -> list[int]:
     if several and not len(labels):
         raise ValueError("The list of columns is empty. Name at least one.")
     return [place_of(columns, label) for label in (labels if several else [labels])]
+
+
+def named_columns(columns: pd.Index, given: Any, option: RowOption) -> list[int]:
+    """The places of the columns that an option names; none if it gives the values themselves."""
+    if isinstance(given, list):
+        may_be_several = option.kind is not Kind.AMOUNT
+        all_labels = may_be_several and all(is_label(columns, item) for item in given)
+        names = all_labels or any(isinstance(item, str | tuple) for item in given)
+    else:
+        names = np.isscalar(given) or is_label(columns, given)
+    return places_of(columns, given) if names else []

@@ -11,7 +11,8 @@ from assoc_accessor.inference.adjustment import ADJUSTMENTS
 from assoc_accessor.inference.choices import check_choice, listing, suggestion
 from assoc_accessor.inference.options import Options
 from assoc_accessor.inference.variance.effective_n import AUTOCORRELATIONS
-from assoc_accessor.inputs.options.schedule_keywords import AGAINST_TIME, SECOND_PAIR, row_options
+from assoc_accessor.inputs.options.row_options import SECOND_PAIR
+from assoc_accessor.inputs.options.schedule_keywords import AGAINST_TIME, schedule_options
 from assoc_accessor.methods.shared.flags import check_flag
 
 MOST_RESAMPLES = 100_000_000
@@ -109,7 +110,7 @@ def read_options(keywords: Mapping[str, Any], row_columns: Mapping[str, int]) ->
         partial=bool(partial),
         autocorrelation=_choice(keywords, "autocorrelation", None, *AUTOCORRELATIONS, "spatial"),
         block_size=_whole(keywords, "block_size", 1),
-        **row_options(keywords, _whole(keywords, "min_periods", 0)),
+        **schedule_options(keywords, _whole(keywords, "min_periods", 0)),
     )
 
 

@@ -13,8 +13,7 @@ from assoc_accessor.methods.shared.flags import check_flag
 
 STEPS = ("hour", "day", "month", "year", "row")
 _REMOVALS = ("trend", "season")
-# Keywords that the calls set for one another, and users do not.
-AGAINST_TIME, SECOND_PAIR = "_against_time", "_second_pair"
+AGAINST_TIME = "_against_time"  # a keyword that `trend` sets, and users do not
 _NAMES = {"step", "remove", "slope", "by", "contrast", "window", "center", AGAINST_TIME}
 
 
@@ -59,7 +58,7 @@ def _contrast(keywords: Mapping[str, Any]) -> tuple[Any, Any] | None:
     return first, second
 
 
-def row_options(keywords: Mapping[str, Any], min_periods: int | None) -> dict[str, Any]:
+def schedule_options(keywords: Mapping[str, Any], min_periods: int | None) -> dict[str, Any]:
     """The fields of `Options` that these keywords set."""
     if _NAMES.isdisjoint(keywords):  # a loop over small pairs would feel the checks
         return {"min_periods": min_periods}

@@ -15,7 +15,7 @@ from assoc_accessor.inputs.time.periods import PERIODS, note_resolutions, period
 from assoc_accessor.kernels.arrays import Floats, Ints
 
 
-class Along(NamedTuple):
+class RowLabels(NamedTuple):
     """One side's labels along the axis that may be time."""
 
     index: pd.Index | None  # type: ignore[assignment]
@@ -49,7 +49,7 @@ def note_holes(apart: Floats, name: str, consequence: str) -> None:
         )
 
 
-def _shifting_order(x: Along, y: Along, step: str | None) -> Ints:
+def _shifting_order(x: RowLabels, y: RowLabels, step: str | None) -> Ints:
     """Lags count steps of y, so a file that lists the newest first would swap lead and lag."""
     dates = as_dates(y.index)
     if dates is not None and not dates.hasnans and dates.is_unique:
@@ -63,7 +63,9 @@ def _shifting_order(x: Along, y: Along, step: str | None) -> Ints:
     return np.arange(y.length)
 
 
-def meeting_rows(x: Along, y: Along, step: str | None, lags: list[int] | None) -> list[Ints]:
+def aligned_rows(
+    x: RowLabels, y: RowLabels, step: str | None, lags: list[int] | None
+) -> list[Ints]:
     """For each lag k, and each of x's rows, the row of y that lies k earlier, or -1."""
     names = x.name, y.name
     same = x.index is y.index or same_labels(x.index, y.index)
@@ -80,12 +82,16 @@ def meeting_rows(x: Along, y: Along, step: str | None, lags: list[int] | None) -
     if lags is None:
         return [places]
     order = _shifting_order(x, y, step)
-    rank, order = np.append(order.argsort(), -1)[places], np.append(order, -1)
-    inside = ((rank >= 0) & (rank >= lag) & (rank - lag < y.length) for lag in lags)
-    return [order[np.where(ok, rank - lag, -1)] for ok, lag in zip(inside, lags, strict=True)]
+    # An appended -1 lets the place -1, which marks no match, look itself up.
+    steps, row_at_step = np.append(order.argsort(), -1)[places], np.append(order, -1)
+    shifted = []
+    for lag in lags:
+        inside = (steps >= 0) & (steps >= lag) & (steps - lag < y.length)
+        shifted.append(row_at_step[np.where(inside, steps - lag, -1)])
+    return shifted
 
 
-def shared_rows(x: Along, y: Along) -> tuple[Selection, Selection]:
+def shared_rows(x: RowLabels, y: RowLabels) -> tuple[Selection, Selection]:
     """The rows of x and of y that share a label, in x's order."""
-    (places,) = meeting_rows(x, y, None, None)
+    (places,) = aligned_rows(x, y, None, None)
     return as_selection((places >= 0).nonzero()[0]), as_selection(places[places >= 0])

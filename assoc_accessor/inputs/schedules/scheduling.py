@@ -1,18 +1,16 @@
 """From the labels of the rows, and a call's options, to the schedule of its jobs."""
 
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from assoc_accessor.design.rows import Design
 from assoc_accessor.design.schedule import LagAlignment, RowAxis, Schedule
 from assoc_accessor.design.spacing import Spacing
 from assoc_accessor.inference.options import Options
-from assoc_accessor.inputs.schedules.groups import Groups, contrast_sides
-from assoc_accessor.inputs.schedules.lags import Along, meeting_rows, note_holes
-from assoc_accessor.inputs.schedules.windows import ticks, window_spans
+from assoc_accessor.inputs.schedules.groups import Groups, in_first_group
+from assoc_accessor.inputs.schedules.lags import RowLabels, aligned_rows, note_holes
+from assoc_accessor.inputs.schedules.windows import ticks, window_ranges
 from assoc_accessor.inputs.time.dates import as_dates, days, periods, required_dates
 from assoc_accessor.inputs.time.periods import PERIODS, check_one_each, dates_for_step
 from assoc_accessor.inputs.time.removals import removal_along, times_of
@@ -22,19 +20,63 @@ from assoc_accessor.kernels.arrays import Floats, Ints
 _MOST_BREAKS = 0.05
 
 
-class Rows(NamedTuple):
+class RowIndex(NamedTuple):
+    """What labels the rows of a call."""
+
+    x: RowLabels
+    y: RowLabels | None = None  # None if y has x's rows
+    members: int = 1  # of an ensemble, whose rows are pooled one member after the other
+    grid: Spacing | None = None  # for rows that are the cells of a map
+
+    @property
+    def sides(self) -> tuple[RowLabels, RowLabels]:
+        """Of x and of y. A side with no labels takes the other's."""
+        x, y = self.x, self.y
+        if y is None or (x.index is not None and y.index is not None):
+            return x, y or x
+        if x.length != y.length:
+            raise ValueError(
+                f"{x.name} has length {x.length:,} and {y.name} has {y.length:,}, with no labels "
+                "to align on. Give both a coordinate or an index, or one length."
+            )
+        index = y.index if x.index is None else x.index
+        return x._replace(index=index), y._replace(index=index)
+
+
+class SetsOfRows(NamedTuple):
     """A schedule, with what labels its sets."""
 
     schedule: Schedule
     lags: list[int] | None
     groups: pd.Index | None  # the group of each set
     windows: Ints | None  # the step of x that labels each set
-    sides: Floats | None  # of a contrast, for each row of x
+    steps: pd.Index | None  # the labels of x's steps
 
     @property
-    def stack(self) -> int:
+    def n_sets(self) -> int:
         """As in `Reading`."""
         return self.schedule.size if self.lags is not None or self.schedule.cut else 0
+
+    def labels(self) -> pd.Index | None:
+        """For a table, each set's lag, its group and its window's row, as they apply."""
+        parts = [] if self.groups is None else [self.groups]
+        if self.windows is not None:
+            parts.append(pd.Index(self.windows) if self.steps is None else self.steps[self.windows])
+        if self.lags is not None:
+            per_lag = self.schedule.sets_per_lag
+            at_each_lag = np.tile(np.arange(per_lag), len(self.lags))
+            lags = pd.Index(self.lags, name="lag").repeat(per_lag)
+            parts = [lags, *(part[at_each_lag] for part in parts)]
+        if len(parts) < 2:
+            return parts[0] if parts else None
+        levels = (part.get_level_values(at) for part in parts for at in range(part.nlevels))
+        return pd.MultiIndex.from_arrays(list(levels))
+
+
+def count_sets(options: Options, lags: list[int] | None) -> int | None:
+    """As in `Reading`, before the rows are known."""
+    is_cut = options.window or (options.by and not options.contrast)
+    return None if is_cut else len(lags or ())
 
 
 def needs_schedule(options: Options, index: pd.Index | None, lags: Any = None) -> bool:
@@ -46,7 +88,7 @@ def needs_schedule(options: Options, index: pd.Index | None, lags: Any = None) -
     return options.serial and (options.trend or as_dates(index) is not None)
 
 
-def _times(side: Along, options: Options, codes: Ints | None) -> Floats | None:
+def _times(side: RowLabels, options: Options, codes: Ints | None) -> Floats | None:
     """What to sort the steps by. Dates that repeat, as in stacked panels, keep their order."""
     dates = as_dates(side.index)
     if dates is None or dates.hasnans:
@@ -59,7 +101,7 @@ def _times(side: Along, options: Options, codes: Ints | None) -> Floats | None:
     return times if pd.MultiIndex.from_arrays([codes, times])[codes >= 0].is_unique else None
 
 
-def _axis(side: Along, options: Options, members: int, times: Floats | None) -> RowAxis:
+def _axis(side: RowLabels, options: Options, members: int, times: Floats | None) -> RowAxis:
     """Pooled rows run member by member."""
     order = np.arange(side.length) if times is None else times.argsort(kind="stable")
     spacing, removal = None, removal_along(side.index, side.length, options, side.name)
@@ -74,7 +116,7 @@ def _axis(side: Along, options: Options, members: int, times: Floats | None) -> 
     return RowAxis((side.length * np.arange(members)[:, None] + order).ravel(), spacing, removal)
 
 
-def _check_periods(x: Along, step: str, codes: Ints | None) -> None:
+def _check_periods(x: RowLabels, step: str, codes: Ints | None) -> None:
     """Each group may have each period once."""
     dates = dates_for_step(x.index, x.name, step)
     numbers = periods(dates, step)
@@ -83,7 +125,9 @@ def _check_periods(x: Along, step: str, codes: Ints | None) -> None:
     check_one_each(dates, numbers, step, x.name)
 
 
-def _check_holes(x: Along, times: Floats | None, options: Options, rows: Ints, lines: Ints) -> None:
+def _check_holes(
+    x: RowLabels, times: Floats | None, options: Options, rows: Ints, lines: Ints
+) -> None:
     """`lines` numbers the group and member of each of these rows, which are in order."""
     within, steps = np.diff(lines) == 0, rows % max(x.length, 1)
     if options.step is None and times is not None and as_dates(x.index) is not None:
@@ -99,8 +143,8 @@ def _check_holes(x: Along, times: Floats | None, options: Options, rows: Ints, l
             )
 
 
-def _windows(x: Along, options: Options, rows: Ints, edges: Ints, members: int) -> Ints:
-    """The spans of `rows`, which hold every member at one step before the next step."""
+def _windows(x: RowLabels, options: Options, rows: Ints, edges: Ints, members: int) -> Ints:
+    """The ranges of `rows`, which hold every member at one step before the next step."""
     window, times = options.window, None
     if isinstance(window, pd.Timedelta):
         times, window = ticks(
@@ -108,7 +152,7 @@ def _windows(x: Along, options: Options, rows: Ints, edges: Ints, members: int) 
         )
         times = times[rows[::members] % x.length]
     assert isinstance(window, int)
-    return members * window_spans(edges // members, window, options.center, times)
+    return members * window_ranges(edges // members, window, options.center, times)
 
 
 def _by_group(rows: Ints, codes: Ints | None) -> Ints:
@@ -119,91 +163,59 @@ def _by_group(rows: Ints, codes: Ints | None) -> Ints:
     return rows[keys[rows].argsort(kind="stable")][(codes < 0).sum() :]
 
 
-def with_shared_labels(x: Along, y: Along | None) -> tuple[Along, Along]:
-    """A side with no labels takes the other's."""
-    if y is None or (x.index is not None and y.index is not None):
-        return x, y or x
-    if x.length != y.length:
-        raise ValueError(
-            f"{x.name} has length {x.length:,} and {y.name} has {y.length:,}, with no labels to "
-            "align on. Give both a coordinate or an index, or one length."
-        )
-    index = y.index if x.index is None else x.index
-    return x._replace(index=index), y._replace(index=index)
+def _alignment(rows: Ints, ranges: Ints, y_rows: Ints) -> LagAlignment:
+    """Without the rows that meet none of y's; `y_rows` has each one's match, or -1."""
+    kept = y_rows[rows] >= 0
+    kept_before = np.append(0, kept.cumsum())
+    return LagAlignment(rows[kept], y_rows[rows[kept]], np.ascontiguousarray(kept_before[ranges]))
 
 
 def schedule_rows(
-    options: Options,
-    x: Along,
-    y: Along | None = None,
-    lags: list[int] | None = None,
-    groups: Groups | None = None,
-    members: int = 1,
-    grid: Spacing | None = None,
-) -> Rows:
-    """`groups` has a code for each row of x: for each member, each step. A `grid` is a map."""
-    if options.autocorrelation == "spatial" and grid is None:
+    options: Options, index: RowIndex, lags: list[int] | None, groups: Groups | None
+) -> SetsOfRows:
+    """`groups` has a code for each row of x: for each member, each step."""
+    if options.autocorrelation == "spatial" and index.grid is None:
         raise ValueError(
             'autocorrelation="spatial" is for a pattern correlation over two dims, as in '
             'dim=["lat", "lon"]. Along one dim use "ar1" or "bartlett".'
         )
-    (x, y), codes = with_shared_labels(x, y), groups and groups.codes
+    (x, y), members, codes = index.sides, index.members, groups and groups.codes
     times = _times(x, options, codes) if options.serial or options.window else None
     if options.step in PERIODS:
         _check_periods(x, options.step, codes)
     x_axis = _axis(x, options, members, times)
-    x_axis = x_axis._replace(spacing=grid or x_axis.spacing)
-    y_times = _times(y, options, codes) if options.serial and y.index is not x.index else times
-    y_axis = x_axis if y.index is x.index else _axis(y, options, members, y_times)
-    sides = contrast_sides(groups, options.contrast) if groups and options.contrast else None
-    apart = np.zeros(len(x_axis.order), np.int64) if codes is None else codes
-    if sides is not None:  # one set, in which the measure tells the two groups apart
-        apart = np.where(np.isnan(sides), -1, apart)
-        codes, groups = np.minimum(apart, 0), None
+    y_axis = x_axis = x_axis._replace(spacing=index.grid or x_axis.spacing)
+    if y.index is not x.index:
+        y_axis = _axis(y, options, members, _times(y, options, codes) if options.serial else times)
+
+    # Rows are neighbours in time only within one series.
+    series = np.zeros(len(x_axis.order), np.int64) if codes is None else codes
+    if groups and options.contrast:  # one set, in which the measure tells the two groups apart
+        series = np.where(np.isnan(in_first_group(groups, options.contrast)), -1, series)
+        codes, groups = np.minimum(series, 0), None
 
     rows = x_axis.order.reshape(members, -1).T.ravel() if options.window else x_axis.order
-    rows, count = _by_group(rows, codes), len(groups.labels) if groups else 1
-    edges = (
-        np.array([0, rows.size]) if codes is None else codes[rows].searchsorted(range(count + 1))
-    )
-    spans, labels, windows = np.array([edges[:-1], edges[1:]]), groups and groups.labels, None
+    rows = _by_group(rows, codes)
+    group_labels, windows = groups and groups.labels, None
+    if codes is None:
+        edges = np.array([0, rows.size])
+    else:
+        edges = codes[rows].searchsorted(range(len(groups.labels) + 1 if groups else 2))
+    ranges = np.array([edges[:-1], edges[1:]])
     if options.window:
         if codes is not None and (codes.reshape(members, -1) != codes[: x.length]).any():
             raise ValueError("With window=, by= may vary only along time. Select a member first.")
-        spans, windows = _windows(x, options, rows, edges, members), rows[::members]
-        labels = groups and groups.labels.repeat(np.diff(edges) // members)
-    meetings = []
-    for met in meeting_rows(x, y, options.step, lags):
-        met = np.where(met < 0, -1, y.length * np.arange(members)[:, None] + met).ravel()
-        kept = met[rows] >= 0
-        before = np.append(0, kept.cumsum())
-        meetings.append(
-            LagAlignment(rows[kept], met[rows[kept]], np.ascontiguousarray(before[spans]))
-        )
+        ranges, windows = _windows(x, options, rows, edges, members), rows[::members]
+        group_labels = groups and groups.labels.repeat(np.diff(edges) // members)
+
+    alignments, member_starts = [], y.length * np.arange(members)[:, None]
+    for y_steps in aligned_rows(x, y, options.step, lags):
+        y_rows = np.where(y_steps < 0, -1, member_starts + y_steps).ravel()
+        alignments.append(_alignment(rows, ranges, y_rows))
         if options.serial:
-            ordered = _by_group(x_axis.order, apart)
-            ordered = ordered[met[ordered] >= 0]
-            lines = apart[ordered] * members + ordered // max(x.length, 1)
-            _check_holes(x, times, options, ordered, lines)
-    cut = bool(groups or options.window)
-    return Rows(Schedule(meetings, x_axis, y_axis, cut, bool(groups)), lags, labels, windows, sides)
-
-
-def with_sides(design: Design, sides: Floats | None) -> Design:
-    """With any contrast's groups."""
-    return design if sides is None else replace(design, in_first_group=sides[:, None])
-
-
-def stack_index(rows: Rows, index: pd.Index | None) -> pd.Index | None:
-    """For a table, a label for each set: its lag, its group and its window's row, as they apply."""
-    parts = [] if rows.groups is None else [rows.groups]
-    if rows.windows is not None:
-        parts.append(pd.Index(rows.windows) if index is None else index[rows.windows])
-    if rows.lags is not None:
-        again = np.tile(np.arange(rows.schedule.sets_per_lag), len(rows.lags))
-        lags = pd.Index(rows.lags, name="lag").repeat(rows.schedule.sets_per_lag)
-        parts = [lags, *(part[again] for part in parts)]
-    if len(parts) < 2:
-        return parts[0] if parts else None
-    levels = (part.get_level_values(at) for part in parts for at in range(part.nlevels))
-    return pd.MultiIndex.from_arrays(list(levels))
+            in_order = _by_group(x_axis.order, series)
+            in_order = in_order[y_rows[in_order] >= 0]
+            lines = series[in_order] * members + in_order // max(x.length, 1)
+            _check_holes(x, times, options, in_order, lines)
+    schedule = Schedule(alignments, x_axis, y_axis, bool(groups or options.window), bool(groups))
+    return SetsOfRows(schedule, lags, group_labels, windows, x.index)

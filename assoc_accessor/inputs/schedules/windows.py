@@ -29,15 +29,12 @@ def _by_duration(times: Ints, window: int, center: bool) -> Ints:
     return np.array([times.searchsorted(ends - window, "right"), stops])
 
 
-def window_spans(edges: Ints, window: int, center: bool, times: Ints | None) -> Ints:
+def window_ranges(edges: Ints, window: int, center: bool, times: Ints | None) -> Ints:
     """(2, rows) starts and stops. No window reaches across one of the groups' `edges`."""
-    parts = [
-        start
-        + (
-            _by_count(stop - start, window, center)
-            if times is None
-            else _by_duration(times[start:stop], window, center)
-        )
-        for start, stop in itertools.pairwise(edges.tolist())
-    ]
+    parts = []
+    for start, stop in itertools.pairwise(edges.tolist()):
+        if times is None:
+            parts.append(start + _by_count(stop - start, window, center))
+        else:
+            parts.append(start + _by_duration(times[start:stop], window, center))
     return np.concatenate(parts, axis=1)

@@ -91,14 +91,8 @@ def note_resolutions(x: pd.Index, y: pd.Index, names: tuple[str, str]) -> None:
     usual = [float(np.median(side)) for side in sides]
     coarse = int(usual[1] > usual[0])
     for step, (_, rule, (least, most)) in PERIODS.items():
-        if (
-            usual[1 - coarse]
-            < _FINER * least
-            <= least
-            <= sides[coarse].min()
-            <= usual[coarse]
-            <= most
-        ):
+        one_each = least <= sides[coarse].min() and usual[coarse] <= most
+        if one_each and usual[1 - coarse] < _FINER * least:
             note(
                 f"There is one value a {step} in {names[coarse]}, but several in "
                 f"{names[1 - coarse]}, so each {step} meets only the one with the same stamp. "

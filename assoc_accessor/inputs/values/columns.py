@@ -15,7 +15,7 @@ from assoc_accessor.inputs.values.numbers import (
     array_numbers,
     column_numbers,
 )
-from assoc_accessor.kernels.arrays import Array
+from assoc_accessor.kernels.arrays import Array, Floats
 
 _MOST_REPORTED = 10
 _WHAT_IS_DATA = "numbers, booleans, dates, durations or ordered categories"
@@ -49,6 +49,17 @@ def required_numbers(column: pd.Series, name: str, ordinal: bool) -> Numbers:
         return column_numbers(column, ordinal)
     except NotDataError as reason:
         raise not_ordered(column, name, reason) from None
+
+
+def required_amounts(column: pd.Series, name: str) -> Floats:
+    """Amounts such as weights count by their ratios, so they cannot be shifted or coded."""
+    if column.dtype.kind == "M" or isinstance(column.dtype, pd.CategoricalDtype | pd.PeriodDtype):
+        raise TypeError(
+            f"{name} must be numbers or durations, not {column.dtype}. Convert them, for instance "
+            "with .astype(float)."
+        )
+    values, offset, _ = required_numbers(column, repr(name), ordinal=False)
+    return values.astype(np.float64) + offset
 
 
 def required_block(frame: pd.DataFrame, ordinal: bool, portable: bool = False) -> Numbers:

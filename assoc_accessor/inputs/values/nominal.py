@@ -147,9 +147,9 @@ def tagged_table(frame: pd.DataFrame) -> tuple[pd.DataFrame, dict[Hashable, str]
             tags[place] = nominal.tags()
     skipped: dict[Hashable, str] = dict.fromkeys(frame.columns[crowded], TOO_MANY_LEVELS)
     frame = replaced(frame, tags)
-    return frame.iloc[
-        :, np.delete(np.arange(frame.shape[1]), crowded)
-    ] if crowded else frame, skipped
+    if crowded:
+        frame = frame.iloc[:, np.delete(np.arange(frame.shape[1]), crowded)]
+    return frame, skipped
 
 
 def tagged_covariates(given: Any) -> Any:

@@ -100,6 +100,14 @@ def array_numbers(array: Array, ordinal: bool) -> Numbers:
     raise NotDataError("holds complex numbers" if kind == "c" else "holds text")
 
 
+def why_not_data(column: pd.Series) -> str | None:
+    try:
+        column_numbers(column, ordinal=False)
+    except NotDataError as reason:
+        return str(reason)
+    return None
+
+
 def column_numbers(column: pd.Series | pd.Index, ordinal: bool) -> Numbers:
     dtype = column.dtype
     if isinstance(dtype, np.dtype | pd.SparseDtype):

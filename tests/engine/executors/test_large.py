@@ -12,14 +12,14 @@ import assoc_accessor  # noqa: F401
 from assoc_accessor.engine.corrections import lazy as lazy_family
 from assoc_accessor.engine.executors import rank_products
 from assoc_accessor.inference import adjustment
-from assoc_accessor.inputs.adapters.dask import readings
+from assoc_accessor.inputs.adapters.dask import columns as dask_columns
 
 
 @pytest.fixture(autouse=True)
 def small_tasks(monkeypatch):
     monkeypatch.setattr(lazy_family, "_TESTS_AT_ONCE", 150)
     monkeypatch.setattr(adjustment, "_CORNERS_IN_CACHE", 30)
-    monkeypatch.setattr(readings, "_STREAMED_WIDTH", 16)
+    monkeypatch.setattr(dask_columns, "_STREAMED_WIDTH", 16)
     with dask.config.set(scheduler="sync"):
         yield
 

@@ -1,96 +1,29 @@
-"""From two variables, or two columns of a frame, to the job of a lone pair."""
+"""The adapter for a lone pair: two variables, or two columns or blocks of a frame."""
 
-from collections.abc import Hashable, Mapping
-from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from assoc_accessor.engine.jobs import Job
+from assoc_accessor.engine.plan import Plan
+from assoc_accessor.inference.options import Options
 from assoc_accessor.inputs.adapters.labels import places_of
+from assoc_accessor.inputs.adapters.pandas.rows import PandasRows
 from assoc_accessor.inputs.adapters.pandas.variables import (
     LABELLED,
-    along,
+    Variable,
     as_table_or_array,
-    read_variables,
-    whole_variables,
+    read_variable,
+    row_labels,
 )
+from assoc_accessor.inputs.adapters.protocol import Call, Columns
 from assoc_accessor.inputs.alignment.matching import same_labels
 from assoc_accessor.inputs.combinations import check_units
-from assoc_accessor.inputs.notes import warns_once
-from assoc_accessor.inputs.options.plans import (
-    Request,
-    frame_request,
-    read_request,
-    refuse_precomputed,
-    row_values,
-)
-from assoc_accessor.inputs.reading import Reading, TableLabels
-from assoc_accessor.inputs.schedules.groups import table_groups
-from assoc_accessor.inputs.schedules.lags import read_lags
-from assoc_accessor.inputs.schedules.scheduling import (
-    needs_schedule,
-    schedule_rows,
-    stack_index,
-    with_sides,
-)
+from assoc_accessor.inputs.reading import TableLabels
+from assoc_accessor.inputs.schedules.lags import shared_rows
+from assoc_accessor.inputs.schedules.scheduling import RowIndex, SetsOfRows, needs_schedule
 from assoc_accessor.inputs.values.nominal import joined_codings
 from assoc_accessor.inputs.values.totals import check_totals, probed
-
-
-def pair_labels(x: Hashable, y: Hashable, coding: Any, stack: Any) -> TableLabels:
-    """For a pair with a result at each of several lags, groups or windows."""
-    first, second = (pd.Index([label], tupleize_cols=False) for label in (x, y))
-    return TableLabels(first, second, {}, coding, stack)
-
-
-def _scheduled_pair(request: Request, x: Any, y: Any, lags: Any) -> Reading[Any]:
-    plan, (first, second) = request.plan, whole_variables(request.plan, x, y)
-    sides = along(x, "x"), along(y, "y")
-    if sides[0].index is not None:
-        together = sides[1].index is not None and same_labels(x.index, y.index)
-        columns = [first, second] if together else [first]
-        check_totals([c for one in columns for c in probed(np.atleast_2d(one.values.T))], x.index)
-    rows = schedule_rows(plan.options, *sides, read_lags(lags), request.groups)
-    design = with_sides(request.design, rows.sides)
-    job, labels = Job(plan, first.side, second.side, design, request.resources), (first, second)
-    if not rows.stack:
-        return Reading(job, labels, rows.schedule, series=1)
-    stack = stack_index(rows, sides[sides[0].index is None].index)
-    coding = joined_codings(first.coding, second.coding)
-    return Reading(
-        job, pair_labels(first.label, second.label, coding, stack), rows.schedule, rows.stack, 1
-    )
-
-
-def read_pair(request: Request, x: Any, y: Any, lags: Any = None) -> Reading[Any]:
-    """Its labels are the two variables or, if it is stacked, those of a table."""
-    plan = request.plan
-    check_units(plan, ((name, d.dtype) for name, d in (("x", x), ("y", y)) if d.ndim == 1))
-    index = next((data.index for data in (x, y) if isinstance(data, LABELLED)), None)
-    if plan.method.estimator.precomputed:
-        index = None  # its rows cannot be sorted without its columns
-    if needs_schedule(plan.options, index, lags):
-        refuse_precomputed(plan)
-        return _scheduled_pair(request, x, y, lags)
-    first, second, rows = read_variables(request.plan, x, y)
-    if isinstance(first.given, LABELLED):
-        columns = [c for one in (first, second) for c in probed(np.atleast_2d(one.values.T))]
-        check_totals(columns, first.given.index)
-    job = Job(request.plan, first.side, second.side, request.design.take(rows), request.resources)
-    return Reading(job, (first, second))
-
-
-@warns_once
-def read_arrays(
-    x: Any, y: Any, method: Any, keywords: Mapping[str, Any], lags: Any = None
-) -> Reading[Any]:
-    x, y = as_table_or_array(x, "x"), as_table_or_array(y, "y")
-    request = read_request(method, keywords, partial(row_values, x, keywords.get("step")))
-    rows = pd.Series(index=x.index, dtype=float) if isinstance(x, pd.DataFrame) else x
-    groups = table_groups(rows, keywords.get("by"), request.plan.options.step)[0]
-    return read_pair(request._replace(groups=groups), x, y, lags)
 
 
 def columns_named(frame: pd.DataFrame, labels: Any) -> Any:
@@ -98,10 +31,62 @@ def columns_named(frame: pd.DataFrame, labels: Any) -> Any:
     return frame.iloc[:, places[0] if len(places) == 1 else places]
 
 
-@warns_once
-def read_columns(
-    frame: pd.DataFrame, x: Any, y: Any, method: Any, keywords: Mapping[str, Any]
-) -> Reading[Any]:
-    return read_pair(
-        frame_request(frame, method, keywords)[0], columns_named(frame, x), columns_named(frame, y)
-    )
+def _check_totals(variables: list[Variable], index: pd.Index) -> None:
+    blocks = (np.atleast_2d(variable.values.T) for variable in variables)
+    check_totals([column for block in blocks for column in probed(block)], index)
+
+
+class PandasPair(PandasRows):
+    """With a `frame`, x and y are its labels. Its labels are the two `Variable`s."""
+
+    takes_precomputed = True
+
+    def __init__(self, call: Call, x: Any, y: Any, frame: pd.DataFrame | None = None) -> None:
+        if frame is None:
+            self._x, self._y = as_table_or_array(x, "x"), as_table_or_array(y, "y")
+            super().__init__(call, self._x, None)
+        else:
+            super().__init__(call, frame, frame)
+            self._x, self._y = columns_named(frame, x), columns_named(frame, y)
+
+    def needs_schedule(self, plan: Plan) -> bool:
+        index = (
+            self._y.index if self._index is None and isinstance(self._y, LABELLED) else self._index
+        )
+        if plan.method.estimator.precomputed:
+            index = None  # its rows cannot be sorted without its columns
+        return needs_schedule(plan.options, index, self.call.lags)
+
+    def columns(self, plan: Plan, scheduled: bool) -> Columns:
+        x, y, kept_rows, method = self._x, self._y, None, plan.method
+        check_units(
+            plan, ((name, one.dtype) for name, one in (("x", x), ("y", y)) if one.ndim == 1)
+        )
+        both_labelled = self._index is not None and isinstance(y, LABELLED)
+        if both_labelled and not scheduled:
+            kept_rows, y_rows = shared_rows(row_labels(x, "x"), row_labels(y, "y"))
+            if method.estimator.precomputed and all(one.shape[1:] == (len(one),) for one in (x, y)):
+                x, y = x.iloc[:, kept_rows], y.iloc[:, y_rows]
+            x, y = x.iloc[kept_rows], y.iloc[y_rows]
+        first = read_variable(method, x, "x", method.roles[0])
+        second = read_variable(method, y, "y", method.roles[1])
+        if not scheduled and len(x) != len(y):
+            raise ValueError(
+                f"x has {len(x):,} rows and y has {len(y):,}, but they must have the same length. "
+                "Mark gaps with NaN, or pass two Series, which align on their index."
+            )
+        if self._index is not None and not method.estimator.precomputed:
+            same_rows = not scheduled or (both_labelled and same_labels(x.index, y.index))
+            _check_totals([first, second] if same_rows else [first], x.index)
+        return Columns(first.side, second.side, (first, second), (1, 1), kept_rows)
+
+    def index(self, options: Options) -> RowIndex:
+        return RowIndex(row_labels(self._x, "x"), row_labels(self._y, "y"))
+
+    def with_set_labels(self, labels: Any, sets: SetsOfRows, options: Options) -> Any:
+        """A pair with a result for each lag, group or window is labelled as a table is."""
+        if not sets.n_sets:
+            return labels
+        x, y = (pd.Index([variable.label], tupleize_cols=False) for variable in labels)
+        coding = joined_codings(*(variable.coding for variable in labels))
+        return TableLabels(x, y, {}, coding, sets.labels())

@@ -1,30 +1,36 @@
-"""From pandas frames to a job for the engine."""
+"""The adapter for the columns of a pandas DataFrame."""
 
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Hashable, Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from assoc_accessor.engine.chunking import auto_width, column_runs
-from assoc_accessor.engine.jobs import Job, LazyJob, LazySide
+from assoc_accessor.engine.jobs import AnyJob, LazyJob, LazySide
 from assoc_accessor.engine.limits import check_rows
+from assoc_accessor.engine.plan import Plan
 from assoc_accessor.engine.sides import Side
 from assoc_accessor.engine.tasks import shipped_design
+from assoc_accessor.inference.options import Options
 from assoc_accessor.inference.roles import Role
 from assoc_accessor.inputs.adapters.labels import place_of
+from assoc_accessor.inputs.adapters.pandas.pairs import PandasPair
+from assoc_accessor.inputs.adapters.pandas.rows import PandasRows
+from assoc_accessor.inputs.adapters.pandas.variables import row_labels
+from assoc_accessor.inputs.adapters.protocol import NO_TARGET, Call, Columns, Request, TableAdapter
 from assoc_accessor.inputs.combinations import check_units
-from assoc_accessor.inputs.notes import warns_once
-from assoc_accessor.inputs.options.plans import frame_request, refuse_precomputed
+from assoc_accessor.inputs.reader import read
 from assoc_accessor.inputs.reading import Reading, TableLabels
-from assoc_accessor.inputs.schedules.arranging import arranged
-from assoc_accessor.inputs.schedules.lags import Along
+from assoc_accessor.inputs.schedules.lags import shared_rows
+from assoc_accessor.inputs.schedules.scheduling import RowIndex, SetsOfRows, needs_schedule
+from assoc_accessor.inputs.time.removals import times_of
 from assoc_accessor.inputs.values.columns import Table, required_numbers
 from assoc_accessor.inputs.values.misread import check_separator
 from assoc_accessor.inputs.values.nominal import named_column
 from assoc_accessor.inputs.values.roles import check_named, table_for
-
-NO_TARGET: Any = object()  # None can be a label
+from assoc_accessor.inputs.values.totals import check_totals, probed
 
 
 def _without(frame: pd.DataFrame, places: list[int]) -> pd.DataFrame:
@@ -46,63 +52,88 @@ def _second_table(other: Any, ordinal: bool, role: Role) -> tuple[Table, str]:
     return table_for(other, ordinal, [role]), ""
 
 
-def _columns(*tables: Any) -> Iterator[tuple[Hashable, Any]]:
+def _column_types(*tables: Any) -> Iterator[tuple[Hashable, Any]]:
     for table in tables:
         if table is not None:
             yield from pd.DataFrame(table).dtypes.items()
 
 
-def _shipped(side: Side, chunks: Any, auto: int) -> LazySide:
+def _in_blocks(side: Side, chunks: Any, auto: int) -> LazySide:
     import dask
 
-    runs = column_runs(side.width, chunks, auto)
-    # Copies, so that the graph still gives this answer if the frame changes later.
-    blocks = [np.array(side.take(run), order="C") for run in runs]
-    names = [f"assoc-columns-{dask.base.tokenize(block)}" for block in blocks]
-    shipped = [
-        dask.delayed(b, name=name, traverse=False) for b, name in zip(blocks, names, strict=True)
-    ]
-    return LazySide(side.names, runs, shipped)
+    runs, blocks = column_runs(side.width, chunks, auto), []
+    for run in runs:
+        # A copy, so that the graph still gives this answer if the frame changes later.
+        block = np.array(side.take(run), order="C")
+        name = f"assoc-columns-{dask.base.tokenize(block)}"
+        blocks.append(dask.delayed(block, name=name, traverse=False))
+    return LazySide(side.names, runs, blocks)
 
 
-def _as_graph(job: Job, chunks: Any, depth: int) -> LazyJob:
-    check_rows(job.plan, job.x.variable_shape, job.x.variable_shape)
-    auto = auto_width(job.plan, max(job.shape), job.x.variable_shape[0], depth)
-    x, y = _shipped(job.x, chunks, auto), _shipped(job.y, chunks, auto) if job.y else None
-    return LazyJob(job.plan, x, y, shipped_design(job.design), job.resources)
+def index_times(frame: pd.DataFrame, step: str | None) -> pd.Series:
+    return pd.Series(times_of(frame.index, len(frame), step, "the index"), frame.index, name="time")
 
 
-@warns_once
-def read_frame(
-    frame: pd.DataFrame,
-    method: Any,
-    keywords: Mapping[str, Any],
-    *,
-    other: Any = None,
-    target: Any = NO_TARGET,
-    chunks: Any = None,
-    lags: Any = None,
-) -> Reading[TableLabels]:
-    """The frame against itself, against `other`, or against `target`: a label or a Series."""
-    request, taken = frame_request(frame, method, keywords)
-    refuse_precomputed(request.plan)
-    if isinstance(target, pd.Series):
-        other = target
-    elif target is not NO_TARGET:
-        taken.append(place_of(frame.columns, target))
-        other = frame.iloc[:, taken[-1]]
-    ordinal = request.plan.method.estimator.ordinal
-    roles = request.plan.method.roles
-    x = table_for(_without(frame, taken), ordinal, roles if other is None else roles[:1])
-    y, coding = (None, "") if other is None else _second_table(other, ordinal, roles[1])
-    labels = TableLabels(x.labels, y and y.labels, x.skipped | (y.skipped if y else {}), coding)
-    job = Job(request.plan, x.side(), y and y.side(), request.design, request.resources)
-    check_units(request.plan, _columns(_without(frame, taken), other))
-    of_y = None if other is None else Along(other.index, len(other), "the other input")
-    reading = arranged(
-        job, labels, Along(frame.index, len(frame), "the frame"), of_y, lags, request
-    )
-    if chunks is None:
-        return reading
-    assert isinstance(reading.job, Job)
-    return reading._replace(job=_as_graph(reading.job, chunks, reading.stack or 1))
+class PandasTable(PandasRows, TableAdapter):
+    """With `chunks`, its job is a dask graph."""
+
+    _frame: pd.DataFrame
+
+    def __init__(
+        self, call: Call, frame: Any, other: Any = None, target: Any = NO_TARGET, chunks: Any = None
+    ) -> None:
+        super().__init__(call, frame, frame)
+        self._other, self._chunks = other, chunks
+        if isinstance(target, pd.Series):
+            self._other = target
+        elif target is not NO_TARGET:
+            self._taken.append(place_of(frame.columns, target))
+            self._other = frame.iloc[:, self._taken[-1]]
+
+    @staticmethod
+    def read_pair(call: Call, frame: Any, x: Any, y: Any) -> Reading[Any]:
+        return read(PandasPair, call, x, y, frame)
+
+    @staticmethod
+    def with_times(frame: Any, columns: list[Hashable], step: str | None) -> tuple[Any, Any]:
+        frame = frame.set_index(columns) if columns else frame
+        return frame, index_times(frame, step)
+
+    def needs_schedule(self, plan: Plan) -> bool:
+        return needs_schedule(plan.options, self._index, self.call.lags)
+
+    def columns(self, plan: Plan, scheduled: bool) -> Columns:
+        frame, other = _without(self._frame, self._taken), self._other
+        ordinal, roles = plan.method.estimator.ordinal, plan.method.roles
+        x = table_for(frame, ordinal, roles if other is None else roles[:1])
+        y, coding = (None, "") if other is None else _second_table(other, ordinal, roles[1])
+        check_units(plan, _column_types(frame, other))
+        labels = TableLabels(x.labels, y and y.labels, x.skipped | (y.skipped if y else {}), coding)
+        x_side, y_side, kept_rows = x.side(), y and y.side(), None
+        if scheduled or y_side is None:
+            check_totals(probed(x.values), frame.index)
+        else:
+            kept_rows, y_rows = shared_rows(*self.index(plan.options).sides)
+            x_side = replace(x_side, values=x_side.values[:, kept_rows])
+            y_side = replace(y_side, values=y_side.values[:, y_rows])
+            check_totals([*probed(x_side.values), *probed(y_side.values)], frame.index[kept_rows])
+        counts = x_side.width, None if y_side is None else y_side.width
+        return Columns(x_side, y_side, labels, counts, kept_rows)
+
+    def index(self, options: Options) -> RowIndex:
+        other = None if self._other is None else row_labels(self._other, "the other input")
+        return RowIndex(row_labels(self._frame, "the frame"), other)
+
+    def with_set_labels(self, labels: Any, sets: SetsOfRows, options: Options) -> TableLabels:
+        return labels._replace(sets=sets.labels())
+
+    def job(self, request: Request, columns: Columns, schedule: Any) -> AnyJob:
+        if self._chunks is None:
+            return super().job(request, columns, schedule)
+        plan, shape = request.plan, columns.x.variable_shape
+        check_rows(plan, shape, shape)
+        widest = max(count or 0 for count in columns.counts)
+        auto = auto_width(plan, widest, shape[0], schedule.size or 1)
+        x = _in_blocks(columns.x, self._chunks, auto)
+        y = columns.y and _in_blocks(columns.y, self._chunks, auto)
+        return LazyJob(plan, x, y, shipped_design(request.design), request.resources)

@@ -1,22 +1,22 @@
 """One side of a lone pair: a column, a block of columns or a precomputed matrix."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from assoc_accessor.engine.plan import Plan
 from assoc_accessor.engine.sides import Side
 from assoc_accessor.inference.roles import Role
 from assoc_accessor.inputs.alignment.axes import labels_along
 from assoc_accessor.inputs.libraries import is_instance
-from assoc_accessor.inputs.schedules.lags import Along, shared_rows
+from assoc_accessor.inputs.schedules.lags import RowLabels
 from assoc_accessor.inputs.values.columns import required_block, required_numbers
 from assoc_accessor.inputs.values.nominal import may_be_nominal, named_column
 from assoc_accessor.inputs.values.numbers import array_numbers
 from assoc_accessor.inputs.values.roles import check_named
 from assoc_accessor.kernels.arrays import Array
+from assoc_accessor.methods.record import Method
 from assoc_accessor.methods.registry import offering
 
 LABELLED = (pd.Series, pd.DataFrame)
@@ -107,21 +107,21 @@ def _if_nominal(data: Any, name: str, role: Role) -> tuple[Any, str]:
     return data, ""
 
 
-def _variable(plan: Plan, data: Any, default: str, role: Role) -> Variable:
+def read_variable(method: Method, data: Any, default: str, role: Role) -> Variable:
     if isinstance(data, pd.DataFrame):
         label = tuple(data.columns) if data.shape[1] != 1 else data.columns[0]
     else:
         label = getattr(data, "name", None)
-    label = default if label is None or plan.method.estimator.precomputed else label
+    label = default if label is None or method.estimator.precomputed else label
     coded, coding = _if_nominal(data, repr(label), role)
-    values = read_values(coded, repr(label), plan.method.estimator.ordinal)
-    if plan.method.estimator.precomputed:
+    values = read_values(coded, repr(label), method.estimator.ordinal)
+    if method.estimator.precomputed:
         return Variable(_checked_matrix(values, default), label, None)
     if values.ndim == 2 and values.shape[1] == 1:
         values = values[:, 0]
-    if values.ndim == 2 and not plan.method.multivariate:
+    if values.ndim == 2 and not method.multivariate:
         raise ValueError(
-            f"{plan.method.name!r} relates single columns, but {default} is a block of "
+            f"{method.name!r} relates single columns, but {default} is a block of "
             f"{values.shape[1]} columns. Pass one column, or use a multivariate method: "
             f"{offering(lambda other: other.multivariate)}."
         )
@@ -129,37 +129,12 @@ def _variable(plan: Plan, data: Any, default: str, role: Role) -> Variable:
     return Variable(values, label, data, coding)
 
 
-def whole_variables(plan: Plan, x: Any, y: Any) -> tuple[Variable, Variable]:
-    roles = plan.method.roles
-    return _variable(plan, x, "x", roles[0]), _variable(plan, y, "y", roles[1])
-
-
-def added_columns(plan: Plan, columns: Sequence[pd.Series]) -> Array:
+def second_variables(method: Method, frame: pd.DataFrame, name: str) -> Array:
     """(n, k): the y of a second pair, or its x and its y."""
-    roles = plan.method.roles[-len(columns) :]
-    read = (
-        _variable(plan, column, "second", role) for column, role in zip(columns, roles, strict=True)
-    )
-    return np.array([variable.values for variable in read], np.float64).T
+    columns = zip(frame.items(), method.roles[-frame.shape[1] :], strict=True)
+    values = [read_variable(method, column, name, role).values for (_, column), role in columns]
+    return np.array(values, np.float64).T
 
 
-def along(data: Any, name: str) -> Along:
-    return Along(data.index if isinstance(data, LABELLED) else None, len(data), name)
-
-
-def read_variables(plan: Plan, x: Any, y: Any) -> tuple[Variable, Variable, Any]:
-    """Both variables, and which of x's rows they use. Two labelled inputs align on their index."""
-    rows: Any = slice(None)
-    if isinstance(x, LABELLED) and isinstance(y, LABELLED):
-        rows, y_rows = shared_rows(along(x, "x"), along(y, "y"))
-        square = plan.method.estimator.precomputed and x.ndim == y.ndim == 2
-        if square and x.shape[0] == x.shape[1] and y.shape[0] == y.shape[1]:
-            x, y = x.iloc[:, rows], y.iloc[:, y_rows]
-        x, y = x.iloc[rows], y.iloc[y_rows]
-    first, second = whole_variables(plan, x, y)
-    if len(x) != len(y):
-        raise ValueError(
-            f"x has {len(x):,} rows and y has {len(y):,}, but they must have the same length. "
-            "Mark gaps with NaN, or pass two Series, which align on their index."
-        )
-    return first, second, rows
+def row_labels(data: Any, name: str) -> RowLabels:
+    return RowLabels(data.index if isinstance(data, LABELLED) else None, len(data), name)

@@ -1,4 +1,4 @@
-"""Read xarray objects: decode, check the dimensions, and line up two inputs and their lags."""
+"""Read xarray objects: decode, check the dimensions, and line up two inputs."""
 
 import math
 from collections.abc import Hashable, Sequence
@@ -14,10 +14,9 @@ from assoc_accessor.engine.tasks import each_chunk, is_lazy
 from assoc_accessor.inference.choices import listing, suggestion
 from assoc_accessor.inputs.adapters.xarray.decoding import decoded
 from assoc_accessor.inputs.alignment.axes import labels_along
-from assoc_accessor.inputs.options.plans import weight_values
 from assoc_accessor.inputs.time.periods import matched_places
-from assoc_accessor.inputs.values.columns import required_numbers
-from assoc_accessor.inputs.values.numbers import NotDataError, array_numbers, column_numbers
+from assoc_accessor.inputs.values.columns import required_amounts, required_numbers
+from assoc_accessor.inputs.values.numbers import NotDataError, array_numbers, why_not_data
 from assoc_accessor.kernels.arrays import Array, Ints
 
 
@@ -38,9 +37,9 @@ def core_dims(dim: Any, present: Sequence[Hashable], name: str) -> list[Hashable
     return dims
 
 
-def _column_values(column: pd.Series, name: str, ordinal: bool) -> Array:
-    if name == "weights":
-        return weight_values(column)
+def _column_values(column: pd.Series, name: str, ordinal: bool, are_amounts: bool) -> Array:
+    if are_amounts:
+        return required_amounts(column, name)
     return required_numbers(column, name, ordinal).values
 
 
@@ -53,21 +52,23 @@ def _series_field(series: pd.Series, values: Array, dim: Hashable) -> xr.DataArr
     return xr.DataArray(values, coords, [dim], series.name)
 
 
-def as_field(other: Any, dims: list[Hashable], name: str, ordinal: bool = False) -> xr.DataArray:
+def as_field(
+    other: Any, dims: list[Hashable], name: str, ordinal: bool = False, are_amounts: bool = False
+) -> xr.DataArray:
     """A decoded DataArray of a NumPy type; a Series or a 1-D array runs along `dims`."""
     if isinstance(other, xr.DataArray):
         field = decoded(other, name)
         if isinstance(field.dtype, np.dtype):
             return field
         column = pd.Series(field.data)  # one of pandas' own types, which have one dim
-        return field.copy(deep=False, data=_column_values(column, name, ordinal))
+        return field.copy(deep=False, data=_column_values(column, name, ordinal, are_amounts))
     if len(dims) > 1 or isinstance(other, xr.Dataset) or np.ndim(other) != 1:
         raise TypeError(
             f"{name} must be a DataArray with the dimensions {listing(dims)}, or along one "
             f"dimension a Series, not this {type(other).__name__}."
         )
     series = pd.Series(other)
-    values = _column_values(series, name, ordinal)
+    values = _column_values(series, name, ordinal, are_amounts)
     if isinstance(other, pd.Series):
         return _series_field(series, values, dims[0])
     return xr.DataArray(values, None, dims, series.name)
@@ -98,6 +99,15 @@ def series_of(field: xr.DataArray, order: Sequence[Hashable], core: int, ordinal
         raise TypeError(
             f"{title(field, 'The array')} {reason}, which cannot be used. Convert it to numbers."
         ) from None
+
+
+def amounts_of(field: xr.DataArray, name: str) -> Any:
+    """The values of a field of amounts, in C order but of any shape."""
+    if field.dtype.kind == "m":
+        return field.data / np.timedelta64(1, "s")
+    if field.dtype.kind in "MO":
+        return required_amounts(pd.Series(field.values.ravel()), name)
+    return field.data
 
 
 def places_along(
@@ -131,11 +141,7 @@ def _why_not_data(field: xr.DataArray) -> str | None:
     if isinstance(dtype, np.dtype) and (dtype.kind != "O" or field.chunks is not None):
         return None if dtype.kind in "fiubmM" else f"has type {dtype}"
     values = field.data.ravel() if isinstance(dtype, np.dtype) else field.data
-    try:
-        column_numbers(pd.Series(values, dtype=dtype), ordinal=False)
-    except NotDataError as reason:
-        return str(reason)
-    return None
+    return why_not_data(pd.Series(values, dtype=dtype))
 
 
 def data_variables(

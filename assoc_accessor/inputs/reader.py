@@ -1,0 +1,90 @@
+"""The one reader: from a call and an adapter to the plan, the design, the schedule and the job."""
+
+from operator import attrgetter
+from typing import Any
+
+from assoc_accessor.design.rows import PLAIN_ROWS, Design
+from assoc_accessor.design.schedule import ALL_ROWS
+from assoc_accessor.engine.plan import Plan
+from assoc_accessor.engine.tasks import each_chunk, is_delayed, is_lazy, now_or_later
+from assoc_accessor.inputs.adapters.protocol import Adapter, Call, Request
+from assoc_accessor.inputs.notes import warns_once
+from assoc_accessor.inputs.options.keywords import check_names, read_resources
+from assoc_accessor.inputs.options.plans import make_plan
+from assoc_accessor.inputs.options.row_options import ROW_KEYWORDS, Kind, RowOption
+from assoc_accessor.inputs.reading import Reading
+from assoc_accessor.inputs.schedules.groups import groups_of
+from assoc_accessor.inputs.schedules.lags import read_lags
+from assoc_accessor.inputs.schedules.scheduling import count_sets, schedule_rows
+
+
+def _checked(option: RowOption, values: Any, plan: Plan) -> Any:
+    if is_delayed(values) or not is_lazy(values):
+        return now_or_later(option.checked, "design", values, plan)
+    # A dask array. One that varies from cell to cell may not fit in memory.
+    chunks = -1 if values.ndim == 2 else {values.ndim - 1: -1}
+    return each_chunk("design", option.checked, values.rechunk(chunks, method="tasks"), float, plan)
+
+
+def read_request(adapter: Adapter) -> Request:
+    """Check the call's options, and read those that have a value for each row."""
+    method, keywords, _ = adapter.call
+    check_names(keywords)
+    given = {key: option for key, option in ROW_KEYWORDS.items() if keywords.get(key) is not None}
+    values, widths = {}, dict.fromkeys(given, 1)
+    for key, option in given.items():
+        if option.kind is not Kind.LABELS:
+            values[key], widths[key] = adapter.row_values(keywords[key], option)
+    plan = make_plan(method, keywords, widths)
+    resources, fields = read_resources(keywords), {}
+    for key, option in given.items():
+        if option.kind is Kind.LABELS:  # last, as it is slow work for a call that may be refused
+            keys = adapter.row_keys(keywords[key], key)
+            values[key] = now_or_later(groups_of, "groups", key, adapter.crosses_keys, *keys)
+        fields[option.field] = _checked(option, values[key], plan)
+    return Request(plan, Design(**fields) if fields else PLAIN_ROWS, resources, values.get("by"))
+
+
+def refuse_precomputed(plan: Plan) -> None:
+    if plan.method.estimator.precomputed:
+        raise ValueError(
+            "A precomputed matrix describes one variable, so it suits a lone pair only. "
+            "Use aa.pair(x_matrix, y_matrix, method)."
+        )
+
+
+def _lone_series(x_count: int, y_count: int | None) -> int | None:
+    """As in `Reading`, from the number of series on each side."""
+    if y_count == 1:
+        return 1
+    return 0 if x_count == 1 and y_count is not None else None
+
+
+def read_job(adapter: Adapter, request: Request) -> Reading[Any]:
+    """Read the variables, and work out which of their rows meet."""
+    plan, options = request.plan, request.plan.options
+    scheduled = adapter.needs_schedule(plan)
+    if scheduled or not adapter.takes_precomputed:
+        refuse_precomputed(plan)
+    columns = adapter.columns(plan, scheduled)
+    if not scheduled:
+        if columns.kept_rows is not None and request.design is not PLAIN_ROWS:
+            request = request._replace(design=request.design.take(columns.kept_rows))
+        return Reading(adapter.job(request, columns, ALL_ROWS), columns.labels)
+    index, lags = adapter.index(options), read_lags(adapter.call.lags)
+    sets = adapter.evaluate(schedule_rows, "schedule", options, index, lags, request.groups)
+    schedule = now_or_later(attrgetter("schedule"), "schedule", sets)
+    return Reading(
+        adapter.job(request, columns, schedule),
+        adapter.with_set_labels(columns.labels, sets, options),
+        schedule,
+        count_sets(options, lags) if is_lazy(sets) else sets.n_sets,
+        _lone_series(*columns.counts),
+    )
+
+
+@warns_once
+def read(adapter_type: type[Adapter], call: Call, *data: Any, **inputs: Any) -> Reading[Any]:
+    """Read a call on this data, which goes to the adapter, and warn at most once."""
+    adapter = adapter_type(call, *data, **inputs)
+    return read_job(adapter, read_request(adapter))
