@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from assoc_accessor.calls.route import answer
+from assoc_accessor.design.rows import PLAIN_ROWS
 from assoc_accessor.engine.jobs import Job, LazyJob
 from assoc_accessor.engine.limits import check_rows
 from assoc_accessor.engine.reducers.collect import LonePair

@@ -10,7 +10,7 @@ from assoc_accessor.engine.plan import COVARIANCE, Fields, Plan
 from assoc_accessor.inference.batch import Batch
 from assoc_accessor.inference.procedures import CHOSEN, Interval, Menu, Needs, P, Test
 from assoc_accessor.inference.resampling.floor import below_the_floor
-from assoc_accessor.inference.variance.effective_n import independent_share
+from assoc_accessor.inference.variance.effective_n import effective_fraction
 from assoc_accessor.kernels.arrays import Floats, Mask
 
 FEWEST_EFFECTIVE_ROWS = 2  # any two points lie on a line
@@ -125,7 +125,7 @@ def infer(plan: Plan, batch: Batch) -> Fields:
     """The p-value, interval and effective-n fields of a batch whose statistics are all numbers."""
     n_effective, dof_removed = batch.equal_rows, batch.design.dof_removed
     if plan.options.autocorrelation:
-        n_effective = n_effective * independent_share(batch)
+        n_effective = n_effective * effective_fraction(batch)
     if dof_removed:
         n_effective = n_effective / batch.n * np.maximum(batch.n - dof_removed, 0)
     batch = batch.having(n_effective=n_effective)

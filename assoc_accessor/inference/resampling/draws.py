@@ -62,11 +62,11 @@ def pilot_rows(options: Options, n: int) -> Rows:
 
 
 def subsample_rows(
-    options: Options, n: int, size: int, draws: range, spacing: Spacing | None
+    options: Options, n: int, size: int, draws: range, spacing: Spacing | None = None
 ) -> Rows:
     """`size` of the n rows, without replacement."""
     return _blocks(options, spacing, "subsample", n, size, draws)
 
 
-def bootstrap_rows(options: Options, n: int, draws: range, spacing: Spacing | None) -> Rows:
+def bootstrap_rows(options: Options, n: int, draws: range, spacing: Spacing | None = None) -> Rows:
     return _blocks(options, spacing, "bootstrap", n, n, draws)

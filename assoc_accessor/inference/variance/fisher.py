@@ -18,27 +18,27 @@ def positive(count: Floats) -> Floats:
     return np.where(count > 0, count, np.nan)
 
 
-def _tails(r: Floats, freedom: Floats) -> Floats:
+def _tails(r: Floats, dof: Floats) -> Floats:
     """The chance of a correlation above |r|. Degrees of freedom that many share get a table."""
-    if freedom.size == 1 and freedom[0] >= 1:
-        return tabulated_tails(r, float(freedom[0]))
-    freedom, tails = np.broadcast_to(freedom, r.shape), np.empty(r.size)
-    whole = np.where((freedom == np.floor(freedom)) & (freedom < r.size), freedom, 0).astype(int)
+    if dof.size == 1 and dof[0] >= 1:
+        return tabulated_tails(r, float(dof[0]))
+    dof, tails = np.broadcast_to(dof, r.shape), np.empty(r.size)
+    whole = np.where((dof == np.floor(dof)) & (dof < r.size), dof, 0).astype(int)
     counts = np.bincount(whole)
     counts[0] = 0
     for shared in (counts >= FEWEST_TABULATED).nonzero()[0]:
         chosen = (whole == shared).nonzero()[0]
         tails[chosen] = tabulated_tails(r[chosen], float(shared))
     rest = counts[whole] < FEWEST_TABULATED
-    tails[rest] = stdtr(freedom[rest], -np.abs(t_scores(r[rest], freedom[rest])))
+    tails[rest] = stdtr(dof[rest], -np.abs(t_scores(r[rest], dof[rest])))
     return tails
 
 
-def t_pvalue(r: Floats, freedom: Floats, alternative: str) -> Floats:
-    freedom = positive(freedom)
+def t_pvalue(r: Floats, dof: Floats, alternative: str) -> Floats:
+    dof = positive(dof)
     if np.ndim(r) != 1 or r.size < FEWEST_TABULATED:
-        return symmetric_pvalue(t_scores(r, freedom), alternative, partial(stdtr, freedom))
-    tails = _tails(r, freedom.ravel())
+        return symmetric_pvalue(t_scores(r, dof), alternative, partial(stdtr, dof))
+    tails = _tails(r, dof.ravel())
     if alternative == "two-sided":
         return np.multiply(tails, 2, out=tails)
     return np.where(r > 0 if alternative == "greater" else r < 0, tails, 1 - tails)
@@ -47,8 +47,8 @@ def t_pvalue(r: Floats, freedom: Floats, alternative: str) -> Floats:
 def fisher_limits(r: Floats, half_width: Floats) -> Floats:
     """(2, pairs) limits that lie `half_width` either side of r on Fisher's scale."""
     if np.size(half_width) == 1 < np.size(r) and half_width < _WIDEST_ADDED:
-        reach = np.tanh(half_width) * np.array([[-1], [1]])
-        limits, scale = r + reach, r * reach
+        offsets = np.tanh(half_width) * np.array([[-1], [1]])
+        limits, scale = r + offsets, r * offsets
         scale += 1
         return np.divide(limits, scale, out=limits)  # the tanh of a sum
     with np.errstate(divide="ignore"):
@@ -73,7 +73,7 @@ def once_if_shared(values: Floats) -> Floats:
 
 
 def t_test(batch: Batch) -> Floats:
-    freedom = once_if_shared(rows_left(batch)) - 2
-    pvalue = t_pvalue(batch.statistic, freedom, batch.options.alternative)
+    dof = once_if_shared(rows_left(batch)) - 2
+    pvalue = t_pvalue(batch.statistic, dof, batch.options.alternative)
     pvalue[batch.n == 2] = 1.0  # any two points lie on a line
     return pvalue

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from assoc_accessor.kernels.arrays import Ints, Ranks, Rows
+from assoc_accessor.kernels.arrays import Floats, Ints, Ranks, Rows
 from assoc_accessor.kernels.compiling import kernel
 from assoc_accessor.kernels.levels import Codes, rank_codes
 
@@ -28,6 +28,11 @@ def level_sizes(columns: Codes) -> Ints:
     sizes = np.zeros((len(columns.codes), columns.levels.max(initial=0)), np.int64)
     _add_sizes(columns.codes, sizes)
     return sizes
+
+
+def untied_rows(columns: Codes) -> Floats:
+    """(variables, n): how many rows differ from each."""
+    return columns.codes.shape[1] - np.take_along_axis(level_sizes(columns), columns.codes, 1) * 1.0
 
 
 @kernel

@@ -8,7 +8,6 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import stdtrit
 
 from assoc_accessor.inference.batch import Batch, Estimator
 from assoc_accessor.inference.common_procedures import BOOTSTRAP, RESAMPLING_TESTS, T_TEST, by_table
@@ -18,13 +17,13 @@ from assoc_accessor.inference.products import cosines, inner_products, permuted_
 from assoc_accessor.inference.protocols import QuickShuffles, SerialScores
 from assoc_accessor.inference.t_approximation import Shapes
 from assoc_accessor.inference.tables.counts import product_scores, table_pvalues
+from assoc_accessor.inference.variance.errors import CORRELATIONS, Error
 from assoc_accessor.inference.variance.fisher import (
     fisher_interval,
     fisher_limits,
     positive,
     t_pvalue,
 )
-from assoc_accessor.inference.variance.leave_one_out import satterthwaite_quantile
 from assoc_accessor.kernels.arrays import Floats, Rows
 from assoc_accessor.kernels.leave_one_out import fisher_jackknife
 from assoc_accessor.methods.bicor.kernels import (
@@ -108,7 +107,8 @@ def _jackknife_half_width(batch: Batch) -> Floats:
     x, y, pairs = batch.x.prepared.unit, batch.y.prepared.unit, batch.pairs
     variance, kurtosis = fisher_jackknife(x, y, pairs.ix, pairs.iy, batch.statistic.copy())
     n = batch.n.astype(np.float64)
-    return satterthwaite_quantile(kurtosis, n, n - 2, batch.options.tail) * np.sqrt(variance)
+    dof = np.minimum(CORRELATIONS.dof(kurtosis, n), n - 2)
+    return Error(variance, dof).half_width(batch.options.tail)
 
 
 def _influence(batch: Batch) -> Floats:
@@ -127,8 +127,8 @@ def _influence(batch: Batch) -> Floats:
     squares = even + r * (r * (even / 2 + alone / 4) - odd)
     left = (1 - r) * (1 + r)
     ratio = np.where(left > _LEAST_LEFT, n * squares / np.maximum(left, _LEAST_LEFT) ** 2, 1.0)
-    quantile = -stdtrit(_DOF_PER_ROW * n, batch.options.tail)
-    half_width = quantile * np.sqrt(np.maximum(ratio, 1) / (n - 3 if n > 3 else np.nan))
+    variance = np.maximum(ratio, 1) / (n - 3 if n > 3 else np.nan)
+    half_width = Error(variance, np.array([_DOF_PER_ROW * n])).half_width(batch.options.tail)
     x_heavy, y_heavy = of_x.shapes.kurtosis > _HEAVY, of_y.shapes.kurtosis > _HEAVY
     if n > 3 and (x_heavy.any() or y_heavy.any()):
         heavy = x_heavy[pairs.ix] | y_heavy[pairs.iy]

@@ -20,10 +20,10 @@ from assoc_accessor.inference.tables.counts import (
     require_single_columns,
     table_pvalues,
 )
+from assoc_accessor.inference.variance.errors import unsigned_correlation_error, variance_ratio
 from assoc_accessor.inference.variance.fisher import fisher_limits, positive, t_pvalue
-from assoc_accessor.inference.variance.leave_one_out import jackknife_half_width, variance_ratio
 from assoc_accessor.kernels.arrays import Floats, Ints, Mask, Rows
-from assoc_accessor.kernels.leave_one_out import effect_moments
+from assoc_accessor.kernels.leave_one_out import correlation_moments
 from assoc_accessor.kernels.standardise import standardise
 from assoc_accessor.methods.record import Measure, Method
 
@@ -143,14 +143,16 @@ def _choose_test(batch: Batch) -> Choice:
 
 def _limits_about(batch: Batch, moments: Floats) -> Floats:
     r, (second, fourth) = batch.statistic, moments
-    half_width = jackknife_half_width(r, second, fourth, batch.rows, batch.options.tail)
+    half_width = unsigned_correlation_error(r, second, fourth, batch.rows).half_width(
+        batch.options.tail
+    )
     return np.maximum(fisher_limits(r, half_width), 0)
 
 
 def _column_limits(batch: Batch) -> Floats:
     x, y = batch.x.prepared.basis[:, 0], batch.y.prepared.basis[:, 0]
     r = _signed_correlations(batch)
-    return _limits_about(batch, effect_moments(x, y, batch.pairs.ix, batch.pairs.iy, r))
+    return _limits_about(batch, correlation_moments(x, y, batch.pairs.ix, batch.pairs.iy, r))
 
 
 def _block_limits(batch: Batch) -> Floats:
@@ -162,7 +164,7 @@ def _block_limits(batch: Batch) -> Floats:
     left, correlations, right = np.linalg.svd(x @ y.swapaxes(1, 2), full_matrices=False)
     variates = np.einsum("kd,kdn->kn", left[:, :, 0], x), np.einsum("kd,kdn->kn", right[:, 0], y)
     r, each = batch.statistic, np.arange(batch.pairs.size)
-    moments = effect_moments(*variates, each, each, np.array(r))
+    moments = correlation_moments(*variates, each, each, np.array(r))
     limits = _limits_about(batch, moments)
 
     p, q = _ranks(batch)

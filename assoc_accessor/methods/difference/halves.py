@@ -10,8 +10,7 @@ from assoc_accessor.design.rows import Design
 from assoc_accessor.inference.batch import PART_SECONDS, Batch, Columns
 from assoc_accessor.inference.pairs import Pairs
 from assoc_accessor.inference.subsets import kept_rows
-from assoc_accessor.inference.variance.effective_n import independent_share
-from assoc_accessor.inference.variance.persistence import series_of
+from assoc_accessor.inference.variance.effective_n import effective_fraction, series_of
 from assoc_accessor.kernels.arrays import Array, Floats, Ints, Mask, Rows
 from assoc_accessor.kernels.ranks import rank_columns
 from assoc_accessor.kernels.standardise import standardise
@@ -119,7 +118,7 @@ class Comparison:
                 fractions[where] = _paired_fraction(first, second)
             else:
                 effective_rows = [half.n_effective for half in (first, second)]
-                each = [independent_share(half) for half in (first, second)]
+                each = [effective_fraction(half) for half in (first, second)]
                 fractions[where] = np.average(each, axis=0, weights=effective_rows)
         return fractions
 
@@ -134,7 +133,7 @@ class Comparison:
                 for half in (first, second):
                     effective_rows = outer.n_effective
                     if not self.columns:
-                        fraction = independent_share(half) if options.autocorrelation else 1.0
+                        fraction = effective_fraction(half) if options.autocorrelation else 1.0
                         left = 1 - batch.design.dof_removed / batch.rows
                         effective_rows = half.n_effective * fraction * left
                     halves.append(half.having(n_effective=effective_rows))
@@ -182,7 +181,7 @@ def _paired_fraction(first: Batch, second: Batch) -> Floats:
     for x, y in ((x1 + x2, y1 - y2), (x1 - x2, y1 + y2)):
         size = np.vecdot(x, x) * np.vecdot(y, y)
         if size.any():
-            fraction = independent_share(
+            fraction = effective_fraction(
                 like.having(x=Columns(x, None, design), y=Columns(y, None, design))
             )
             sizes, inflated = sizes + size, inflated + size / np.maximum(fraction, 1e-12)

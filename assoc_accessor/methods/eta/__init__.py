@@ -13,6 +13,7 @@ from assoc_accessor.inference.options import Options
 from assoc_accessor.inference.procedures import Needs, Test
 from assoc_accessor.inference.protocols import QuickShuffles, SharedNull
 from assoc_accessor.inference.roles import Role
+from assoc_accessor.inference.variance.errors import EXPLAINED_VARIANCE
 from assoc_accessor.inference.variance.fisher import positive
 from assoc_accessor.kernels.arrays import Array, Floats, Rows
 from assoc_accessor.kernels.levels import Codes, rank_codes, value_codes
@@ -31,7 +32,6 @@ from assoc_accessor.methods.shared.categories.significance import (
 )
 from assoc_accessor.methods.shared.flags import check_flag
 
-_NORMAL_KURTOSIS = 9.0  # of the influences on normal data, which are products
 # A sample seldom holds a long tail's largest values, which would add to the spread within groups.
 # This times the excess of y's root kurtosis keeps the lower limit right on lognormal data.
 _UNSEEN_TAIL = 2.0
@@ -71,8 +71,8 @@ def _spread(
     # No less than near independence or, for a y in steps, than when a few rows miss by one.
     least = 1 - share + np.where(stepped, share**4 / (levels - 1) ** 2, 0.0)
     spread = np.fmax(np.where((share > 1e-12) & (share < 1), seen, 1.0), least)
-    freedom = 2 * batch.n / np.maximum(kurtosis - _NORMAL_KURTOSIS, 1)
-    return spread * ((stdtrit(freedom, tail) / ndtri(tail)) ** 2 if tail < 0.5 else 1.0), power
+    dof = EXPLAINED_VARIANCE.dof(kurtosis, batch.n)
+    return spread * ((stdtrit(dof, tail) / ndtri(tail)) ** 2 if tail < 0.5 else 1.0), power
 
 
 @np.errstate(invalid="ignore", divide="ignore")

@@ -20,8 +20,8 @@ from assoc_accessor.kernels.arrays import Array, Floats, Ints, Mask, Ranks, Rows
 from assoc_accessor.kernels.counts.levels import MOST_LEVELS
 from assoc_accessor.kernels.counts.table import Scored
 from assoc_accessor.kernels.ranks import sort_order, tie_summary
-from assoc_accessor.methods.kendall.kernels import first_places, kendall_influence, kendall_pairs
-from assoc_accessor.methods.kendall.left_out import without_each_row
+from assoc_accessor.methods.kendall.kernels import first_places, kendall_pairs
+from assoc_accessor.methods.kendall.left_out import kendall_influence, without_each_row
 from assoc_accessor.methods.kendall.ratings import MOST_RATINGS, rating_pairs, rows_up_to
 from assoc_accessor.methods.kendall.slopes import THEIL_SEN
 from assoc_accessor.methods.record import Measure, Method

@@ -7,13 +7,9 @@ import numpy as np
 from assoc_accessor.kernels.arrays import Array, Floats, Ints, Ranks, Rows
 from assoc_accessor.kernels.bits import popcount
 from assoc_accessor.kernels.compiling import kernel, step
-from assoc_accessor.kernels.counts.points import WEIGHT, X, Y, level_sizes, pair_points
-from assoc_accessor.kernels.levels import Codes
 
 # Rows of the work array.
 _SLOT, _BY_X, _PLACE, _TREE = range(4)
-# For each level: its rows; those below it less those above; and those that differ, over their mean.
-_SIZE, _CENTRED_RANK, _UNTIED_SHARE = range(3)
 
 
 @kernel
@@ -122,73 +118,3 @@ def kendall_pairs(
         out[0, pair] = score / math.sqrt((every - x_tied) * (every - y_tied))
         out[1, pair] = score
     return out
-
-
-def _level_terms(columns: Codes) -> tuple[Floats, Floats]:
-    """(variables, 3, levels), and each column's mean number of rows that differ from a row."""
-    n = columns.codes.shape[1]
-    sizes = level_sizes(columns)
-    terms = np.empty((len(sizes), 3, sizes.shape[1]))
-    untied = np.vecdot(sizes, n - sizes) / n
-    terms[:, _SIZE], terms[:, _CENTRED_RANK] = sizes, 2 * sizes.cumsum(axis=1) - sizes - n
-    terms[:, _UNTIED_SHARE] = (n - sizes) / untied[:, None]
-    return terms, untied
-
-
-def kendall_influence(x: Codes, y: Codes, ix: Ints, iy: Ints, tau: Floats) -> Floats:
-    """(2, pairs) second and fourth moments of the rows' influence, from gap-free columns.
-
-    A row acts through its share of the concordance, and of the untied pairs.
-    """
-    (x_terms, x_untied), (y_terms, y_untied) = _level_terms(x), _level_terms(y)
-    scales = 2 / np.sqrt(x_untied[ix] * y_untied[iy])
-    work, moments = np.empty((2, y_terms.shape[2] + 1), np.int32), np.empty((2, ix.size))
-    points, counts = pair_points(x, y, ix, iy)
-    _fill_moments(points, counts, x_terms, y_terms, y.levels, ix, iy, scales, tau, work, moments)
-    return moments / x.codes.shape[1]
-
-
-@kernel
-def _fill_moments(
-    points: Rows,
-    counts: Ints,
-    x_terms: Floats,
-    y_terms: Floats,
-    y_levels: Ints,
-    ix: Ints,
-    iy: Ints,
-    scales: Floats,
-    tau: Floats,
-    work: Rows,
-    moments: Floats,
-) -> None:
-    """Points come by x then y, and a Fenwick tree over y counts the rows that came before."""
-    tree, at_level = work[0], work[1]
-    for pair in range(ix.size):
-        own, of_x, of_y = points[pair], x_terms[ix[pair]], y_terms[iy[pair]]
-        levels = y_levels[iy[pair]]
-        for level in range(levels + 1):
-            tree[level] = at_level[level] = 0
-        passed, second, fourth = 0, 0.0, 0.0
-        for point in range(counts[pair]):
-            i, j, weight = np.uint32(own[X, point]), np.uint32(own[Y, point]), own[WEIGHT, point]
-            below, node = 0, np.int64(j)
-            while node:
-                below += tree[np.uint32(node)]
-                node &= node - 1
-            # The rows concordant with this point, less those discordant.
-            among_earlier = 2 * below + at_level[j] - passed
-            score = 2 * among_earlier + weight - of_x[_SIZE, i] - of_y[_CENTRED_RANK, j]
-            untied = of_x[_UNTIED_SHARE, i] + of_y[_UNTIED_SHARE, j]
-            influence = score * scales[pair] - untied * tau[pair]
-            square = influence * influence
-            second += weight * square
-            fourth += weight * square * square
-
-            passed += weight
-            at_level[j] += weight
-            node = np.int64(j) + 1
-            while node <= levels:
-                tree[np.uint32(node)] += weight
-                node += node & -node
-        moments[0, pair], moments[1, pair] = second, fourth

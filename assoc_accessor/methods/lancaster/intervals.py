@@ -9,8 +9,8 @@ from scipy.special import ndtr, ndtri, owens_t
 from assoc_accessor.inference.batch import Batch, Columns
 from assoc_accessor.inference.resampling.bootstrap import bootstrap_estimates
 from assoc_accessor.inference.resampling.recompute import in_small_groups
+from assoc_accessor.inference.variance.errors import unsigned_correlation_error
 from assoc_accessor.inference.variance.fisher import fisher_limits
-from assoc_accessor.inference.variance.leave_one_out import jackknife_half_width
 from assoc_accessor.kernels.arrays import Array, Floats
 from assoc_accessor.methods.lancaster.kernels import influence_moments
 from assoc_accessor.methods.lancaster.scores import normal_scores, rhos_of
@@ -117,7 +117,8 @@ def influence_interval(offset: float | None, rule: str, batch: Batch) -> Floats:
     """The larger component's jackknife limits; if conservative, up to the other's upper one too."""
     n, sizes = batch.rows, np.abs(rhos_of(batch))
     moments = _moments(offset, batch)
-    half_width = jackknife_half_width(sizes, moments[3:5], moments[5:], n, batch.options.tail)
+    error = unsigned_correlation_error(sizes, moments[3:5], moments[5:], n)
+    half_width = error.half_width(batch.options.tail)
     low, high = fisher_limits(sizes, half_width)
     if offset is not None:
         scores = normal_scores(n, offset)[::2]

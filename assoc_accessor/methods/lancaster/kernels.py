@@ -10,7 +10,7 @@ import numpy as np
 
 from assoc_accessor.kernels.arrays import Floats, Ints, Ranks
 from assoc_accessor.kernels.compiling import kernel, summing_kernel
-from assoc_accessor.kernels.leave_one_out import central_moments, fill_row_effects
+from assoc_accessor.kernels.leave_one_out import central_moments, fill_row_influences
 
 # A block's scores u and their squares, as centred unit rows; (variables, 2, 2) lines, giving the
 # derivative of each by u as intercept + slope × the first; and its ranks, if it is of rank type.
@@ -43,7 +43,7 @@ def influence_moments(x: Side, y: Side, ix: Ints, iy: Ints, r: Floats, slopes: F
                     _add_through_ranks(gradient, side[3][column], slopes, scratch, total)
                 else:
                     _add_through_mean(gradient, scores, total)
-            fill_row_effects(a, b, rho, scratch)
+            fill_row_influences(a, b, rho, scratch)
             for row in range(n):
                 scratch[row] += total[row]
                 total[row] += n * (a[row] * b[row] - rho / 2 * (a[row] * a[row] + b[row] * b[row]))

@@ -3,12 +3,10 @@
 import numpy as np
 
 from assoc_accessor.inference.batch import Batch
-from assoc_accessor.inference.variance.fisher import positive
 from assoc_accessor.kernels.arrays import Floats
+from assoc_accessor.kernels.leave_one_out import row_influences
 
 
 def without_each_row(batch: Batch) -> Floats:
-    x, y = batch.x.prepared.unit[batch.pairs.ix], batch.y.prepared.unit[batch.pairs.iy]
-    pull = batch.rows / (batch.rows - 1)  # a row also takes its share of the mean with it
-    left = positive(1 - pull * x * x - 1e-15) * positive(1 - pull * y * y - 1e-15)
-    return (batch.statistic[:, None] - pull * x * y) / np.sqrt(left)
+    x, y, r = batch.x.prepared.unit, batch.y.prepared.unit, np.array(batch.statistic)
+    return r[:, None] - row_influences(x, y, batch.pairs.ix, batch.pairs.iy, r) / (batch.rows - 1)

@@ -4,9 +4,9 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
-from scipy.special import stdtrit
 
 from assoc_accessor.inference.batch import Batch, Columns, Estimator
+from assoc_accessor.inference.variance.errors import CAUTIOUS, Error, error_of_squares
 from assoc_accessor.inference.variance.fisher import positive, rows_left
 from assoc_accessor.kernels.arrays import Floats
 from assoc_accessor.methods.protocols import Slope
@@ -41,14 +41,8 @@ def _robust_spread(batch: Batch) -> Floats:
     x = batch.x.prepared.unit[batch.pairs.ix]
     y = batch.y.prepared.unit[batch.pairs.iy]
     unlevered = np.maximum(1 - y * y - 1 / batch.rows, 1 / batch.rows**2)
-    squared_influences = (y * (x - batch.statistic[:, None] * y) / unlevered) ** 2
-    variance = squared_influences.sum(axis=1)
-    return np.array(
-        [
-            variance,
-            2 * variance**2 / np.maximum(np.vecdot(squared_influences, squared_influences), 1e-300),
-        ]
-    )
+    influences = y * (x - batch.statistic[:, None] * y) / unlevered
+    return np.array(error_of_squares(influences**2, batch.rows, CAUTIOUS))
 
 
 def _with_limits(batch: Batch) -> Floats:
@@ -56,11 +50,10 @@ def _with_limits(batch: Batch) -> Floats:
     variance = (1 - r) * (1 + r) / dof
     if batch.options.ci == "robust":
         variance, robust_dof = batch.in_parts(_robust_spread, 1e-7 * batch.rows)
-        # The rows' influences carry the weights already, so only the other losses are left to
-        # count.
+        # The influences carry the weights already, so only the other losses are left to count.
         variance = variance * (batch.equal_rows - 2) / dof
         dof = np.minimum(dof, np.maximum(robust_dof, 1))
-    half_width = -stdtrit(dof, batch.options.tail) * np.sqrt(variance)
+    half_width = Error(variance, dof).half_width(batch.options.tail)
     return np.array([r, r - half_width, r + half_width]) * _scales(batch)
 
 

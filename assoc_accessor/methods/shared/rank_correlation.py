@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtri, stdtrit
+from scipy.special import ndtri
 
 from assoc_accessor.inference.batch import Batch
 from assoc_accessor.inference.subsets import by_complete_groups
@@ -13,10 +13,11 @@ from assoc_accessor.inference.t_approximation import (
     rank_shapes,
     t_suits,
 )
+from assoc_accessor.inference.variance.errors import CORRELATIONS, Error, kurtosis_of
 from assoc_accessor.inference.variance.fisher import positive
-from assoc_accessor.inference.variance.leave_one_out import satterthwaite_quantile
-from assoc_accessor.kernels.arrays import Floats, Mask, Ranks
+from assoc_accessor.kernels.arrays import Floats, Ints, Mask, Ranks
 from assoc_accessor.kernels.counts.points import dense_columns
+from assoc_accessor.kernels.levels import Codes
 
 # Ties count once they take this share of the ranks' variance: about 22 equal levels, or one value
 # in an eighth of the rows. Fisher's interval for Kendall's τ then covers 0.94.
@@ -90,15 +91,18 @@ def formula_or_table(
     return (batch.n >= FEWEST_FOR_T) & ~table, table
 
 
+def pair_codes(batch: Batch) -> tuple[Codes, Codes, Ints, Ints]:
+    """The levels of a gap-free batch's x and y, and each pair's places among them."""
+    x, ix = dense_columns(batch.x.data, batch.pairs.ix)
+    y, iy = dense_columns(batch.y.data, batch.pairs.iy)
+    return x, y, ix, iy
+
+
 def influence_moments(batch: Batch, kernel: Callable[..., Floats]) -> Floats:
     """(2, pairs) second and fourth moments of the rows' influence, by a measure's kernel."""
 
     def work(part: Batch) -> Floats:
-        (x, ix), (y, iy) = (
-            dense_columns(part.x.data, part.pairs.ix),
-            dense_columns(part.y.data, part.pairs.iy),
-        )
-        return kernel(x, y, ix, iy, part.statistic.copy())
+        return kernel(*pair_codes(part), part.statistic.copy())
 
     return by_complete_groups(batch, lambda group: group.in_parts(work, 3e-8 * group.rows))
 
@@ -126,13 +130,13 @@ def influence_interval(
     r = np.where(np.abs(batch.statistic) < 1, batch.statistic, unbiased)
     effective_rows, (second, fourth), judged = positive(batch.n_effective), moments, _judge(batch)
     tail, tied = batch.options.tail, judged.noticeable
-    errors = np.sqrt(second / (batch.n - 1) * batch.n / effective_rows) / (1 - r * r)
-    kurtosis = np.where(tied, fourth / np.maximum(second**2, 1e-300), 0)
+    observed = second / (batch.n - 1) * batch.n / effective_rows / (1 - r * r) ** 2
+    dof = CORRELATIONS.dof(np.where(tied, kurtosis_of(second, fourth), 0), effective_rows)
     most_dof = positive(effective_rows - 2)
-    half_width = satterthwaite_quantile(kurtosis, effective_rows, most_dof, tail) * errors
+    half_width = Error(observed, np.minimum(dof, most_dof)).half_width(tail)
     null_skewness = judged.skewness / np.sqrt(effective_rows)
     least_if_tied = _LEAST_SHARE * _wilson_half_widths(r, null_variance, null_skewness, tail)
-    least = np.where(tied, least_if_tied, -stdtrit(most_dof, tail) * np.sqrt(variance))
+    least = np.where(tied, least_if_tied, Error(variance, most_dof).half_width(tail))
     offsets = np.maximum(half_width, least) * [[-1], [1]]
     limits = np.tanh([np.arctanh(r) + offsets, np.arctanh(unbiased) + offsets])
     low, high = limits[:, 0].min(axis=0), limits[:, 1].max(axis=0)

@@ -8,7 +8,7 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
-from scipy.special import ndtri, stdtr, stdtrit
+from scipy.special import ndtri
 
 from assoc_accessor.inference.batch import Batch, Columns
 from assoc_accessor.inference.common_procedures import by_table
@@ -18,9 +18,9 @@ from assoc_accessor.inference.products import cosines
 from assoc_accessor.inference.subsets import by_complete_groups
 from assoc_accessor.inference.t_approximation import rank_shapes, t_suits, value_shapes
 from assoc_accessor.inference.tables.counts import product_scores, table_pvalues
-from assoc_accessor.inference.tails import on_fewer_rows, symmetric_pvalue
+from assoc_accessor.inference.tails import on_fewer_rows
+from assoc_accessor.inference.variance.errors import CORRELATIONS, Error
 from assoc_accessor.inference.variance.fisher import fisher_limits, positive, rows_left
-from assoc_accessor.inference.variance.leave_one_out import satterthwaite_freedom
 from assoc_accessor.kernels.arrays import Floats, Ints, Mask
 from assoc_accessor.kernels.counts.table import Scored
 from assoc_accessor.kernels.leave_one_out import fisher_jackknife
@@ -90,10 +90,9 @@ def _guarded_test(batch: Batch) -> Floats:
     effective_rows = batch.equal_rows
     alternative = batch.options.alternative
     shuffled = on_fewer_rows(_table_test(batch), batch.n_effective / effective_rows, alternative)
-    error, dof = _fisher_error(batch)
     with np.errstate(divide="ignore"):
-        score = np.arctanh(batch.statistic) / error
-    return np.fmax(shuffled, symmetric_pvalue(score, alternative, partial(stdtr, dof)))
+        centre = np.arctanh(batch.statistic)
+    return np.fmax(shuffled, _fisher_error(batch).pvalue(centre, alternative))
 
 
 def _t_suits(batch: Batch) -> Mask:
@@ -124,20 +123,19 @@ def _jackknife(batch: Batch) -> Floats:
     )
 
 
-def _fisher_error(batch: Batch) -> tuple[Floats, Floats]:
-    """The jackknife's standard error of artanh r, and its degrees of freedom."""
+def _fisher_error(batch: Batch) -> Error:
+    """The jackknife's error of artanh r."""
     variance, kurtosis = by_complete_groups(batch, _jackknife)
     # The jackknife sees the weights for itself, but neither persistence nor covariates.
     effective_rows = batch.equal_rows
     left = positive(rows_left(batch) - 3)
     variance = np.maximum(variance * (effective_rows - 3), _LEAST_SHARE**2) / left
     rows = batch.n * left / positive(effective_rows - 3)
-    return np.sqrt(variance), satterthwaite_freedom(kurtosis, rows, left + 1)
+    return Error(variance, np.minimum(CORRELATIONS.dof(kurtosis, rows), left + 1))
 
 
 def _influence_interval(batch: Batch) -> Floats:
-    error, dof = _fisher_error(batch)
-    return fisher_limits(batch.statistic, -stdtrit(dof, batch.options.tail) * error)
+    return fisher_limits(batch.statistic, _fisher_error(batch).half_width(batch.options.tail))
 
 
 def _has_ties(batch: Batch) -> Mask:

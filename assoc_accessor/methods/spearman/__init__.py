@@ -34,8 +34,8 @@ from assoc_accessor.methods.shared.rank_correlation import (
     is_tied,
 )
 from assoc_accessor.methods.shared.robust import robust_on_ties
-from assoc_accessor.methods.spearman.kernels import spearman_influence, spearman_pairs
-from assoc_accessor.methods.spearman.left_out import without_each_row
+from assoc_accessor.methods.spearman.kernels import spearman_pairs
+from assoc_accessor.methods.spearman.left_out import spearman_influence, without_each_row
 from assoc_accessor.methods.spearman.row_ranges import range_correlations
 
 _FISHER_RANGE = 0.95  # Bonett & Wright (2000)

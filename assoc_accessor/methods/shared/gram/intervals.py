@@ -13,11 +13,11 @@ from scipy.special import ndtri, stdtrit
 from assoc_accessor.inference.batch import Batch
 from assoc_accessor.inference.resampling.bootstrap import bootstrap_estimates, draw_moments
 from assoc_accessor.inference.resampling.recompute import in_small_groups
+from assoc_accessor.inference.variance.errors import CAUTIOUS, error_of_squares
 from assoc_accessor.kernels.arrays import Floats
 from assoc_accessor.methods.shared.gram import stacks
 from assoc_accessor.methods.shared.gram.centring import Centred, centred_rows, row_squares
 from assoc_accessor.methods.shared.gram.estimator import Cosine
-from assoc_accessor.methods.shared.gram.forms import row_dots
 
 FEWEST_ROWS = 5
 _LARGEST = 1 - 1e-12
@@ -60,7 +60,7 @@ def _scales_without_each_row(centred: Centred) -> Floats:
 
 
 def _jackknife(batch: Batch) -> Floats:
-    """(3, pairs): the unbiased cosine, and Σe² and Σe⁴ over its leave-one-out deviations e."""
+    """(3, pairs): the unbiased cosine, and its leave-one-out variance and degrees of freedom."""
     x, y = batch.x.prepared.centred, batch.y.prepared.centred
     x_norm, y_norm = x.norm(unbiased=True), y.norm(unbiased=True)
     x_scales = _scales_without_each_row(x)
@@ -72,10 +72,9 @@ def _jackknife(batch: Batch) -> Floats:
         inner, norms = rows.sum(axis=1), x_norm[ix] * y_norm[iy]
         deviations = _without_each_row(inner, rows) * x_scales[ix] * y_scales[iy]
         deviations -= deviations.mean(axis=1, keepdims=True)
-        deviations *= deviations
+        variance, dof = error_of_squares(np.square(deviations, out=deviations), x.n, CAUTIOUS)
         # With no U-centred part, as when all rows but one are equal, nothing can be said.
-        variance = np.where(np.isinf(norms), np.inf, deviations.sum(axis=1))
-        return np.array([inner / norms, variance, row_dots(deviations, deviations)])
+        return np.array([inner / norms, np.where(np.isinf(norms), np.inf, variance), dof])
 
     return batch.in_parts(work, 20 * stacks.seconds_per_pair(x.stack, y.stack))
 
@@ -85,9 +84,8 @@ def influence_interval(cosine: Cosine, batch: Batch) -> Floats:
     n = batch.rows
     if n < FEWEST_ROWS:
         return np.full((2, batch.pairs.size), np.nan)
-    estimate, variance, fourth = cosine.with_matrices(_jackknife, batch)
-    # Satterthwaite's rule: a variance that rests on a few rows is itself uncertain.
-    dof = np.minimum(2 * variance**2 / np.maximum(fourth, 1e-100), n - 2)
+    estimate, variance, dof = cosine.with_matrices(_jackknife, batch)
+    dof = np.minimum(dof, n - 2)
     variance *= (1 + cosine.allowance * np.maximum(estimate, 0.0)) ** 2
     return _limits(cosine, batch, estimate, np.full(estimate.size, 1 / (n - 3)), variance, dof)
 
