@@ -11,6 +11,7 @@ from assoc_accessor.inference.batch import Batch
 from assoc_accessor.inference.pairs import Pairs
 from assoc_accessor.inference.protocols import SharedNull
 from assoc_accessor.kernels.arrays import Array, Ints, Ranks
+from assoc_accessor.kernels.forking import hold_while_forking
 
 _MOST_BYTES = 2**28
 _MOST_ENTRIES = 4096
@@ -67,3 +68,4 @@ class NullStore:
 
 
 NULLS = NullStore()
+hold_while_forking(NULLS._lock)
