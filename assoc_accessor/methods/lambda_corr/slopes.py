@@ -25,8 +25,9 @@ MANY_POINTS = 2048
 _ANCHORS_AT_ONCE = _SAMPLED_POINTS = 4096
 # So few pairs go one by one as well, which spares a first call the compiling of a loop over pairs.
 _FEW_PAIRS = 21
-# With 8 lanes, passes over all the rows beat cells while rows² is under this many times the points.
-_PLAIN_ROWS = 640 if LANES == 8 else 0
+# Passes over all the rows beat cells while rows² is under this many times the points. With 16 lanes
+# that holds only against pairs that go one by one.
+_PLAIN_ROWS = 640
 _SECONDS_PER_MEAN_SLOPE = 1e-9
 _NO_ROWS = np.empty((0, 0, 0))
 
@@ -179,8 +180,9 @@ def _medians(batch: Batch, by_row: Floats) -> Floats:
             by_row[:] = slopes[:, :, :n].mean(axis=1).reshape(by_row.shape)
         return means
     points = most_points(batch)
-    few = points.size <= _FEW_PAIRS and n * n * points.size <= EXACT_ROWS**2
-    if few or (points.size and n * n <= _PLAIN_ROWS * points.min()):
+    few = points.size <= _FEW_PAIRS
+    is_small = few and n * n * points.size <= EXACT_ROWS**2
+    if is_small or ((few or LANES == 8) and n * n <= _PLAIN_ROWS * points.min()):
         slopes = slopes_from(*both_directions(batch), np.arange(n, dtype=np.int32)[None], 2)
         medians = (0.5 * (slopes[:, FIRST] + slopes[:, LAST])).reshape(2, -1, n)
         if by_row.size:
