@@ -73,9 +73,9 @@ def _winners(fields: Fields, k: int) -> Mask:
 
 
 def _renumbered(numbers: Ints) -> tuple[Ints, Ints]:
-    """As `np.unique` with its inverse, but with no sort."""
+    """As `np.unique` with its inverse, but with no sort. `take` gives the C order kernels want."""
     is_used = np.bincount(numbers.ravel()) > 0
-    return is_used.nonzero()[0], (is_used.cumsum() - 1)[numbers]
+    return is_used.nonzero()[0], (is_used.cumsum() - 1).take(numbers)
 
 
 def _retested(winners: Fields, job: Job, schedule: Schedule) -> Fields:
