@@ -14,12 +14,14 @@ from assoc_accessor.engine.progress import compile_notice, progress_bar
 
 _AFTER_WARMUP = """
 import gc, sys, warnings, numba, numpy as np, pandas as pd, assoc_accessor as aa
+from assoc_accessor.kernels.interpreting import always_compiling
 
 def loaded():
     kernels = (one for one in gc.get_objects() if type(one) is numba.core.registry.CPUDispatcher)
     return {(one.__name__, str(given)) for one in kernels for given in one.signatures}
 
 aa.warmup(sys.argv[1:] or None)
+(suspension := always_compiling()).__enter__()  # or Python would stand in for a missing kernel
 before = loaded()
 warnings.simplefilter("ignore", aa.AssocWarning)
 rng = np.random.default_rng(5)

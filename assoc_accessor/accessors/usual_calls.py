@@ -10,6 +10,7 @@ from assoc_accessor.accessors.functions import pair
 from assoc_accessor.inference.options import Options
 from assoc_accessor.inference.roles import Role
 from assoc_accessor.kernels.arrays import Floats
+from assoc_accessor.kernels.interpreting import always_compiling
 from assoc_accessor.methods.protocols import UnitVectors
 from assoc_accessor.methods.record import Measure
 
@@ -75,6 +76,7 @@ def _call_on_maps(measure: Measure, kind: str, cells: int) -> None:
         field.assoc.corr(field.isel(cell=0), measure, **_OPTIONS)
 
 
+@always_compiling()
 def make_usual_calls(measure: Measure) -> None:
     method = measure._method(Options())
     pairings = [kinds for kinds in _PAIRINGS if all(map(_takes, method.roles, kinds))]

@@ -7,7 +7,7 @@ import numpy as np
 
 from assoc_accessor.inference.batch import Batch
 from assoc_accessor.kernels.arrays import Array, Floats, Ints, Mask, Ranks
-from assoc_accessor.kernels.compiling import kernel, summing_kernel
+from assoc_accessor.kernels.compiling import deferred_kernel, summing_kernel
 from assoc_accessor.kernels.ranks import rank_columns
 
 FEWEST_FOR_T = 20
@@ -77,15 +77,16 @@ def value_shapes(centred: Floats, index: Ints) -> Shapes:
     return shapes
 
 
-@kernel
+@deferred_kernel
 def _suits(x: Floats, y: Floats, ix: Ints, iy: Ints, r: Floats, n: Floats, both: bool) -> Mask:
     suits = np.empty(ix.size, np.bool_)
     for pair in range(ix.size):
         a, b, rows = ix[pair], iy[pair], n[pair]
-        skew = abs(x[SKEWNESS, a] * y[SKEWNESS, b]) / math.sqrt(rows)
+        x_skew, y_skew = x[SKEWNESS, a], y[SKEWNESS, b]
+        skew = abs(x_skew * y_skew) / math.sqrt(rows)
         kurtosis = x[KURTOSIS, a] * y[KURTOSIS, b] / rows
         # Excess kurtosis reaches its floor, skewness² − 2, only for a two-valued column.
-        room = max(x[KURTOSIS, a] - x[SKEWNESS, a] ** 2, y[KURTOSIS, b] - y[SKEWNESS, b] ** 2) + 2
+        room = max(x[KURTOSIS, a] - x_skew * x_skew, y[KURTOSIS, b] - y_skew * y_skew) + 2
         fine = room > _NEARLY_BINARY or (rows >= _FINE_LATTICE_ROWS and skew <= _MOST_SKEW)
         score = abs(r[pair]) * math.sqrt(rows)
         # Neighbouring levels lie about √(12·ties / (1 − ties)) standard deviations apart, and a
@@ -96,9 +97,11 @@ def _suits(x: Floats, y: Floats, ix: Ints, iy: Ints, r: Floats, n: Floats, both:
             close = skew <= _CENTRAL_SKEW and abs(kurtosis) <= _CENTRAL_KURTOSIS
             close = close and half_step <= _CENTRAL_STEP
         else:
-            lean = skew * score**3 / 6
+            square = score * score
+            cube, fourth = score * square, square * square
+            lean = skew * cube / 6
             error = half_step * score + (min(lean, lean * lean / 2) if both else lean)
-            error += (abs(kurtosis) / 24 + skew * skew / 8 + _STRONG_ERROR / rows) * score**4
+            error += (abs(kurtosis) / 24 + skew * skew / 8 + _STRONG_ERROR / rows) * fourth
             close = skew <= (_MOST_SKEW if both else _MOST_ONE_SIDED_SKEW)
             close = close and kurtosis <= _MOST_KURTOSIS and error <= _MOST_LOG_ERROR
         suits[pair] = fine and close

@@ -115,13 +115,19 @@ class KernelCache:
         return hashlib.sha256(self._stamp + compiled_for + pickled).digest()
 
     @_none_on_failure
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        from numba.core.runtime import rtsys
-
+    def sound_entry(self, signature: Any, context: Any) -> bytes | None:
+        """The pickled code for this signature, if there is any that may run."""
         path = self._path(signature, context.codegen())
         content = path.read_bytes()
         checksum, pickled = content[:_CHECKSUM_BYTES], content[_CHECKSUM_BYTES:]
-        if checksum != self._checksum(path, pickled):
+        return pickled if checksum == self._checksum(path, pickled) else None
+
+    @_none_on_failure
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        from numba.core.runtime import rtsys
+
+        pickled = self.sound_entry(signature, context)
+        if pickled is None:
             return None
         # Finished code needs only the memory runtime. Numba's own cache would first import all
         # that it can compile, and SciPy's linear algebra with it, which takes a quarter second.

@@ -11,6 +11,7 @@ from numba.core.compiler_lock import global_compiler_lock
 from assoc_accessor.kernels import shortcuts
 from assoc_accessor.kernels.cache import KernelCache
 from assoc_accessor.kernels.forking import guard_forks
+from assoc_accessor.kernels.interpreting import Interpreter
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -83,6 +84,19 @@ def _step(function: Function, **flags: Any) -> Any:
 def kernel(function: Function) -> Function:
     """Compile a loop that Python calls, keeping strict floating-point order."""
     return cast(Function, _kernel(function))
+
+
+def deferred_kernel(function: Function) -> Function:
+    """A `kernel` that Python interprets until it has had enough work to be worth compiling.
+
+    Both ways must give the same bits. So it and its steps use no SIMD, no float32, no integers that
+    wrap round and no whole powers, which Numba multiplies out. Its long loops are over `range`, its
+    arguments are arrays and numbers, and no other thread writes to those arrays.
+    """
+    dispatcher = _kernel(function)
+    if _TAKES_SHORTCUTS and isinstance(getattr(dispatcher, "_cache", None), KernelCache):
+        dispatcher._compile_for_args = Interpreter(dispatcher)
+    return cast(Function, dispatcher)
 
 
 def summing_kernel(function: Function) -> Function:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from assoc_accessor.kernels.arrays import Array, Floats, Ints, Mask, Ranks, Rows
-from assoc_accessor.kernels.compiling import kernel
+from assoc_accessor.kernels.compiling import deferred_kernel, kernel
 
 # Tags lie in (-2, -1] times this, about 3e-306: still normal floats, so never flushed to zero.
 _TAG_SCALE = 2.0**-1015
@@ -87,7 +87,7 @@ def rank_codes(ranks: Ranks) -> Codes:
     return found
 
 
-@kernel
+@deferred_kernel
 def _fill_from_ranks(ranks: Ranks, code_of: Rows, codes: Rows, levels: Ints) -> None:
     """Distinct ranks differ by at least 2, so half of each is its place. Gaps take place 0."""
     count, n = ranks.shape

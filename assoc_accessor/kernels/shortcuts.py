@@ -116,6 +116,11 @@ def share_between_constants(dispatcher: Any) -> None:
     dispatcher.get_call_template = type_general_call
 
 
+def writable_signature(dispatcher: Any, arguments: tuple[Any, ...]) -> tuple[Any, ...]:
+    given = map(dispatcher.typeof_pyval, arguments)
+    return tuple(one.copy(readonly=False) if isinstance(one, types.Array) else one for one in given)
+
+
 def share_with_read_only_arrays(dispatcher: Any) -> None:
     """Let the code for writable arrays serve the read-only ones that pandas hands out too.
 
@@ -124,13 +129,10 @@ def share_with_read_only_arrays(dispatcher: Any) -> None:
     compile_for = dispatcher._compile_for_args
     shared = set()
 
-    def writable(given: Any) -> Any:
-        return given.copy(readonly=False) if isinstance(given, types.Array) else given
-
     @global_compiler_lock
     def compile_for_writable(*arguments: Any) -> Any:
         given = tuple(map(dispatcher.typeof_pyval, arguments))
-        general = tuple(map(writable, given))
+        general = writable_signature(dispatcher, arguments)
         if general == given:
             return compile_for(*arguments)
         entry_point = dispatcher.compile(general)

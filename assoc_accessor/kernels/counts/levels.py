@@ -3,7 +3,7 @@
 import numpy as np
 
 from assoc_accessor.kernels.arrays import Array, Floats, Ints
-from assoc_accessor.kernels.compiling import kernel
+from assoc_accessor.kernels.compiling import deferred_kernel
 from assoc_accessor.kernels.counts.points import level_sizes
 from assoc_accessor.kernels.levels import Codes, rank_codes
 from assoc_accessor.kernels.ranks import rank_columns
@@ -30,7 +30,7 @@ def _gap_widths(values: Floats, sizes: Ints, n: int) -> Floats:
     return by_value / by_value.sum(axis=1)[:, None] + by_rank / by_rank.sum(axis=1)[:, None]
 
 
-@kernel
+@deferred_kernel
 def _fill_cuts(widths: Floats, distinct: Ints, level_of: Array) -> None:
     """Give each distinct value a level. Levels are as narrow as leaves `MOST_LEVELS` of them."""
     for column in range(len(widths)):
@@ -80,7 +80,7 @@ def level_sums(codes: Array, values: Floats) -> Floats:
     return sums
 
 
-@kernel
+@deferred_kernel
 def _add_sums(codes: Array, values: Floats, sums: Floats) -> None:
     for column in range(codes.shape[0]):
         for row in range(codes.shape[1]):

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from assoc_accessor.kernels.arrays import Floats, Ints, Ranks, Rows
-from assoc_accessor.kernels.compiling import kernel
+from assoc_accessor.kernels.compiling import deferred_kernel, kernel
 from assoc_accessor.kernels.levels import Codes, rank_codes
 
 # The rows of one pair's points.
@@ -35,7 +35,7 @@ def untied_rows(columns: Codes) -> Floats:
     return columns.codes.shape[1] - np.take_along_axis(level_sizes(columns), columns.codes, 1) * 1.0
 
 
-@kernel
+@deferred_kernel
 def _add_sizes(codes: Rows, sizes: Ints) -> None:
     for column in range(codes.shape[0]):
         for row in range(codes.shape[1]):
@@ -60,7 +60,7 @@ def pair_points(x: Codes, y: Codes, ix: Ints, iy: Ints) -> Points:
     return found
 
 
-@kernel
+@deferred_kernel
 def _fill_by_counting(
     x: Rows,
     x_levels: Ints,

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from assoc_accessor.kernels.arrays import Array, Floats, Ints, Mask
-from assoc_accessor.kernels.compiling import kernel, step
+from assoc_accessor.kernels.compiling import deferred_kernel, step
 
 
 class Scored(NamedTuple):
@@ -45,7 +45,7 @@ class Tables(NamedTuple):
         return lines * columns / lines.sum(axis=1, keepdims=True)
 
 
-@kernel
+@deferred_kernel
 def _count(x: Array, y: Array, ix: Ints, iy: Ints, counts: Ints) -> None:
     for pair in range(ix.size):
         a, b, table = x[ix[pair]], y[iy[pair]], counts[pair]

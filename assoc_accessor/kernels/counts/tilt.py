@@ -12,7 +12,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from assoc_accessor.kernels.arrays import Floats, Ints, Mask
-from assoc_accessor.kernels.compiling import kernel, step
+from assoc_accessor.kernels.compiling import deferred_kernel, step
 from assoc_accessor.kernels.counts.table import Tables, statistic
 
 _MOST_STEPS = 60
@@ -151,7 +151,7 @@ def _solve(
     return False
 
 
-@kernel
+@deferred_kernel
 def _fit(
     shapes: Ints,
     sizes: Ints,
@@ -230,7 +230,7 @@ def saddlepoints(tables: Tables, tilts: Tilts) -> Saddlepoints:
     return Saddlepoints(tails, kurtosis, theta * np.fmax(np.fmax(swaps[2], swaps[3]), 0.0))
 
 
-@kernel
+@deferred_kernel
 def _fill_swaps(shapes: Ints, means: Floats, gradients: Floats, out: Floats) -> None:
     """The second and fourth cumulants of the statistic's steps, and two measures of its lattice.
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from assoc_accessor.inference.tables.totals import Margin
 from assoc_accessor.kernels.arrays import Floats, Ints, Rows
-from assoc_accessor.kernels.compiling import kernel, step
+from assoc_accessor.kernels.compiling import deferred_kernel, kernel, step
 from assoc_accessor.kernels.counts.points import level_sizes
 from assoc_accessor.kernels.levels import Codes
 from assoc_accessor.methods.shared.categories.projections import group_projection, line_projection
@@ -65,7 +65,7 @@ def _add_through_ranks(
         out[row] += pull[places[row]]
 
 
-@kernel
+@deferred_kernel
 def _fill_shares(
     x: Rows,
     levels: Ints,

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from assoc_accessor.kernels.arrays import Floats
-from assoc_accessor.kernels.compiling import kernel, step
+from assoc_accessor.kernels.compiling import deferred_kernel, step
 
 FEW_HITS = 12
 # The rows of `drawn_tails`.
@@ -24,7 +24,7 @@ def _reaching(ordered: Floats, value: float) -> int:
     return ordered.size - low
 
 
-@kernel
+@deferred_kernel
 def drawn_tails(null: Floats, observed: Floats, scores: Floats, sides: int, exact: bool) -> Floats:
     """(2, components, pairs) from sorted draws, whose largest would have these normal scores.
 
@@ -41,7 +41,7 @@ def drawn_tails(null: Floats, observed: Floats, scores: Floats, sides: int, exac
             level, centre = level + top[place] / scores.size, centre + scores[place] / scores.size
         for place in range(scores.size):
             covariance += (scores[place] - centre) * (top[place] - level)
-            variance += (scores[place] - centre) ** 2
+            variance += (scores[place] - centre) * (scores[place] - centre)
         spread = max(covariance / variance, _SLACK)
         near = 0.0 if exact else _NEAR * math.sqrt(max(square - mean * mean, 0.0))
         for pair in range(observed.shape[1]):

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from assoc_accessor.kernels.arrays import Floats, Ints, Rows
-from assoc_accessor.kernels.compiling import kernel, step
+from assoc_accessor.kernels.compiling import deferred_kernel, step
 
 # Bins are finer at the ends: against a column of few levels, only the outer rows' medians move.
 _END_POWER = 0.25
@@ -24,7 +24,7 @@ class Direction(NamedTuple):
     partners: Ints
 
 
-@kernel
+@deferred_kernel
 def merged(sizes: Ints, most: int) -> Ints:
     """The sizes of about `most` runs of levels. A large level stays alone."""
     if sizes.size <= most:
@@ -64,7 +64,7 @@ def ascending(sizes: Ints) -> Ints:
     return order
 
 
-@kernel
+@deferred_kernel
 def standing_ranks(sizes: Ints, bins: Ints, others: Ints) -> Floats:
     """(bins, others): the doubled rank at which each cell stands, among the levels of its bin.
 
@@ -93,7 +93,7 @@ def standing_ranks(sizes: Ints, bins: Ints, others: Ints) -> Floats:
     return ranks
 
 
-@kernel
+@deferred_kernel
 def slope_order(x: Floats, y: Floats, sizes: Ints, turned: bool) -> Direction:
     """For the slopes of y on x. `x` is (its bins, y's bins), and `y` the other way about.
 

@@ -3,14 +3,14 @@
 import numpy as np
 
 from assoc_accessor.kernels.arrays import Floats, Ints, Ranks
-from assoc_accessor.kernels.compiling import kernel
+from assoc_accessor.kernels.compiling import deferred_kernel
 
 # The rows of `margins`: the distinct values; the ranks' variance over n²/12; the chance that two
 # rows are tied; and that chance for a row in the largest tie.
 LEVELS, VARIANCE, TIED, MOST_TIED = range(4)
 
 
-@kernel
+@deferred_kernel
 def margins(ranks: Ranks) -> Floats:
     """(4, variables) summaries of each column's observed rows."""
     count, rows = ranks.shape
@@ -39,7 +39,7 @@ def margins(ranks: Ranks) -> Floats:
     return summary
 
 
-@kernel
+@deferred_kernel
 def margin_of_levels(sizes: Ints) -> Floats:
     """What `combine` needs of `margins`, for one column with levels of these sizes."""
     n = spread = 0.0

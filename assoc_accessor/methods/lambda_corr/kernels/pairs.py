@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from assoc_accessor.kernels.arrays import Floats, Ints, Ranks
-from assoc_accessor.kernels.compiling import kernel, summing_kernel
+from assoc_accessor.kernels.compiling import deferred_kernel, kernel, summing_kernel
 from assoc_accessor.methods.lambda_corr.kernels.cells import median_slopes
 from assoc_accessor.methods.lambda_corr.kernels.margins import VARIANCE
 from assoc_accessor.methods.lambda_corr.kernels.points import distinct_points, plan_visits
@@ -90,7 +90,7 @@ def fill_mean_slopes(
                 by_row[pair, row] = total / (n - sizes[level])
 
 
-@kernel
+@deferred_kernel
 def combine(slopes: Floats, x_margins: Floats, y_margins: Floats, ix: Ints, iy: Ints) -> Floats:
     """Λs, Λyx, Λxy and the asymmetry, from (2, pairs) slopes on unstandardised ranks."""
     estimates = np.empty((4, ix.size))

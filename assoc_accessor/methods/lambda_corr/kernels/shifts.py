@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from assoc_accessor.kernels.arrays import Floats, Ints, Rows
-from assoc_accessor.kernels.compiling import kernel
+from assoc_accessor.kernels.compiling import deferred_kernel
 from assoc_accessor.kernels.counts.points import WEIGHT, X, Y, level_sizes, pair_points
 from assoc_accessor.kernels.levels import Codes
 
@@ -36,7 +36,7 @@ def shifted_slopes(x: Codes, y: Codes, ix: Ints, iy: Ints, scores: Floats) -> Fl
     return found
 
 
-@kernel
+@deferred_kernel
 def _add_quantiles(
     points: Rows,
     counts: Ints,

@@ -13,7 +13,7 @@ from assoc_accessor.inference.batch import Batch
 from assoc_accessor.inference.resampling.bootstrap import bootstrap_estimates, draw_moments
 from assoc_accessor.inference.resampling.recompute import in_small_groups
 from assoc_accessor.kernels.arrays import Floats, Ints
-from assoc_accessor.kernels.compiling import kernel, step
+from assoc_accessor.kernels.compiling import deferred_kernel, step
 from assoc_accessor.methods.shared.categories.shares import shares_of
 
 _HALVINGS = 12  # then a secant step, which leaves an error near 1e-7
@@ -33,7 +33,7 @@ def _score(observed: float, truth: float, law: Floats) -> float:
     return ((observed / mean) ** h - 1 - relative * h * (h - 1) / 2) / (h * math.sqrt(relative))
 
 
-@kernel
+@deferred_kernel
 def _fill_roots(observed: Floats, score: float, laws: Floats, roots: Floats) -> None:
     """The roots of the population values at which the observed shares have this score."""
     for pair in range(roots.size):
