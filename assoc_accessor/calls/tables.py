@@ -31,8 +31,10 @@ def top_pairs(call: Call, frame: Any, k: Any, chunks: Any) -> Any:
 
 
 def table_trend(call: Call, frame: Any, dim: Hashable) -> Any:
+    adapter = table_adapter(frame)
+    is_level = dim in getattr(frame, "_meta", frame).index.names
     # The default of "time" also means the index, whatever that is called.
-    is_index = dim == frame.index.name or (dim == "time" and "time" not in frame.columns)
+    is_index = is_level or (dim == "time" and "time" not in frame.columns)
     columns = [] if is_index else [frame.columns[place_of(frame.columns, dim)]]
-    frame, times = table_adapter(frame).with_times(frame, columns, call.keywords.get("step"))
-    return against_target(against_time(call), frame, times)
+    call = against_time(call, dim if is_level or columns else None)
+    return against_target(call, *adapter.with_times(call, frame, columns))

@@ -27,7 +27,7 @@ class LagAlignment(NamedTuple):
 class RowAxis(NamedTuple):
     """What is known of one side's rows."""
 
-    order: Ints  # the rows in the order of time
+    order: Ints  # the rows unit by unit, each in the order of time
     spacing: Spacing | None = None  # a place for each row, as stored
     removal: Removal | None = None
 

@@ -11,7 +11,8 @@ from assoc_accessor.kernels.arrays import Ints, Mask
 class Spacing:
     """Each row's place on lines of `width` places.
 
-    In time a place is a step, and a line an ensemble member. In space a line is a row of the map.
+    In time a place is a step, and a line a unit of a panel or a member of an ensemble. In space a
+    line is a row of the map.
     """
 
     places: Ints  # (n,), increasing; or (variables, n) once each pair has lost its own gaps

@@ -12,6 +12,7 @@ from assoc_accessor.inputs.notes import warns_once
 from assoc_accessor.inputs.options.keywords import check_names, read_resources
 from assoc_accessor.inputs.options.plans import make_plan
 from assoc_accessor.inputs.options.row_options import ROW_KEYWORDS, Kind, RowOption
+from assoc_accessor.inputs.options.schedule_keywords import AGAINST_TIME
 from assoc_accessor.inputs.reading import Reading
 from assoc_accessor.inputs.schedules.groups import groups_of
 from assoc_accessor.inputs.schedules.lags import read_lags
@@ -72,7 +73,8 @@ def read_job(adapter: Adapter, request: Request) -> Reading[Any]:
             request = request._replace(design=request.design.take(columns.kept_rows))
         return Reading(adapter.job(request, columns, ALL_ROWS), columns.labels)
     index, lags = adapter.index(options), read_lags(adapter.call.lags)
-    sets = adapter.evaluate(schedule_rows, "schedule", options, index, lags, request.groups)
+    keys, time_level = (request.groups, None), adapter.call.keywords.get(AGAINST_TIME)
+    sets = adapter.evaluate(schedule_rows, "schedule", options, index, lags, *keys, time_level)
     schedule = now_or_later(attrgetter("schedule"), "schedule", sets)
     return Reading(
         adapter.job(request, columns, schedule),

@@ -54,7 +54,7 @@ def key_values(
     values = key.to_series() if hasattr(key, "dims") else key
     labelled = isinstance(key, pd.Series) or bool(getattr(key, "indexes", None))
     if labelled and index is not None:
-        places = matched_places(index, values.index, step, ("the data", name))
+        places = matched_places(index, values.index, step, ("the data", name), grouped=True)
         return taken_key(values, places)
     if len(values) != rows:
         raise ValueError(

@@ -21,6 +21,20 @@ class Call(NamedTuple):
     keywords: Mapping[str, Any]
     lags: Any = None
 
+    @property
+    def is_clustered(self) -> bool:
+        return self.keywords.get("cluster") is not None
+
+    @property
+    def is_grouped(self) -> bool:
+        """Whether it names groups of rows, which may be the units of a panel."""
+        return self.is_clustered or self.keywords.get("by") is not None
+
+    @property
+    def needs_whole_record(self) -> bool:
+        """Whether rows of x count even if y lacks their labels."""
+        return any(self.keywords.get(name) is not None for name in ("step", "remove", "window"))
+
 
 class Request(NamedTuple):
     """A call, checked. For lazy input, the design's values and the groups may be lazy."""
@@ -104,5 +118,5 @@ class TableAdapter(Adapter):
 
     @staticmethod
     @abstractmethod
-    def with_times(frame: Any, columns: list[Hashable], step: str | None) -> tuple[Any, Any]:
+    def with_times(call: Call, frame: Any, columns: list[Hashable]) -> tuple[Any, Any]:
         """The table, indexed by these columns if there are any, and that index as times."""

@@ -29,6 +29,8 @@ def is_longitude(name: Hashable) -> bool:
 def labels_along(field: xr.DataArray, dim: Hashable) -> pd.Index:
     """The dim's index, under a name that shows it if the attributes declare a longitude."""
     index, attrs = field.indexes[dim], field.coords.variables[dim].attrs
+    if isinstance(index, pd.MultiIndex) and index.nlevels == 1:
+        return index.get_level_values(0)
     east = str(attrs.get("units")).lower() in _EAST or attrs.get("standard_name") == "longitude"
     return index.rename("longitude") if east and index.nlevels == 1 else index
 

@@ -5,6 +5,7 @@ import pandas as pd
 
 from assoc_accessor.inputs.alignment.losses import note_losses, overlap
 from assoc_accessor.inputs.alignment.matching import in_level_order, places_in
+from assoc_accessor.inputs.alignment.panels import distinct_labels, repeating_labels
 from assoc_accessor.kernels.arrays import Ints
 
 
@@ -26,8 +27,16 @@ def nothing_shared(names: tuple[str, str], labels: tuple[str, str]) -> ValueErro
     )
 
 
-def shared_places(left: pd.Index, right: pd.Index, names: tuple[str, str]) -> Ints:
-    """As `places_in`, but nothing in common is an error, and an accidental loss a warning."""
+def shared_places(
+    left: pd.Index, right: pd.Index, names: tuple[str, str], grouped: bool = False
+) -> Ints:
+    """As `places_in`, but nothing in common is an error, and an accidental loss a warning.
+
+    The rows of a panel on the left may share one row on the right.
+    """
+    if (labels := repeating_labels(left, right, grouped)) is not None:
+        distinct, of_row = distinct_labels(labels)
+        return shared_places(distinct, right, names)[of_row]
     places = places_in(left, right, names)
     matched = np.count_nonzero(places >= 0)
     if len(left) + len(right) and not matched:

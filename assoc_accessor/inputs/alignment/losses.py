@@ -19,6 +19,7 @@ from assoc_accessor.inputs.alignment.matching import (
 )
 from assoc_accessor.inputs.libraries import is_cftime_index
 from assoc_accessor.inputs.notes import note
+from assoc_accessor.inputs.time.levels import on_levels
 from assoc_accessor.kernels.arrays import Ints, Mask
 
 Extent: TypeAlias = list[pd.Index]  # for each level, its first and last label; none for text
@@ -34,11 +35,7 @@ class Overlap(NamedTuple):
 
 
 def _levels(index: pd.Index) -> list[pd.Index]:
-    if isinstance(index, pd.MultiIndex):
-        unnamed = index.set_names([None] * index.nlevels)  # a name may be a number too
-        levels = [unnamed.get_level_values(at).rename(name) for at, name in enumerate(index.names)]
-        return list(map(plain_labels, levels))
-    return [plain_labels(index)]
+    return [plain_labels(on_levels(index, [at])) for at in range(index.nlevels)]
 
 
 def _ends(level: pd.Index) -> pd.Index:

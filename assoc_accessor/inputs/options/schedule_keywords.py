@@ -13,7 +13,8 @@ from assoc_accessor.methods.shared.flags import check_flag
 
 STEPS = ("hour", "day", "month", "year", "row")
 _REMOVALS = ("trend", "season")
-AGAINST_TIME = "_against_time"  # a keyword that `trend` sets, and users do not
+# A keyword that `trend` sets, and users do not: the level of the index that is time, or None.
+AGAINST_TIME = "_against_time"
 _NAMES = {"step", "remove", "slope", "by", "contrast", "window", "center", AGAINST_TIME}
 
 

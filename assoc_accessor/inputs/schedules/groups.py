@@ -1,6 +1,7 @@
 """The group of each row, for `by=`, and the two groups of a `contrast=`."""
 
 import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,6 +9,8 @@ import pandas as pd
 
 from assoc_accessor.inference.choices import listing, quoted, suggestion
 from assoc_accessor.kernels.arrays import Floats, Ints
+
+_DENSE = 4  # up to this many possible codes for each row, counting them beats sorting
 
 
 class Groups(NamedTuple):
@@ -32,6 +35,31 @@ def groups_of(name: str, every_combination: bool, *keys: pd.Series) -> Groups:
     joined[known] = found.searchsorted(flat)
     names = [level.name for level in levels]
     return Groups(joined, pd.MultiIndex(levels, np.unravel_index(found, sizes), names=names))
+
+
+def keys_of(groups: Groups | None) -> list[Groups]:
+    """The groups of each key by itself."""
+    if groups is None or not isinstance(labels := groups.labels, pd.MultiIndex):
+        return [] if groups is None else [groups]
+    return [
+        Groups(np.append(codes, -1).astype(np.int64)[groups.codes], level)
+        for codes, level in zip(labels.codes, labels.levels, strict=True)
+    ]
+
+
+def combined_codes(keys: Sequence[Ints]) -> Ints:
+    """Number the combinations that occur, in their order; -1 where any key has -1."""
+    known = np.min(keys, axis=0) >= 0
+    codes = np.zeros(np.count_nonzero(known), np.int64)
+    for key in keys:
+        flat = codes * (key.max(initial=0) + 1) + key[known]
+        if flat.max(initial=0) < _DENSE * flat.size:
+            codes = (np.bincount(flat) > 0).cumsum()[flat] - 1
+        else:
+            codes = np.unique(flat, return_inverse=True)[1]
+    combined = np.full(known.size, -1)
+    combined[known] = codes
+    return combined
 
 
 def contrast_places(labels: pd.Index, contrast: Any) -> list[int]:

@@ -1,26 +1,24 @@
 """Which row of y each row of x meets, at each lag."""
 
 import numbers
-from typing import Any, NamedTuple
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from assoc_accessor.engine.sides import Selection, as_selection
 from assoc_accessor.inputs.alignment.joins import describe_labels, nothing_shared, shared_places
 from assoc_accessor.inputs.alignment.matching import same_labels
 from assoc_accessor.inputs.notes import note
+from assoc_accessor.inputs.schedules.timelines import RowLabels, Timeline
 from assoc_accessor.inputs.time.dates import as_dates, count_holes, days
-from assoc_accessor.inputs.time.periods import PERIODS, note_resolutions, period_places
+from assoc_accessor.inputs.time.periods import (
+    PERIODS,
+    meet_by_period,
+    note_resolutions,
+    period_places,
+)
 from assoc_accessor.kernels.arrays import Floats, Ints
-
-
-class RowLabels(NamedTuple):
-    """One side's labels along the axis that may be time."""
-
-    index: pd.Index | None  # type: ignore[assignment]
-    length: int
-    name: str
 
 
 def read_lags(lags: Any) -> list[int] | None:
@@ -49,49 +47,67 @@ def note_holes(apart: Floats, name: str, consequence: str) -> None:
         )
 
 
-def _shifting_order(x: RowLabels, y: RowLabels, step: str | None) -> Ints:
+def _note_uneven(y: Timeline) -> None:
+    apart = np.diff(y.steps[y.order])[y.same_unit]
+    if np.median(apart) > 1:
+        note(
+            f"The times of {y.labels.name} are uneven, and lags count in their smallest common "
+            'step, so most rows meet none. To count the rows of each unit, pass step="row".',
+            topic="holes",
+        )
+
+
+def _to_shift(x: Timeline, y: Timeline, step: str | None) -> Timeline:
     """Lags count steps of y, so a file that lists the newest first would swap lead and lag."""
-    dates = as_dates(y.index)
-    if dates is not None and not dates.hasnans and dates.is_unique:
-        order = dates.argsort()
-        if step is None:
-            note_holes(np.diff(days(dates)[order]), y.name, "lags jump across them")
-        return order
-    rising = x.index is not None and x.index.is_monotonic_increasing
-    if rising and y.index is not None and not y.index.is_monotonic_increasing:
-        return np.asarray(y.index.argsort())
-    return np.arange(y.length)
+    dates = as_dates(y.times)
+    if y.clock is not None and dates is not None and step is None:
+        apart = np.diff(days(dates)[y.order])[y.same_unit]
+        note_holes(apart, y.labels.name, "lags jump across them")
+    if y.has_holes:
+        _note_uneven(y)
+    if y.clock is not None or y.is_panel or x.times is None or y.times is None:
+        return y
+    if x.times.is_monotonic_increasing and not y.times.is_monotonic_increasing:
+        return replace(y, clock=np.asarray(y.times.argsort()).argsort())
+    return y
+
+
+def _by_period(x: Timeline, y: Timeline, step: str, lags: list[int], same: bool) -> list[Ints]:
+    left, right, names = x.labels.index, y.labels.index, (x.labels.name, y.labels.name)
+    if same:
+        return period_places(x.times, x.times, step, names, lags, (x.unit_of_row, x.unit_of_row))
+    met = period_places(left, right, step, names, lags)
+    if x.labels.length and all(rows.max() < 0 for rows in met):
+        raise nothing_shared(names, (describe_labels(left), describe_labels(right)))
+    return met
 
 
 def aligned_rows(
-    x: RowLabels, y: RowLabels, step: str | None, lags: list[int] | None
+    x: Timeline, y: Timeline, step: str | None, lags: list[int] | None, grouped: bool
 ) -> list[Ints]:
     """For each lag k, and each of x's rows, the row of y that lies k earlier, or -1."""
-    names = x.name, y.name
-    same = x.index is y.index or same_labels(x.index, y.index)
-    if step in PERIODS and (lags is not None or not same):
-        met = period_places(x.index, y.index, step, names, lags or [0])
-        if x.length and all(rows.max() < 0 for rows in met) and not same:
-            raise nothing_shared(names, (describe_labels(x.index), describe_labels(y.index)))
-        return met
-    places = np.arange(x.length)
+    left, right, names = x.labels.index, y.labels.index, (x.labels.name, y.labels.name)
+    same = left is right or same_labels(left, right)
+    if step and meet_by_period(left, right, step) and (lags is not None or not same):
+        return _by_period(x, y, step, lags or [0], same)
+    places = np.arange(x.labels.length)
     if not same:
-        places = shared_places(x.index, y.index, names)
+        places = shared_places(left, right, names, grouped)
         if step is None:
-            note_resolutions(x.index, y.index, names)
+            note_resolutions(left, right, names)
     if lags is None:
         return [places]
-    order = _shifting_order(x, y, step)
+    y = _to_shift(x, y, step)
     # An appended -1 lets the place -1, which marks no match, look itself up.
-    steps, row_at_step = np.append(order.argsort(), -1)[places], np.append(order, -1)
-    shifted = []
-    for lag in lags:
-        inside = (steps >= 0) & (steps >= lag) & (steps - lag < y.length)
-        shifted.append(row_at_step[np.where(inside, steps - lag, -1)])
-    return shifted
+    return [np.append(y.rows_before(lag), -1)[places] for lag in lags]
 
 
-def shared_rows(x: RowLabels, y: RowLabels) -> tuple[Selection, Selection]:
+def places_met(x: RowLabels, y: RowLabels, step: str | None, grouped: bool) -> Ints:
+    """For each of x's rows, its row of y, or -1."""
+    return aligned_rows(Timeline(x, x.index), Timeline(y, y.index), step, None, grouped)[0]
+
+
+def shared_rows(x: RowLabels, y: RowLabels, grouped: bool) -> tuple[Selection, Selection]:
     """The rows of x and of y that share a label, in x's order."""
-    (places,) = aligned_rows(x, y, None, None)
+    places = places_met(x, y, None, grouped)
     return as_selection((places >= 0).nonzero()[0]), as_selection(places[places >= 0])

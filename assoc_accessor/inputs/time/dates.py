@@ -103,12 +103,6 @@ def periods(dates: Dates, step: str, like: Dates | None = None) -> Ints:
     return np.where(count == NO_PERIOD, NO_PERIOD, 24 * count + np.asarray(dates.hour))
 
 
-def usual_spacing(elapsed: Floats) -> float:
-    """The median distance between neighbouring distinct times; NaN if there is none."""
-    apart = np.diff(np.unique(elapsed))
-    return float(np.median(apart)) if apart.size else np.nan
-
-
 def count_holes(apart: Floats) -> int:
     """Among the distances between successive rows."""
     apart = apart[apart > 0]

@@ -1,8 +1,8 @@
 """Read columns out of a dask DataFrame's partitions, without computing anything yet."""
 
 from collections.abc import Sequence
-from functools import cached_property
-from typing import Any
+from functools import cached_property, partial
+from typing import Any, NamedTuple
 
 import dask.dataframe as dd
 import numpy as np
@@ -11,11 +11,20 @@ from dask.delayed import Delayed
 
 from assoc_accessor.engine.tasks import task
 from assoc_accessor.inference.choices import quoted
+from assoc_accessor.inputs.adapters.panels import rows_at
+from assoc_accessor.inputs.adapters.protocol import Call
 from assoc_accessor.inputs.alignment.joins import describe_labels, nothing_shared
 from assoc_accessor.inputs.alignment.losses import Overlap, note_losses, overlap
 from assoc_accessor.inputs.alignment.matching import in_level_order, places_in, same_labels
+from assoc_accessor.inputs.alignment.panels import distinct_labels, repeating_labels
 from assoc_accessor.inputs.notes import Notes, notes_of
-from assoc_accessor.inputs.time.periods import PERIODS, SAMPLED, note_resolutions, period_places
+from assoc_accessor.inputs.time.periods import (
+    PERIODS,
+    SAMPLED,
+    meet_by_period,
+    note_resolutions,
+    period_places,
+)
 from assoc_accessor.kernels.arrays import Ints
 
 # Frames built from these steps alone give their rows in one order however they are projected.
@@ -73,13 +82,29 @@ def joined(*parts: pd.DataFrame) -> pd.DataFrame:
     return whole
 
 
-def _places(
-    name: str, step: str | None, part: pd.DataFrame, other: pd.DataFrame, alone: bool
-) -> Ints:
-    if step in PERIODS and alone and not same_labels(part.index, other.index):
-        (places,) = period_places(part.index, other.index, step, ("the frame", name), [0])
+class _Match(NamedTuple):
+    """How another input is to meet the frame."""
+
+    name: str
+    step: str | None
+    grouped: bool
+    alone: bool  # or else it has the frame's partitions
+
+    def own_labels(self, part: pd.DataFrame, other: pd.DataFrame) -> pd.Index | None:
+        """As `repeating_labels`."""
+        return repeating_labels(part.index, other.index, self.grouped) if self.alone else None
+
+
+def _places(match: _Match, part: pd.DataFrame, other: pd.DataFrame) -> Ints:
+    (name, step, _, alone), left, right = match, part.index, other.index
+    names = "the frame", name
+    if step and alone and meet_by_period(left, right, step) and not same_labels(left, right):
+        (places,) = period_places(left, right, step, names, [0])
+    elif (labels := match.own_labels(part, other)) is not None:
+        distinct, of_row = distinct_labels(labels)
+        places = places_in(distinct, right, names)[of_row]
     else:
-        places = places_in(part.index, other.index, ("the frame", name))
+        places = places_in(left, right, names)
     if not alone and (len(part) != len(other) or (places < 0).any()):
         raise ValueError(
             f"The partitions of {name} hold other rows than the frame's. Join them first, for "
@@ -88,45 +113,37 @@ def _places(
     return places
 
 
-def _matched(other: pd.DataFrame, places: Ints) -> pd.DataFrame:
-    other = other.reset_index(drop=True)
-    if (places < 0).any():  # plain integers and booleans would lose digits or their type to NaN
-        for place, dtype in enumerate(other.dtypes):
-            if isinstance(dtype, np.dtype) and dtype.kind in "iub":
-                other.isetitem(place, pd.array(other.iloc[:, place].to_numpy()))
-    return other.reindex(places)
+class _Met(NamedTuple):
+    """How one partition met the other input."""
+
+    overlap: Overlap
+    first_labels: pd.Index
+    description: str
+    may_repeat: bool
 
 
-def _overlap(
-    part: pd.DataFrame, other: pd.DataFrame, places: Ints
-) -> tuple[Overlap, pd.Index, str]:
-    return (
-        overlap(part.index, other.index, places),
-        part.index[:SAMPLED],
-        describe_labels(part.index),
-    )
+def _met(match: _Match, part: pd.DataFrame, other: pd.DataFrame, places: Ints) -> _Met:
+    labels = match.own_labels(part, other)
+    own = part.index if labels is None else labels
+    found = overlap(own, other.index, places)
+    return _Met(found, own[:SAMPLED], describe_labels(own), labels is not None)
 
 
-def _check_matches(
-    name: str,
-    step: str | None,
-    other: pd.DataFrame,
-    alone: bool,
-    *parts: tuple[Overlap, pd.Index, str],
-) -> Notes:
-    overlaps, (_, first, first_labels) = [part[0] for part in parts], parts[0]
-    matched = np.concatenate([one.matched for one in overlaps]) if alone else None
+def _check_matches(match: _Match, other: pd.DataFrame, *parts: _Met) -> Notes:
+    (name, step, _, alone), overlaps, first = match, [part.overlap for part in parts], parts[0]
     if not any(one.matched.size for one in overlaps):
-        labels = (f"{first_labels} in its first partition", describe_labels(other.index))
+        labels = (f"{first.description} in its first partition", describe_labels(other.index))
         raise nothing_shared(("the frame", name), labels)
-    if matched is not None and (uses := np.bincount(matched)).max() > 1:
-        raise ValueError(
-            f"The frame repeats the label {quoted(other.index[uses.argmax()])} in several "
-            f"partitions, as dd.read_csv does, so its rows cannot be matched with {name}. Give "
-            "the frame a unique index, or make that input one of its columns."
-        )
-    right, names = in_level_order(other.index, first), ("the frame", name)
-    notes = {} if step else notes_of(note_resolutions, first, right, names)[1]
+    if alone and not any(part.may_repeat for part in parts):
+        uses = np.bincount(np.concatenate([one.matched for one in overlaps]))
+        if uses.max() > 1:
+            raise ValueError(
+                f"The frame repeats the label {quoted(other.index[uses.argmax()])} in several "
+                f"partitions, as dd.read_csv does, so its rows cannot be matched with {name}. Give "
+                "the frame a unique index, or make that input one of its columns."
+            )
+    right, names = in_level_order(other.index, first.first_labels), ("the frame", name)
+    notes = {} if step else notes_of(note_resolutions, first.first_labels, right, names)[1]
     return notes if step in PERIODS else notes | notes_of(note_losses, overlaps, right, names)[1]
 
 
@@ -173,20 +190,18 @@ class Partitions:
         labels = map(task(_index_of, "index"), self.pieces([0]))
         return task(_whole_index, "index")(*labels)
 
-    def beside(self, other: Any, name: str, step: str | None) -> "Partitions":
+    def beside(self, other: Any, name: str, call: Call) -> "Partitions":
         """The same, on this frame's rows."""
         own = Partitions.apart(other)
         others, meta = own.parts, own.meta
         alone = len(others) != len(self.parts) or len(others) == 1
         if alone:
             others = [task(_whole, "other")(*others)] * len(self.parts)
-        places = [
-            task(_places, "align")(name, step, part, piece, alone)
-            for part, piece in zip(self.parts, others, strict=True)
-        ]
-        beside = Partitions(list(map(task(_matched, "match"), others, places)), meta)
-        overlaps = map(task(_overlap, "overlap"), self.parts, others, places)
-        beside.checks.append(task(_check_matches, "check")(name, step, others[0], alone, *overlaps))
+        match = _Match(name, call.keywords.get("step"), call.is_grouped, alone)
+        places = list(map(task(partial(_places, match), "align"), self.parts, others))
+        beside = Partitions(list(map(task(rows_at, "match"), others, places)), meta)
+        met = map(task(partial(_met, match), "overlap"), self.parts, others, places)
+        beside.checks.append(task(partial(_check_matches, match), "check")(others[0], *met))
         return beside
 
     @cached_property

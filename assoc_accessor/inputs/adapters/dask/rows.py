@@ -1,6 +1,7 @@
 """Line up values and keys with the rows of a dask DataFrame, and index those rows, in tasks."""
 
 from collections.abc import Callable
+from functools import partial
 from operator import getitem
 from typing import Any
 
@@ -16,14 +17,15 @@ from assoc_accessor.inference.roles import Role
 from assoc_accessor.inputs.adapters.dask.partitions import Partitions, joined
 from assoc_accessor.inputs.adapters.dask.selection import TABLES, Selector
 from assoc_accessor.inputs.adapters.keys import key_column, key_values, listed_keys
-from assoc_accessor.inputs.adapters.labels import named_columns
+from assoc_accessor.inputs.adapters.labels import is_label, named_columns, place_of
+from assoc_accessor.inputs.adapters.panels import columns_and_levels, level_names_in
 from assoc_accessor.inputs.adapters.protocol import Adapter, Call, RowValues
 from assoc_accessor.inputs.notes import notes_of
 from assoc_accessor.inputs.options.plans import method_record
 from assoc_accessor.inputs.options.row_options import ROW_KEYWORDS, Kind, RowOption
 from assoc_accessor.inputs.reading import TableLabels
 from assoc_accessor.inputs.schedules.groups import contrast_places
-from assoc_accessor.inputs.schedules.lags import RowLabels, read_lags
+from assoc_accessor.inputs.schedules.lags import read_lags
 from assoc_accessor.inputs.schedules.scheduling import (
     RowIndex,
     SetsOfRows,
@@ -31,6 +33,7 @@ from assoc_accessor.inputs.schedules.scheduling import (
     needs_schedule,
     schedule_rows,
 )
+from assoc_accessor.inputs.schedules.timelines import RowLabels
 from assoc_accessor.inputs.values.columns import required_amounts, required_block
 from assoc_accessor.inputs.values.misread import check_separator
 from assoc_accessor.kernels.arrays import Array
@@ -73,12 +76,22 @@ class DaskRows(Adapter):
         self._selector = Selector()
         self._taken: list[int] = []  # the columns that options have named
 
-    def row_values(self, given: Any, option: RowOption) -> RowValues:
-        source, required = self._frame, self._selector.required
-        places = named_columns(source.meta.columns, given, option)
+    def _with_levels(self, names: list[Any], option: RowOption) -> Partitions:
+        """Columns and levels of the index, as columns."""
+        meta, pick = self._frame.meta, partial(columns_and_levels, names=names, option=option)
+        places = [place_of(meta.columns, name) for name in names if is_label(meta.columns, name)]
         self._taken += places
-        if not places:
-            source = self._selector.beside(source, given, option.title, self.step)
+        return Partitions(list(map(task(pick, "levels"), self._frame.parts)), pick(meta))
+
+    def row_values(self, given: Any, option: RowOption) -> RowValues:
+        source, required, meta = self._frame, self._selector.required, self._frame.meta
+        if names := level_names_in(given, meta.columns, meta.index):
+            source = self._with_levels(names, option)
+        elif places := named_columns(meta.columns, given, option):
+            self._taken += places
+        else:
+            source = self._selector.beside(source, given, option.title, self.call)
+        if source is not self._frame:
             places = list(range(source.meta.shape[1]))
         if option.kind is Kind.AMOUNT:
             values = task(_amounts, "design")(
@@ -122,7 +135,8 @@ class DaskRows(Adapter):
     def needs_schedule(self, plan: Plan) -> bool:
         options, index = plan.options, self._frame.meta.index
         may_be_dates = index.dtype == object  # of any calendar
-        needed = needs_schedule(options, index, self.call.lags) or (options.serial and may_be_dates)
+        needed = needs_schedule(options, index, self.call.lags, self.call.is_clustered)
+        needed = needed or (options.serial and may_be_dates)
         if needed:
             self._refuse_by_types(options)
         return needed

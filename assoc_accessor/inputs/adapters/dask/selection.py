@@ -18,6 +18,7 @@ from assoc_accessor.inputs.adapters.dask.nominal import (
     two_levels,
 )
 from assoc_accessor.inputs.adapters.dask.partitions import Partitions, joined
+from assoc_accessor.inputs.adapters.protocol import Call
 from assoc_accessor.inputs.notes import Notes, give_notes, notes_of
 from assoc_accessor.inputs.values.columns import (
     advice_on,
@@ -111,7 +112,7 @@ class Selector:
         return task(give_notes, "check")(*self.checks) if self.checks else None
 
     def beside(
-        self, frame: Partitions, other: Any, name: str, step: str | None, apart: bool = False
+        self, frame: Partitions, other: Any, name: str, call: Call, apart: bool = False
     ) -> Partitions:
         """`other` on the frame's rows, unless it stays `apart` for a schedule to match."""
         if not isinstance(other, TABLES):
@@ -119,7 +120,7 @@ class Selector:
                 f"With a dask DataFrame, {name} must be a Series or a DataFrame, "
                 f"not {type(other).__name__}: rows are matched by their index."
             )
-        partitions = Partitions.apart(other) if apart else frame.beside(other, name, step)
+        partitions = Partitions.apart(other) if apart else frame.beside(other, name, call)
         self.checks += partitions.checks
         return partitions
 

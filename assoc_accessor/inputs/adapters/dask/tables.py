@@ -1,6 +1,7 @@
 """The adapter for the columns of a dask DataFrame."""
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
+from functools import partial
 from typing import Any
 
 import dask.dataframe as dd
@@ -11,10 +12,17 @@ from assoc_accessor.inputs.adapters.dask.columns import DaskColumns
 from assoc_accessor.inputs.adapters.dask.pairs import DaskPair
 from assoc_accessor.inputs.adapters.dask.selection import Selected
 from assoc_accessor.inputs.adapters.labels import place_of
-from assoc_accessor.inputs.adapters.pandas.tables import index_times
+from assoc_accessor.inputs.adapters.pandas.tables import index_times, indexed_by, named_levels
+from assoc_accessor.inputs.adapters.panels import in_each_unit
 from assoc_accessor.inputs.adapters.protocol import NO_TARGET, Call, TableAdapter
+from assoc_accessor.inputs.alignment.panels import shared_levels
+from assoc_accessor.inputs.options.schedule_keywords import AGAINST_TIME
 
 _SERIES = (pd.Series, dd.Series)
+
+
+def _reindexed(frame: dd.DataFrame, change: Callable[[pd.DataFrame], pd.DataFrame]) -> dd.DataFrame:
+    return frame.map_partitions(change, meta=change(frame._meta), clear_divisions=True)
 
 
 class DaskTable(DaskColumns, TableAdapter):
@@ -23,6 +31,10 @@ class DaskTable(DaskColumns, TableAdapter):
     ) -> None:
         self._given = target if isinstance(target, _SERIES) else other
         self._target, self._chunks = target, chunks
+        if isinstance(self._given, pd.Series | pd.DataFrame):
+            panel = self._given.index
+            if shared_levels(panel, frame._meta.index):
+                frame = _reindexed(frame, partial(in_each_unit, panel=panel))
         super().__init__(call, frame, self._given)
 
     @staticmethod
@@ -30,18 +42,19 @@ class DaskTable(DaskColumns, TableAdapter):
         return DaskPair(call, frame, x, y).read()
 
     @staticmethod
-    def with_times(frame: Any, columns: list[Hashable], step: str | None) -> tuple[Any, Any]:
+    def with_times(call: Call, frame: Any, columns: list[Hashable]) -> tuple[Any, Any]:
         if columns:  # within each partition, since the order of the rows need not change
-            meta, set_index = frame._meta.set_index(columns), pd.DataFrame.set_index
-            frame = frame.map_partitions(set_index, columns, meta=meta, clear_divisions=True)
+            levels = named_levels(call, frame._meta)
+            frame = _reindexed(frame, partial(indexed_by, columns=columns, levels=levels))
         meta = pd.Series(index=frame._meta.index, dtype=float, name="time")
-        return frame, frame.map_partitions(index_times, step, meta=meta)
+        step, level = call.keywords.get("step"), call.keywords[AGAINST_TIME]
+        return frame, frame.map_partitions(index_times, step, level, meta=meta)
 
     def _select(self, plan: Plan, scheduled: bool) -> list[Selected]:
         selector, frame, (x_role, y_role) = self._selector, self._frame, plan.method.roles
         y = []
         if self._given is not None:
-            other = selector.beside(frame, self._given, "the other input", self.step, scheduled)
+            other = selector.beside(frame, self._given, "the other input", self.call, scheduled)
             self._other = other if scheduled else None
             if isinstance(self._given, _SERIES):
                 y = [selector.required(other, [0], y_role)]

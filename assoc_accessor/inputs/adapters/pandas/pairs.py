@@ -16,6 +16,7 @@ from assoc_accessor.inputs.adapters.pandas.variables import (
     read_variable,
     row_labels,
 )
+from assoc_accessor.inputs.adapters.panels import spread_over
 from assoc_accessor.inputs.adapters.protocol import Call, Columns
 from assoc_accessor.inputs.alignment.matching import same_labels
 from assoc_accessor.inputs.combinations import check_units
@@ -43,8 +44,9 @@ class PandasPair(PandasRows):
 
     def __init__(self, call: Call, x: Any, y: Any, frame: pd.DataFrame | None = None) -> None:
         if frame is None:
-            self._x, self._y = as_table_or_array(x, "x"), as_table_or_array(y, "y")
-            super().__init__(call, self._x, None)
+            x, self._y = as_table_or_array(x, "x"), as_table_or_array(y, "y")
+            self._x = spread_over(x, self._y, call)
+            super().__init__(call, self._x, None, None if self._x is x else self._y)
         else:
             super().__init__(call, frame, frame)
             self._x, self._y = columns_named(frame, x), columns_named(frame, y)
@@ -55,7 +57,7 @@ class PandasPair(PandasRows):
         )
         if plan.method.estimator.precomputed:
             index = None  # its rows cannot be sorted without its columns
-        return needs_schedule(plan.options, index, self.call.lags)
+        return needs_schedule(plan.options, index, self.call.lags, self.call.is_clustered)
 
     def columns(self, plan: Plan, scheduled: bool) -> Columns:
         x, y, kept_rows, method = self._x, self._y, None, plan.method
@@ -64,7 +66,7 @@ class PandasPair(PandasRows):
         )
         both_labelled = self._index is not None and isinstance(y, LABELLED)
         if both_labelled and not scheduled:
-            kept_rows, y_rows = shared_rows(row_labels(x, "x"), row_labels(y, "y"))
+            kept_rows, y_rows = shared_rows(*self.index(plan.options).sides, self.call.is_grouped)
             if method.estimator.precomputed and all(one.shape[1:] == (len(one),) for one in (x, y)):
                 x, y = x.iloc[:, kept_rows], y.iloc[:, y_rows]
             x, y = x.iloc[kept_rows], y.iloc[y_rows]

@@ -6,13 +6,14 @@ import numpy as np
 import pandas as pd
 
 from assoc_accessor.inputs.adapters.keys import key_column, key_values, listed_keys
-from assoc_accessor.inputs.adapters.labels import is_label, named_columns
+from assoc_accessor.inputs.adapters.labels import is_label, named_columns, place_of
 from assoc_accessor.inputs.adapters.pandas.variables import (
     LABELLED,
     as_table_or_array,
     read_values,
     second_variables,
 )
+from assoc_accessor.inputs.adapters.panels import columns_and_levels, level_names_in
 from assoc_accessor.inputs.adapters.protocol import Adapter, Call, RowValues
 from assoc_accessor.inputs.options.plans import method_record
 from assoc_accessor.inputs.options.row_options import Kind, RowOption
@@ -35,13 +36,24 @@ def _typed(data: Any, option: RowOption) -> Array:
 class PandasRows(Adapter):
     """Options follow the rows of `data`, and may name the columns of `frame` if there is one."""
 
-    def __init__(self, call: Call, data: Any, frame: pd.DataFrame | None) -> None:
+    def __init__(
+        self, call: Call, data: Any, frame: pd.DataFrame | None, panel: Any = None
+    ) -> None:
+        """If `data` has been spread over the units of a `panel`, plain values follow that."""
         Adapter.__init__(self, call)
+        self._panel = panel
         if frame is not None:
             check_separator(frame)
         self._frame, self._length = frame, len(data)
         self._index = data.index if isinstance(data, LABELLED) else None
         self._taken: list[int] = []  # the columns that options have named
+
+    def _labelled(self, values: Any) -> Any:
+        is_plain = not (isinstance(values, LABELLED) or hasattr(values, "dims"))
+        if self._panel is None or not is_plain or np.shape(values)[:1] != (len(self._panel),):
+            return values
+        table = pd.Series(values) if np.ndim(values) == 1 else pd.DataFrame(values)
+        return table.set_axis(self._panel.index)
 
     def _lined_up(self, given: Any, option: RowOption) -> Array:
         name = option.title
@@ -51,10 +63,11 @@ class PandasRows(Adapter):
             raise TypeError(
                 f"{name}={given!r} names a column, but there is no frame. Pass the values."
             )
-        data = as_table_or_array(given, name)
+        data = self._labelled(as_table_or_array(given, name))
         values = _typed(data, option)
         if isinstance(data, LABELLED) and self._index is not None:
-            places = matched_places(self._index, data.index, self.step, ("the data", name))
+            names, grouped = ("the data", name), self.call.is_grouped
+            places = matched_places(self._index, data.index, self.step, names, grouped)
             return np.where(places[:, None] < 0, np.nan, values[places])
         if len(values) != self._length:
             raise ValueError(
@@ -65,7 +78,12 @@ class PandasRows(Adapter):
 
     def row_values(self, given: Any, option: RowOption) -> RowValues:
         frame = self._frame
-        if frame is not None and (places := named_columns(frame.columns, given, option)):
+        source = pd.DataFrame(index=self._index) if frame is None else frame
+        if names := level_names_in(given, source.columns, source.index):
+            own = [name for name in names if is_label(source.columns, name)]
+            self._taken += [place_of(source.columns, name) for name in own]
+            given = columns_and_levels(source, names, option)
+        elif frame is not None and (places := named_columns(frame.columns, given, option)):
             self._taken += places
             given = frame.iloc[:, places]
         if option.kind is Kind.VARIABLES:
@@ -80,7 +98,7 @@ class PandasRows(Adapter):
             if place is not None:
                 self._taken.append(place)
                 return frame.iloc[:, place]
-        return key_values(key, name, self._index, self._length, self.step)
+        return key_values(self._labelled(key), name, self._index, self._length, self.step)
 
     def row_keys(self, given: Any, name: str) -> list[pd.Series]:
         frame = self._frame
@@ -89,5 +107,6 @@ class PandasRows(Adapter):
             and isinstance(given, list)
             and all(is_label(frame.columns, key) for key in given)
         )
-        keys = listed_keys(given, name, None if all_labels else self._length)
+        rows = self._length if self._panel is None else len(self._panel)
+        keys = listed_keys(given, name, None if all_labels else rows)
         return [self._key(key, name) for key in keys]

@@ -19,12 +19,16 @@ from assoc_accessor.inputs.adapters.labels import place_of
 from assoc_accessor.inputs.adapters.pandas.pairs import PandasPair
 from assoc_accessor.inputs.adapters.pandas.rows import PandasRows
 from assoc_accessor.inputs.adapters.pandas.variables import row_labels
+from assoc_accessor.inputs.adapters.panels import level_names_in, spread_over
 from assoc_accessor.inputs.adapters.protocol import NO_TARGET, Call, Columns, Request, TableAdapter
 from assoc_accessor.inputs.combinations import check_units
+from assoc_accessor.inputs.options.row_options import ROW_KEYWORDS
+from assoc_accessor.inputs.options.schedule_keywords import AGAINST_TIME
 from assoc_accessor.inputs.reader import read
 from assoc_accessor.inputs.reading import Reading, TableLabels
 from assoc_accessor.inputs.schedules.lags import shared_rows
 from assoc_accessor.inputs.schedules.scheduling import RowIndex, SetsOfRows, needs_schedule
+from assoc_accessor.inputs.time.levels import time_labels
 from assoc_accessor.inputs.time.removals import times_of
 from assoc_accessor.inputs.values.columns import Table, required_numbers
 from assoc_accessor.inputs.values.misread import check_separator
@@ -70,8 +74,23 @@ def _in_blocks(side: Side, chunks: Any, auto: int) -> LazySide:
     return LazySide(side.names, runs, blocks)
 
 
-def index_times(frame: pd.DataFrame, step: str | None) -> pd.Series:
-    return pd.Series(times_of(frame.index, len(frame), step, "the index"), frame.index, name="time")
+def named_levels(call: Call, frame: pd.DataFrame) -> list[Hashable]:
+    """The levels of the index that the call's options name."""
+    given = (call.keywords.get(keyword) for keyword in ROW_KEYWORDS)
+    names = [name for one in given for name in level_names_in(one, frame.columns, frame.index)]
+    return [level for level in frame.index.names if level in filter(np.isscalar, names)]
+
+
+def indexed_by(
+    frame: pd.DataFrame, columns: list[Hashable], levels: list[Hashable]
+) -> pd.DataFrame:
+    """Of its old index, these levels stay."""
+    return frame.set_index([*map(frame.index.get_level_values, levels), *columns])
+
+
+def index_times(frame: pd.DataFrame, step: str | None, level: Hashable) -> pd.Series:
+    times = times_of(time_labels(frame.index, level), len(frame), step, "the index")
+    return pd.Series(times, frame.index, name="time")
 
 
 class PandasTable(PandasRows, TableAdapter):
@@ -82,11 +101,10 @@ class PandasTable(PandasRows, TableAdapter):
     def __init__(
         self, call: Call, frame: Any, other: Any = None, target: Any = NO_TARGET, chunks: Any = None
     ) -> None:
-        super().__init__(call, frame, frame)
-        self._other, self._chunks = other, chunks
-        if isinstance(target, pd.Series):
-            self._other = target
-        elif target is not NO_TARGET:
+        self._other, self._chunks = target if isinstance(target, pd.Series) else other, chunks
+        spread = spread_over(frame, self._other, call)
+        super().__init__(call, spread, spread, None if spread is frame else self._other)
+        if target is not NO_TARGET and not isinstance(target, pd.Series):
             self._taken.append(place_of(frame.columns, target))
             self._other = frame.iloc[:, self._taken[-1]]
 
@@ -95,12 +113,12 @@ class PandasTable(PandasRows, TableAdapter):
         return read(PandasPair, call, x, y, frame)
 
     @staticmethod
-    def with_times(frame: Any, columns: list[Hashable], step: str | None) -> tuple[Any, Any]:
-        frame = frame.set_index(columns) if columns else frame
-        return frame, index_times(frame, step)
+    def with_times(call: Call, frame: Any, columns: list[Hashable]) -> tuple[Any, Any]:
+        frame = indexed_by(frame, columns, named_levels(call, frame)) if columns else frame
+        return frame, index_times(frame, call.keywords.get("step"), call.keywords[AGAINST_TIME])
 
     def needs_schedule(self, plan: Plan) -> bool:
-        return needs_schedule(plan.options, self._index, self.call.lags)
+        return needs_schedule(plan.options, self._index, self.call.lags, self.call.is_clustered)
 
     def columns(self, plan: Plan, scheduled: bool) -> Columns:
         frame, other = _without(self._frame, self._taken), self._other
@@ -113,7 +131,7 @@ class PandasTable(PandasRows, TableAdapter):
         if scheduled or y_side is None:
             check_totals(probed(x.values), frame.index)
         else:
-            kept_rows, y_rows = shared_rows(*self.index(plan.options).sides)
+            kept_rows, y_rows = shared_rows(*self.index(plan.options).sides, self.call.is_grouped)
             x_side = replace(x_side, values=x_side.values[:, kept_rows])
             y_side = replace(y_side, values=y_side.values[:, y_rows])
             check_totals([*probed(x_side.values), *probed(y_side.values)], frame.index[kept_rows])

@@ -10,7 +10,7 @@ from assoc_accessor.engine.sides import Side
 from assoc_accessor.inference.roles import Role
 from assoc_accessor.inputs.alignment.axes import labels_along
 from assoc_accessor.inputs.libraries import is_instance
-from assoc_accessor.inputs.schedules.lags import RowLabels
+from assoc_accessor.inputs.schedules.timelines import RowLabels
 from assoc_accessor.inputs.values.columns import required_block, required_numbers
 from assoc_accessor.inputs.values.nominal import may_be_nominal, named_column
 from assoc_accessor.inputs.values.numbers import array_numbers

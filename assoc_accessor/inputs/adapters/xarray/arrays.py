@@ -111,12 +111,17 @@ def amounts_of(field: xr.DataArray, name: str) -> Any:
 
 
 def places_along(
-    x: xr.DataArray, y: xr.DataArray, dim: Hashable, names: tuple[str, str], step: str | None = None
+    x: xr.DataArray,
+    y: xr.DataArray,
+    dim: Hashable,
+    names: tuple[str, str],
+    step: str | None = None,
+    grouped: bool = False,
 ) -> Ints:
     """For each of x's steps along `dim`, its place in y, or -1."""
     if dim in x.indexes and dim in y.indexes:
         names = (f"{dim!r} of {names[0]}", f"{dim!r} of {names[1]}")
-        return matched_places(labels_along(x, dim), labels_along(y, dim), step, names)
+        return matched_places(labels_along(x, dim), labels_along(y, dim), step, names, grouped)
     if x.sizes[dim] != y.sizes[dim]:
         raise ValueError(
             f"{dim!r} has length {x.sizes[dim]:,} in {names[0]} and {y.sizes[dim]:,} in "

@@ -1,7 +1,6 @@
 """The dims and coordinates of a result on fields."""
 
 from collections.abc import Hashable, Mapping, Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -82,14 +81,16 @@ def with_set_dims(
         dims.insert(0, "lag")
     if sets.windows is not None:
         sizes[time] = sets.windows.size
-        kept: Mapping[Hashable, Any] = x.isel({time: sets.windows}).coords.variables
-        coords |= {name: coord for name, coord in kept.items() if coord.dims == (time,)}
+        own = x.isel({time: sets.windows}).coords
+        stacked = own.indexes[time].names if time in own.indexes else ()
+        coords |= {name: c for name, c in own.variables.items() if c.dims == (time,)}
         later = x.dims[x.dims.index(time) :]
         dims.insert(next((at for at, d in enumerate(dims) if d in later), len(dims)), time)
         if groups is not None:
             for key in map(groups.get_level_values, range(groups.nlevels)):
-                if key.name != time:
+                if key.name != time and key.name not in stacked:
                     coords[key.name] = xr.Variable([time], np.asarray(key))
+        if groups is not None or (sets.steps is not None and sets.steps.nlevels > 1):
             order[time] = sets.windows.argsort()
     elif groups is not None:
         for level in groups.levels if isinstance(groups, pd.MultiIndex) else [groups]:

@@ -24,12 +24,12 @@ from assoc_accessor.inputs.adapters.xarray.arrays import (
 from assoc_accessor.inputs.adapters.xarray.coords import lag_attrs, with_set_dims
 from assoc_accessor.inputs.adapters.xarray.nominal import nominal_field, nominal_variables
 from assoc_accessor.inputs.adapters.xarray.patterns import note_smooth, regular_grid
-from assoc_accessor.inputs.adapters.xarray.rows import RowDims, row_labels
+from assoc_accessor.inputs.adapters.xarray.rows import RowDims, along_stacked, row_labels
 from assoc_accessor.inputs.options.plans import method_record
 from assoc_accessor.inputs.options.row_options import ROW_KEYWORDS, Kind, RowOption
 from assoc_accessor.inputs.reading import GridLabels
-from assoc_accessor.inputs.schedules.lags import RowLabels
 from assoc_accessor.inputs.schedules.scheduling import RowIndex, SetsOfRows
+from assoc_accessor.inputs.schedules.timelines import RowLabels
 
 
 def _each_given(given: Any, like: xr.DataArray) -> Iterator[Any]:
@@ -47,7 +47,8 @@ def option_dims(call: Call, like: xr.DataArray) -> set[Hashable]:
     """The dims along which the numbers of any row option vary."""
     numeric = (key for key, option in ROW_KEYWORDS.items() if option.kind is not Kind.LABELS)
     given = (item for key in numeric for item in _each_given(call.keywords.get(key), like))
-    return {dim for item in given if isinstance(item, xr.DataArray) for dim in item.dims}
+    levels = {name for index in like.indexes.values() if index.nlevels > 1 for name in index.names}
+    return {dim for item in given if isinstance(item, xr.DataArray) for dim in item.dims} - levels
 
 
 def as_variables(call: Call, dataset: xr.Dataset) -> xr.Dataset:
@@ -82,7 +83,8 @@ class FieldAdapter(Adapter):
         cells = self._option_cells
         for dim in field.dims:
             step = self.step if dim == self._rows.time else None
-            places = places_along(cells.get(dim, self._x), field, dim, ("the data", name), step)
+            names, grouped = ("the data", name), self.call.is_grouped and dim == self._rows.time
+            places = places_along(cells.get(dim, self._x), field, dim, names, step, grouped)
             if not np.array_equal(places, np.arange(field.sizes[dim])):
                 values = values.isel({dim: places}).where(xr.Variable([dim], places >= 0), gap)
         cell_sizes = {dim: values.sizes.get(dim, 1) for dim in cells}
@@ -92,6 +94,7 @@ class FieldAdapter(Adapter):
 
     def _numbers(self, given: Any, option: RowOption) -> Any:
         name, are_amounts = option.title, option.kind is Kind.AMOUNT
+        given = along_stacked(given, self._x, self._rows.time)
         if option.kind is Kind.COVARIATES:
             given = nominal_field(given, name, Role.EITHER, by_flags=False)[0]
         elif option.kind is Kind.VARIABLES:

@@ -21,7 +21,7 @@ from assoc_accessor.inputs.adapters.xarray.arrays import (
 from assoc_accessor.inputs.adapters.xarray.coords import kept_coords
 from assoc_accessor.inputs.adapters.xarray.fields import FieldAdapter, as_variables, option_dims
 from assoc_accessor.inputs.adapters.xarray.nominal import nominal_field
-from assoc_accessor.inputs.adapters.xarray.rows import row_dims, with_members
+from assoc_accessor.inputs.adapters.xarray.rows import along_stacked, row_dims, with_members
 from assoc_accessor.inputs.alignment.axes import note_respelled
 from assoc_accessor.inputs.combinations import check_units
 from assoc_accessor.inputs.notes import warns_once
@@ -29,7 +29,7 @@ from assoc_accessor.inputs.options.plans import method_record
 from assoc_accessor.inputs.options.row_options import SECOND_PAIR
 from assoc_accessor.inputs.reader import read
 from assoc_accessor.inputs.reading import GridLabels, Reading
-from assoc_accessor.inputs.schedules.lags import aligned_rows, shared_rows
+from assoc_accessor.inputs.schedules.lags import places_met, shared_rows
 from assoc_accessor.inputs.values.nominal import joined_codings
 
 
@@ -51,7 +51,7 @@ class FieldMap(FieldAdapter):
         self._types = [
             (getattr(f, "name", None), f.dtype) for f in (x, other) if hasattr(f, "dtype")
         ]
-        x, y = self._as_fields(x, other)
+        x, y = self._as_fields(x, along_stacked(other, x, time))
         x, y = with_members(x, y, dims), with_members(y, x, dims)
         note_respelled(x.dims, y.dims, self._names)
 
@@ -66,7 +66,7 @@ class FieldMap(FieldAdapter):
         self._cells = {d: x if d in x.dims else y for d in self._result_dims if d in paired}
         if SECOND_PAIR in call.keywords and call.keywords.get("remove") and time is not None:
             # So that both of a difference's y are fitted over the same steps, which are x's.
-            (places,) = aligned_rows(*self._time_index().sides, self.step, None)
+            places = places_met(*self._time_index().sides, self.step, call.is_grouped)
             self._y = y.isel({time: places[places >= 0]})
 
     def _as_fields(self, x: xr.DataArray, other: Any) -> tuple[xr.DataArray, xr.DataArray]:
@@ -95,7 +95,7 @@ class FieldMap(FieldAdapter):
         self._note_smooth(plan, series)
         (x, y), kept_rows = series, None
         if self._time_is_apart and not scheduled:
-            kept_rows, y_rows = shared_rows(*self._time_index().sides)
+            kept_rows, y_rows = shared_rows(*self._time_index().sides, self.call.is_grouped)
             x, y = x[..., kept_rows], y[..., y_rows]
         shared_shape = np.broadcast_shapes(x.shape[: len(shared)], y.shape[: len(shared)])
         sizes = dict(zip(shared, shared_shape, strict=True)) | own_sizes

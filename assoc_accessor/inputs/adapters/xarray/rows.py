@@ -12,9 +12,10 @@ from assoc_accessor.inputs.adapters.protocol import Call
 from assoc_accessor.inputs.adapters.xarray.arrays import core_dims
 from assoc_accessor.inputs.alignment.axes import labels_along
 from assoc_accessor.inputs.options.keywords import check_names, read_options
-from assoc_accessor.inputs.schedules.lags import RowLabels
 from assoc_accessor.inputs.schedules.scheduling import needs_schedule
+from assoc_accessor.inputs.schedules.timelines import RowLabels
 from assoc_accessor.inputs.time.dates import as_dates
+from assoc_accessor.inputs.time.levels import time_labels
 from assoc_accessor.inputs.time.removals import times_of
 
 
@@ -52,7 +53,8 @@ def row_dims(call: Call, fields: Sequence[Any], dims: list[Hashable]) -> RowDims
     index = next((f.indexes[time] for f in fields if time in getattr(f, "indexes", ())), None)
     if index is None and isinstance(fields[-1], pd.Series):
         index = fields[-1].index
-    scheduled = needs_schedule(options, index, call.lags) or (len(dims) > 1 and options.serial)
+    scheduled = needs_schedule(options, index, call.lags, call.is_clustered)
+    scheduled = scheduled or (len(dims) > 1 and options.serial)
     if scheduled and time is not None:
         dims = [*(dim for dim in dims if dim != time), time]
     return RowDims(dims, time, scheduled)
@@ -72,6 +74,22 @@ def with_members(field: xr.DataArray, like: xr.DataArray, dims: list[Hashable]) 
     return field.drop_vars(lacking, errors="ignore").expand_dims(lacking).assign_coords(labels)
 
 
+def along_stacked(series: Any, panel: xr.DataArray, dim: Hashable) -> Any:
+    """A series on one level of a stacked dim of the panel, along that dim; else as it is."""
+    stacked = panel.indexes.get(dim)
+    if not isinstance(stacked, pd.MultiIndex):
+        return series
+    if isinstance(series, pd.Series) and series.index.name in filter(None, stacked.names):
+        return series.set_axis(pd.MultiIndex.from_arrays([series.index]))
+    if not isinstance(series, xr.DataArray) or dim in series.dims:
+        return series
+    for level in (name for name in series.dims if name in stacked.names and name in series.indexes):
+        index = pd.MultiIndex.from_arrays([series.indexes[level]])
+        moved = series.drop_vars([level]).rename({level: dim})
+        return moved.assign_coords(xr.Coordinates.from_pandas_multiindex(index, dim))
+    return series
+
+
 def trend_times(
     data: xr.DataArray | xr.Dataset, dim: Any, step: str | None
 ) -> tuple[xr.DataArray, str]:
@@ -80,8 +98,10 @@ def trend_times(
     time = _time_dim(dims, [data])
     if time is None:
         raise ValueError(f"A trend runs along time, but none of {listing(dims)} holds dates.")
-    index = data.indexes.get(time)
+    labels = data.indexes.get(time)
+    index = None if labels is None else time_labels(labels)
     values = times_of(index, data.sizes[time], step, repr(time))
-    times = xr.DataArray(values, {} if index is None else {time: data[time].variable}, [time])
+    times = xr.DataArray(values, None if index is None else data[time].coords, [time])
+    times = times.reset_coords(drop=True)
     in_years = index is not None and (as_dates(index) is not None or index.dtype.kind == "m")
     return times, "year" if in_years else data[time].attrs.get("units", f"unit of {time}")
