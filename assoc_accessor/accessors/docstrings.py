@@ -61,6 +61,14 @@ weights : label, Series, DataArray or array, optional
 covariates : label, Series, DataFrame, DataArray, array or a list of them, optional
     Variables to partial out, for Pearson and Spearman. Text and unordered categoricals count as
     their dummies.
+cluster : label, Series, DataArray, array or a list of them, optional
+    Which rows may depend on one another, such as a subject or a school. Tests and intervals then
+    allow for that, and results gain ``n_clusters`` and ``dof``.
+strata : label, Series, DataArray, array or a list of them, optional
+    A survey's strata. Cluster labels may restart in each; without `cluster`, each row is its own.
+scope : {"total", "between", "within"}
+    With `cluster`: relate the rows as they are, the clusters' means, or the rows given their
+    cluster.
 partial : bool, default False
     In `matrix` and `top`, for Pearson and Spearman: take each pair given all the other columns,
     on the rows that are complete in all.

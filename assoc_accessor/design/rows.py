@@ -1,16 +1,19 @@
 """All that is known of the rows, apart from the variables that are related."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
+from assoc_accessor.design.clusters import Clusters
 from assoc_accessor.design.spacing import Spacing
 from assoc_accessor.kernels.arrays import Mask, Rows
 
 # The fields of a design that have a value for each row.
-ROW_OPTIONS = ("weights", "covariates", "second_pair", "in_first_group")
+ROW_OPTIONS = ("weights", "covariates", "second_pair", "in_first_group", "cluster")
 # Those that are series in their own right, so that `remove` acts on them as on the variables.
 SERIES_OPTIONS = ("covariates", "second_pair")
 
@@ -29,6 +32,7 @@ class Design:
     second_pair: Any = None
     # For a contrast: 1 in the first group and 0 in the second.
     in_first_group: Any = None
+    cluster: Any = None  # with its stratum, as `Clusters.of` takes it
     spacing: Spacing | None = None  # where the rows lie, if not one after the other
     dof_removed: int = 0  # the degrees of freedom that `remove` has used
 
@@ -56,6 +60,21 @@ class Design:
             if (gaps := np.isnan(values)).any():  # reducing over a short last axis is slow
                 observed = observed & ~gaps.any(axis=-1)
         return observed
+
+    @cached_property
+    def clusters(self) -> Clusters:
+        """Of gap-free rows that all the variables share."""
+        return Clusters.of(self.cluster)
+
+    def runs_alike(self, count: int) -> Iterator[tuple[int, int]]:
+        """The start and the stop of each run of its so many variables that have the same rows."""
+        own = [values for values in self.row_values.values() if values.ndim > 2]
+        if self.spacing is not None and self.spacing.places.ndim == 2:
+            own.append(self.spacing.places[..., None])
+        differs = np.zeros(count - 1, bool)
+        for values in own:
+            differs |= (values[1:] != values[:-1]).any(axis=(1, 2))
+        return pairwise([0, *differs.nonzero()[0] + 1, count])
 
     def having(self, **changes: Any) -> "Design":
         return replace(self, **changes) if changes else self

@@ -12,6 +12,7 @@ from assoc_accessor.inference.procedures import Needs
 from assoc_accessor.inference.resampling.permutation import DEFAULT_PERMUTATIONS
 from assoc_accessor.methods.protocols import Merging, SizeLimit
 from assoc_accessor.methods.record import Measure
+from assoc_accessor.methods.shared.clustered import for_clusters
 
 Fields: TypeAlias = dict[str, Any]  # NumPy or dask arrays, by name
 
@@ -32,6 +33,8 @@ class Plan:
         # Leave NaN where a p-value would need draws.
         self.formulas_only = formulas_only
         self.method = measure._method(options)
+        if options.clustered:
+            self.method = for_clusters(self.method, options)
         self._check()
         self.test, self.tests = permitted(self.method, options, "pvalue")
         self.interval, self.intervals = permitted(self.method, options, "ci")
@@ -55,7 +58,8 @@ class Plan:
     def having(self, **found: Any) -> "Plan":
         """With options that describe one job's rows, and so need no check."""
         plan = object.__new__(type(self))
-        vars(plan).update({k: v for k, v in vars(self).items() if k not in ("fields", "mirror")})
+        stale = ("fields", "mirror", "of_means")
+        vars(plan).update({name: kept for name, kept in vars(self).items() if name not in stale})
         plan.options = replace(self.options, **found)
         return plan
 
@@ -76,6 +80,14 @@ class Plan:
         return Plan(self.measure, options, formulas_only=True)
 
     @cached_property
+    def of_means(self) -> "Plan":
+        """For `scope="between"`: the plan for one row to each cluster."""
+        options = self.options
+        kept = [one for one in options.row_columns if one[0] != "cluster" or options.stratified]
+        options = replace(options, scope="total", row_columns=tuple(kept))
+        return Plan(self.measure, options, formulas_only=self.formulas_only)
+
+    @cached_property
     def fields(self) -> dict[str, type]:
         """The name and type of every field that tiles give, in the order shown to users."""
         method, options = self.method, self.options
@@ -87,6 +99,10 @@ class Plan:
         fields["n"] = np.int64
         if options.autocorrelation or options.weighted:
             fields["n_effective"] = np.float64
+        if options.clustered:
+            fields["n_clusters"] = np.int64
+        if options.clustered and (self.test or self.interval):
+            fields["dof"] = np.float64
         if self.test:
             fields["test"] = np.int8
         names = tuple(name for name in method.estimator.estimates[1:] if not name.startswith("_"))
@@ -111,9 +127,8 @@ class Plan:
 
     @property
     def infers(self) -> bool:
-        return bool(
-            self.test or self.interval or self.options.slope or "n_effective" in self.fields
-        )
+        counts = "n_effective" in self.fields or "n_clusters" in self.fields
+        return bool(self.test or self.interval or self.options.slope or counts)
 
     @property
     def draws_test(self) -> bool:

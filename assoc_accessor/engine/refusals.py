@@ -29,6 +29,16 @@ def check_row_options(method: Method, names: Iterable[str]) -> None:
 
 
 def check_measure(method: Method, options: Options) -> None:
+    if options.scope == "within" and "covariates" not in method.honours:
+        raise ValueError(
+            f'scope="within" takes the cluster as a covariate, which {method.name!r} cannot use; '
+            f"the methods that can are {methods_honouring('covariates')}."
+        )
+    if options.scope == "between" and method.estimator.precomputed:
+        raise ValueError(
+            'scope="between" needs the values, not a precomputed matrix. Build the matrices from '
+            "the clusters' means."
+        )
     check_row_options(method, options.row_options)
     _check_offered(method, options, "pvalue", method.tests)
     _check_offered(method, options, "ci", method.intervals)

@@ -109,6 +109,7 @@ class Batch:
     estimates: Floats = None  # type: ignore[assignment]
     # n, as a float, unless weights or autocorrelation make the rows worth fewer.
     n_effective: Floats = None  # type: ignore[assignment]
+    error: Floats = None  # type: ignore[assignment]  # from `Procedure.error`
 
     @property
     def statistic(self) -> Floats:
@@ -143,8 +144,11 @@ class Batch:
         """The same blocks, with only some of the pairs."""
         estimates = None if self.estimates is None else self.estimates[:, which]
         n_effective = None if self.n_effective is None else self.n_effective[which]
+        error = None if self.error is None else self.error[:, which]
         pairs, n = self.pairs.select(which), self.n[which]
-        return self.having(pairs=pairs, n=n, estimates=estimates, n_effective=n_effective)
+        return self.having(
+            pairs=pairs, n=n, estimates=estimates, n_effective=n_effective, error=error
+        )
 
     def swapped(self) -> "Batch":
         """With x and y trading places. The estimates stay as they are."""

@@ -19,6 +19,9 @@ class Options:
     seed: int = 0
     # The options with a value for each row, by their names in `Design`, and their columns' count.
     row_columns: tuple[tuple[str, int], ...] = ()
+    scope: str = "total"  # of the clusters
+    stratified: bool = False
+    ensemble: bool = False  # the clusters are the times of pooled members, which no option names
     partial: bool = False  # each pair is taken given all the other columns
     autocorrelation: str | None = None
     block_size: int | None = None
@@ -45,6 +48,10 @@ class Options:
     @property
     def weighted(self) -> bool:
         return "weights" in dict(self.row_columns)
+
+    @property
+    def clustered(self) -> bool:
+        return "cluster" in dict(self.row_columns)
 
     @property
     def n_covariates(self) -> int:

@@ -23,6 +23,7 @@ TEST_NAMES = (
     "table",
     "runs",
     "jackknife",
+    "wild",
 )
 _LARGEST_CODE = 127  # codes are stored as int8
 
@@ -31,6 +32,7 @@ CHOSEN = ("auto", "robust")  # these leave the choice of a procedure to the meas
 # What a measure or a procedure may honour, by the names of the fields of `Design` and `Options`.
 CONDITIONING = frozenset({"weights", "covariates"})
 EFFECTIVE_N = frozenset({"autocorrelation", "dof_removed"})  # both lower `Batch.n_effective`
+CLUSTERS = frozenset({"cluster"})
 BLOCKS = frozenset({"block_size"})
 
 # (name, pairs it suits) in order of preference; the first match wins. A pair's choice must depend
@@ -57,6 +59,9 @@ class Procedure:
     needs: Needs = Needs.ROWS
     honours: Collection[str] = ()
     why_not: str = ""  # the reason that users are given when it cannot take a row option
+    # Gives the rows of `Batch.error`, the last of them degrees of freedom. A test and an interval
+    # that have the same one share its work.
+    error: Callable[[Batch], Floats] | None = None
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from assoc_accessor.inference.batch import Batch
+from assoc_accessor.inference.batch import Batch, Columns
 from assoc_accessor.inference.pairs import Pairs
 from assoc_accessor.kernels.arrays import Array, Ints, Mask
 from assoc_accessor.kernels.ranks import rerank
@@ -69,3 +69,29 @@ def by_complete_groups(batch: Batch, work: Callable[[Batch], Array]) -> Array:
         joined[..., where] = result
     assert joined is not None
     return joined
+
+
+def sharing_a_design(batch: Batch) -> Iterator[tuple[Ints, Batch]]:
+    """Yield positions in a gap-free batch, and those pairs with one design for all variables."""
+    order = batch.pairs.ix.argsort(kind="stable")
+    in_order = batch.pairs.ix[order]
+    for start, stop in batch.design.runs_alike(len(batch.x.data)):
+        where = order[in_order.searchsorted(start) : in_order.searchsorted(stop)]
+        if where.size:
+            design = batch.design.of_variables(start)
+            x = batch.x._replace(design=design)
+            y = x if batch.y is batch.x else batch.y._replace(design=design)
+            yield where, batch.select(where).having(x=x, y=y)
+
+
+def on_used_variables(batch: Batch, remake: Callable[[Columns, Ints], Columns]) -> Batch:
+    """The same pairs, of blocks that are made from just the variables that those pairs use."""
+    ix, iy = batch.pairs.ix, batch.pairs.iy
+    if batch.y is batch.x:
+        of_x = of_y = np.union1d(ix, iy)
+        x = y = remake(batch.x, of_x)
+    else:
+        of_x, of_y = np.unique(ix), np.unique(iy)
+        x, y = remake(batch.x, of_x), remake(batch.y, of_y)
+    pairs = Pairs((of_x.size, of_y.size), (of_x.searchsorted(ix), of_y.searchsorted(iy)))
+    return batch.having(x=x, y=y, pairs=pairs)

@@ -25,6 +25,16 @@ def check_combination(plan: Plan) -> None:
             "step=, remove=, by= and window= need the series, not a precomputed matrix. Select the "
             "matrices' rows and columns yourself."
         )
+    if options.clustered and options.block_size and not options.ensemble:
+        raise ValueError(
+            "With cluster= or strata=, draws move whole clusters, so block_size= has no part. "
+            "Leave it out: rows may depend on each other in any way inside a cluster."
+        )
+    if options.clustered and options.autocorrelation == "spatial":
+        raise ValueError(
+            'autocorrelation="spatial" and cluster= are two ways to allow for cells that resemble '
+            "each other. Choose one."
+        )
     if options.trend and "trend" in options.remove:
         raise ValueError('remove="trend" leaves no trend to find. Remove the "season" alone.')
     if options.trend and options.keeps_spectrum:

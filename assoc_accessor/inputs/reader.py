@@ -6,15 +6,21 @@ from typing import Any
 from assoc_accessor.design.rows import PLAIN_ROWS, Design
 from assoc_accessor.design.schedule import ALL_ROWS
 from assoc_accessor.engine.plan import Plan
-from assoc_accessor.engine.tasks import each_chunk, is_delayed, is_lazy, now_or_later
+from assoc_accessor.engine.tasks import each_chunk, is_delayed, is_lazy, now_or_later, task
+from assoc_accessor.inference.options import Options
 from assoc_accessor.inputs.adapters.protocol import Adapter, Call, Request
 from assoc_accessor.inputs.notes import warns_once
+from assoc_accessor.inputs.options.clusters import (
+    cluster_values,
+    pools_members,
+    with_cluster_covariate,
+)
 from assoc_accessor.inputs.options.keywords import check_names, read_resources
-from assoc_accessor.inputs.options.plans import make_plan
+from assoc_accessor.inputs.options.plans import ensemble_plan, make_plan
 from assoc_accessor.inputs.options.row_options import ROW_KEYWORDS, Kind, RowOption
 from assoc_accessor.inputs.options.schedule_keywords import AGAINST_TIME
 from assoc_accessor.inputs.reading import Reading
-from assoc_accessor.inputs.schedules.groups import groups_of
+from assoc_accessor.inputs.schedules.groups import Groups, groups_of
 from assoc_accessor.inputs.schedules.lags import read_lags
 from assoc_accessor.inputs.schedules.scheduling import count_sets, schedule_rows
 
@@ -27,6 +33,19 @@ def _checked(option: RowOption, values: Any, plan: Plan) -> Any:
     return each_chunk("design", option.checked, values.rechunk(chunks, method="tasks"), float, plan)
 
 
+def _row_groups(adapter: Adapter, keyword: str) -> Any:
+    """Only the groups of `by` label the result, where they may have to fill a grid."""
+    keys = adapter.row_keys(adapter.call.keywords[keyword], keyword)
+    every_combination = adapter.crosses_keys and keyword == "by"
+    return now_or_later(groups_of, "groups", keyword, every_combination, *keys)
+
+
+def _implied_clusters(adapter: Adapter, options: Options, by: Any) -> Groups | None:
+    times = None if options.autocorrelation == "spatial" else adapter.pooled_times()
+    groups = None if times is None else groups_of("time", False, times)
+    return groups if groups and pools_members(groups, by, options) else None
+
+
 def read_request(adapter: Adapter) -> Request:
     """Check the call's options, and read those that have a value for each row."""
     method, keywords, _ = adapter.call
@@ -36,14 +55,24 @@ def read_request(adapter: Adapter) -> Request:
     for key, option in given.items():
         if option.kind is not Kind.LABELS:
             values[key], widths[key] = adapter.row_values(keywords[key], option)
-    plan = make_plan(method, keywords, widths)
-    resources, fields = read_resources(keywords), {}
-    for key, option in given.items():
-        if option.kind is Kind.LABELS:  # last, as it is slow work for a call that may be refused
-            keys = adapter.row_keys(keywords[key], key)
-            values[key] = now_or_later(groups_of, "groups", key, adapter.crosses_keys, *keys)
-        fields[option.field] = _checked(option, values[key], plan)
-    return Request(plan, Design(**fields) if fields else PLAIN_ROWS, resources, values.get("by"))
+    plan, resources = make_plan(method, keywords, widths), read_resources(keywords)
+    # Labels come last, as they are slow work for a call that may be refused.
+    values |= {key: _row_groups(adapter, key) for key in given if key not in values}
+    by, named, strata = values.get("by"), values.pop("cluster", None), values.pop("strata", None)
+    implied = None if named is not None else _implied_clusters(adapter, plan.options, by)
+    if implied:
+        plan = ensemble_plan(method, keywords, widths)
+    fields = {}
+    if plan.options.clustered:
+        labels = implied or named, strata, by
+        fields["cluster"] = now_or_later(cluster_values, "design", plan.options, *labels)
+    if plan.options.scope == "within":
+        covariates = values.get("covariates"), fields["cluster"]
+        join = task(with_cluster_covariate, "design") if is_lazy(named) else with_cluster_covariate
+        values["covariates"] = join(*covariates)
+    for key, own in values.items():
+        fields[ROW_KEYWORDS[key].field] = _checked(ROW_KEYWORDS[key], own, plan)
+    return Request(plan, Design(**fields) if fields else PLAIN_ROWS, resources, by, named)
 
 
 def refuse_precomputed(plan: Plan) -> None:

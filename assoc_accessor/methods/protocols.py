@@ -89,6 +89,26 @@ class RowRanges:
     compute: Callable[[Columns, Columns | None, int, Ints, int], tuple[Floats, Ints] | None]
 
 
+@dataclass(frozen=True)
+class StandIn:
+    """Scores whose correlation is tested on clustered rows, in place of a signed statistic that
+    jumps as rows are left out, is slow to fit, or is not 0 under independence."""
+
+    scores: Callable[[Columns, Ints], Array]  # of the gap-free variables with these numbers
+    needed: Callable[[Batch], Mask | bool] = lambda batch: True
+
+
+@dataclass(frozen=True)
+class Features:
+    """A measure with no sign grows with the length of Σ (x's centred features × y's)."""
+
+    of_x: Callable[[Columns, int], Floats]  # (n, k), for the gap-free variable with this number
+    of_y: Callable[[Columns, int], Floats]
+    paired: bool = False  # the k-th of x meets only the k-th of y
+    rooted: bool = False  # the statistic grows as that length, rather than as its square
+    square: str = ""  # an estimate that is its square, before any correction
+
+
 # Listed by the method.
 
 

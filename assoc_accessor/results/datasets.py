@@ -24,6 +24,8 @@ _LONG_NAMES = {
     "ci_high": "upper confidence limit",
     "n": "complete pairs used",
     "n_effective": "effective sample size",
+    "n_clusters": "clusters that hold those pairs",
+    "dof": "degrees of freedom of the clustered error",
     "first": "the association from which the other is subtracted",
     "second": "the association that is subtracted",
     "slope": "regression slope",

@@ -14,7 +14,18 @@ from assoc_accessor.kernels.arrays import Array
 from assoc_accessor.methods.difference import Difference
 from assoc_accessor.methods.kinds import PART_NAMES
 
-_FIRST = ("statistic", "pvalue", "pvalue_adjusted", "ci_low", "ci_high", "n", "n_effective", "test")
+_FIRST = (
+    "statistic",
+    "pvalue",
+    "pvalue_adjusted",
+    "ci_low",
+    "ci_high",
+    "n",
+    "n_effective",
+    "n_clusters",
+    "dof",
+    "test",
+)
 # Fields that are stored as codes, and the names that those stand for. Code 0 is for none.
 CODED = {"test": TEST_NAMES, "measure": PART_NAMES}
 _NAMES = {field: np.array([None, *names[1:]], object) for field, names in CODED.items()}
@@ -69,6 +80,8 @@ def _description(plan: Plan) -> dict[str, Any]:
         attrs |= {"window": window, "center": int(options.center)}
     if options.partial:
         attrs["partial"] = 1
+    if options.clustered:
+        attrs |= {"scope": options.scope, "stratified": int(options.stratified)}
     if options.conditioned:
         attrs |= {"weighted": int(options.weighted), "covariates": options.n_covariates}
     if own := [test for test in method.tests.values() if test.name not in TEST_NAMES]:

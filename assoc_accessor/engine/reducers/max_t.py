@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from assoc_accessor.design.clusters import CLUSTER, Clusters
 from assoc_accessor.design.schedule import ALL_ROWS, RowAxis, Schedule
 from assoc_accessor.design.spacing import Spacing
 from assoc_accessor.engine.alerts import alerts_together
@@ -21,6 +22,7 @@ from assoc_accessor.inference.max_t import (
     merge_exceedances,
     strengths_of,
 )
+from assoc_accessor.inference.resampling.clusters import check_shuffles, shuffled_clusters
 from assoc_accessor.inference.resampling.draws import permutation_rows
 from assoc_accessor.inference.resampling.surrogates import surrogate_series
 from assoc_accessor.kernels.arrays import Floats, Ints
@@ -34,16 +36,39 @@ def strengths(plan: Plan, statistic: Floats, n: Ints) -> Floats:
     return strengths_of(statistic, n, plan.options, signed, bounds)
 
 
-def _redrawn(plan: Plan, series: Floats, axis: RowAxis, rows: Ints, draws: range) -> Floats:
+def _redrawn(
+    plan: Plan, series: Floats, axis: RowAxis, cluster: Floats | None, rows: Ints, draws: range
+) -> Floats:
     """(draws, n): the series with these rows redrawn among themselves. Its gaps stay in place."""
     rows = axis.order[np.isin(axis.order, rows) & np.isfinite(series[axis.order])]
-    drawn = np.tile(series, (len(draws), 1))
-    if rows.size >= 2 and plan.options.keeps_spectrum:
-        drawn[:, rows] = surrogate_series(series[rows], plan.options.seed, draws)
+    drawn, options = np.tile(series, (len(draws), 1)), plan.options
+    spacing = axis.spacing and Spacing(axis.spacing.places[rows], axis.spacing.width)
+    if rows.size >= 2 and options.keeps_spectrum and (cluster is None or options.ensemble):
+        drawn[:, rows] = surrogate_series(series[rows], options, draws, spacing)
+    elif rows.size >= 2 and cluster is not None:
+        clusters = Clusters.of(cluster[rows])
+        check_shuffles(clusters, options, 'Use adjust="holm" or "bh".')
+        drawn[:, rows] = series[rows][shuffled_clusters(options, clusters, draws)]
     elif rows.size >= 2:
-        spacing = axis.spacing and Spacing(axis.spacing.places[rows], axis.spacing.width)
-        drawn[:, rows] = series[rows][permutation_rows(plan.options, rows.size, draws, spacing)]
+        drawn[:, rows] = series[rows][permutation_rows(options, rows.size, draws, spacing)]
     return drawn if axis.removal is None else axis.removal(drawn)
+
+
+def _clusters_of_y(job: Job, schedule: Schedule) -> Floats:
+    """The design follows x, so each row of y takes the cluster of the rows that it meets."""
+    cluster = job.design.cluster
+    of_y = np.zeros((len(schedule.y.order), cluster.shape[1]))
+    for number, lag in enumerate(schedule.alignments):
+        met = cluster[lag.x_rows]
+        if job.plan.options.ensemble:  # at another lag, a time of x meets another of y
+            met[:, CLUSTER] += number * len(cluster)
+        of_y[lag.y_rows] = met
+        if (of_y[lag.y_rows] != met).any():
+            raise ValueError(
+                'adjust="max" shuffles the clusters of one series, and here each of its rows meets '
+                'several clusters. Use adjust="holm" or "bh".'
+            )
+    return of_y
 
 
 @dataclass(frozen=True)
@@ -81,6 +106,9 @@ class MaxT(MergingReducer):
         used_rows = np.concatenate(
             [lag.y_rows if self.redraws_y else lag.x_rows for lag in schedule.alignments]
         )
+        cluster = job.design.cluster
+        if cluster is not None and self.redraws_y:
+            cluster = _clusters_of_y(job, schedule)
         draws = range(count_draws(plan.options))
         at_once = max(_VALUES_AT_ONCE // max(series.size, 1), 1)
         parts = []
@@ -92,7 +120,7 @@ class MaxT(MergingReducer):
             own_rows = one_set.y_rows if self.redraws_y else one_set.x_rows
             rows = own_rows if schedule.grouped else used_rows
             for start in draws[::at_once]:
-                drawn = _redrawn(plan, series, axis, rows, draws[start : start + at_once])
+                drawn = _redrawn(plan, series, axis, cluster, rows, draws[start : start + at_once])
                 in_each_group = np.broadcast_to(drawn, (side.groups, *drawn.shape))
                 many = Side(in_each_group, "the draws", 2, side.groups)
                 redrawn = job._replace(y=many) if self.redraws_y else job._replace(x=many)

@@ -167,7 +167,7 @@ def _one_table(
 ) -> Fields:
     found, plan = _inverse(whole, values, design, names), whole.given(max(len(values) - 2, 0))
     n, options = found.unit.shape[1], plan.options
-    redraws = plan.needs >= Needs.ORDERS
+    redraws = plan.needs >= Needs.ORDERS or options.clustered
     holed = design.spacing is not None and n < values.shape[1]
     if redraws or holed or options.slope or len(values) <= 2 or n < plan.min_rows:
         return _pair_by_pair(plan, values, design, parallel_map)

@@ -2,7 +2,9 @@
 
 import numpy as np
 
+from assoc_accessor.design.clusters import count_clusters
 from assoc_accessor.engine.plan import Fields, Plan
+from assoc_accessor.engine.tile.between import pairs_of_means
 from assoc_accessor.engine.tile.blocks import Block
 from assoc_accessor.engine.tile.gaps import closed_up, closes_gaps, gapped_groups
 from assoc_accessor.engine.tile.inference import infer
@@ -11,10 +13,12 @@ from assoc_accessor.engine.tile.parts import pairs_by_measure
 from assoc_accessor.engine.tile.slopes import slope_fields
 from assoc_accessor.inference.batch import Batch, ParallelMap
 from assoc_accessor.inference.pairs import Pairs
-from assoc_accessor.inference.subsets import present
+from assoc_accessor.inference.subsets import present, sharing_a_design
+from assoc_accessor.inference.variance.fisher import positive
 from assoc_accessor.kernels.arrays import Array, Floats, Ints, Mask
 from assoc_accessor.kernels.bits import count_shared
 from assoc_accessor.methods.kinds import Parts
+from assoc_accessor.methods.shared.clustered.means import ClusterMeans
 
 
 def shared_counts(x: Block, y: Block, pairs: Pairs) -> Ints:
@@ -67,6 +71,15 @@ def blank_fields(plan: Plan, n: Ints) -> Fields:
 
 
 def _inferred(plan: Plan, batch: Batch) -> Fields:
+    if batch.design.cluster is None:
+        return _tests_and_slopes(plan, batch)
+    fields: Fields = {"n": batch.n}
+    for where, part in sharing_a_design(batch):
+        _place(fields, where, _tests_and_slopes(plan, part))
+    return fields
+
+
+def _tests_and_slopes(plan: Plan, batch: Batch) -> Fields:
     fields, options = infer(plan, batch), plan.options
     if options.slope:
         effective_rows = fields.get("n_effective", batch.n - float(batch.design.dof_removed))
@@ -79,6 +92,9 @@ def with_inference(plan: Plan, batch: Batch, estimates: Floats, untested: Mask |
     named = zip(batch.estimator.estimates, estimates, strict=False)
     fields: Fields = {name: values for name, values in named if name in plan.fields}
     fields["n"] = batch.n
+    if batch.design.cluster is not None:
+        counts = count_clusters(batch.design.cluster)
+        fields["n_clusters"] = np.broadcast_to(counts, len(batch.x.data))[batch.pairs.ix]
     if not plan.infers:
         return fields
     batch = batch.having(estimates=estimates)
@@ -100,7 +116,8 @@ def _measure(plan: Plan, batch: Batch, untested: Mask | None) -> Fields:
 def _place(fields: Fields, where: Array, part: Fields) -> None:
     for name, values in part.items():
         if name not in fields:
-            fields[name] = np.full(fields["n"].size, np.nan)
+            blank = np.nan if values.dtype.kind == "f" else 0
+            fields[name] = np.full(fields["n"].size, blank, values.dtype)
         fields[name][where] = values
 
 
@@ -123,6 +140,27 @@ def _by_measure(
     return fields
 
 
+def _between_clusters(
+    plan: Plan,
+    x: Block,
+    y: Block,
+    pairs: Pairs,
+    n: Ints,
+    parallel_map: ParallelMap,
+    untested: Mask | None,
+) -> Fields:
+    fields, own = blank_fields(plan, np.zeros_like(n)), plan.of_means
+    for where, a, b, listed in pairs_of_means(own, x, y, pairs, n):
+        found = pair_fields(
+            own, a, b, listed, parallel_map, None if untested is None else untested[where]
+        )
+        found["n_clusters"] = found["n"]
+        if "dof" in fields and "dof" not in found:  # those of a correlation of independent rows
+            found["dof"] = positive(found["n"] - 2.0 - plan.options.n_covariates)
+        _place(fields, where, found)
+    return fields
+
+
 def pair_fields(
     plan: Plan,
     x: Block,
@@ -136,6 +174,8 @@ def pair_fields(
     Fields whose names start with "_" may come too.
     """
     n = shared_counts(x, y, pairs)
+    if plan.method.get(ClusterMeans):
+        return _between_clusters(plan, x, y, pairs, n, parallel_map, untested)
     if plan.method.get(Parts) or x.unfit is not None or y.unfit is not None:
         return _by_measure(plan, x, y, pairs, n, parallel_map, untested)
     clean = _clean_batch(plan, x, y, pairs, n, parallel_map)

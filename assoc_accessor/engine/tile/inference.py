@@ -47,9 +47,7 @@ def _run_test(plan: Plan, test: Test, batch: Batch) -> Floats | float:
         return test.run(batch)
     if plan.formulas_only:
         return np.nan
-    # A correction needs small p-values. Whoever names a test by draws gets that test alone.
-    deepened = plan.options.adjust and plan.options.pvalue in CHOSEN
-    return below_the_floor(batch, test.run(batch)) if deepened else test.run(batch)
+    return below_the_floor(batch, test.run(batch))
 
 
 def _pvalues(plan: Plan, batch: Batch, tests: list[_Assigned[Test]]) -> Fields:
@@ -121,6 +119,16 @@ def _allow_for_removal(plan: Plan, assigned: _Assigned[Any], fields: Fields) -> 
             fields[name][where] = np.clip(widened, *method.bounds)
 
 
+def _with_error(plan: Plan, batch: Batch) -> Batch:
+    """Find once the error that the test and the interval share. A measure has at most one."""
+    for asked, menu in ((plan.test, plan.tests), (plan.interval, plan.intervals)):
+        fixed = menu.fixed(asked)
+        for procedure in [fixed] if fixed else menu.values() if asked else ():
+            if procedure.error:
+                return batch.having(error=procedure.error(batch))
+    return batch
+
+
 def infer(plan: Plan, batch: Batch) -> Fields:
     """The p-value, interval and effective-n fields of a batch whose statistics are all numbers."""
     n_effective, dof_removed = batch.equal_rows, batch.design.dof_removed
@@ -131,6 +139,10 @@ def infer(plan: Plan, batch: Batch) -> Fields:
     batch = batch.having(n_effective=n_effective)
     fields: Fields = {"n_effective": n_effective} if "n_effective" in plan.fields else {}
     tests, intervals = [], []
+    batch = _with_error(plan, batch)
+    if "dof" in plan.fields:
+        whole_design = np.full(batch.pairs.size, batch.design.clusters.dof)
+        fields["dof"] = whole_design if batch.error is None else batch.error[-1]
     if plan.test:
         tests = list(_assign(plan.tests, plan.test, batch))
         fields |= _pvalues(plan, batch, tests)

@@ -10,6 +10,7 @@ from assoc_accessor.engine.plan import Plan
 from assoc_accessor.engine.tile.blocks import Block, block_of
 from assoc_accessor.inference.options import Options
 from assoc_accessor.inference.pairs import Pairs
+from assoc_accessor.inference.procedures import CHOSEN
 from assoc_accessor.kernels.arrays import Ints
 from assoc_accessor.kernels.ranks import rank_columns
 from assoc_accessor.methods.kinds import PART_NAMES, Parts
@@ -30,8 +31,10 @@ class PairsOfMeasure(NamedTuple):
 
 def _part_plan(measure: Measure, options: Options, formulas_only: bool) -> Plan:
     """An interval that only some parts offer leaves the others with their own."""
-    if options.ci not in (None, "robust", *measure._method(options).intervals):
-        options = replace(options, ci="auto")
+    if options.ci not in (None, *CHOSEN):
+        default = Plan(measure, replace(options, ci="auto"), formulas_only=formulas_only)
+        if options.ci not in default.method.intervals:
+            return default
     return Plan(measure, options, formulas_only=formulas_only)
 
 

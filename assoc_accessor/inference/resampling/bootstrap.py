@@ -6,11 +6,18 @@ from functools import partial
 import numpy as np
 
 from assoc_accessor.inference.batch import Batch
+from assoc_accessor.inference.resampling.clusters import bootstrap_clusters
 from assoc_accessor.inference.resampling.draws import bootstrap_rows, subsample_rows
-from assoc_accessor.inference.resampling.recompute import cut_draws, in_small_groups, resampled
+from assoc_accessor.inference.resampling.recompute import (
+    cut_draws,
+    in_small_groups,
+    on_each_set,
+    resampled,
+)
 from assoc_accessor.kernels.arrays import Floats, Rows
 
 DEFAULT_DRAWS = 5_000
+_ROWS_AT_ONCE = 2**22
 
 
 def _estimates(batch: Batch, default: int, size: int, rows: Callable[[range], Rows]) -> Floats:
@@ -20,8 +27,24 @@ def _estimates(batch: Batch, default: int, size: int, rows: Callable[[range], Ro
     )
 
 
+def _cluster_estimates(batch: Batch, draws: range) -> Floats:
+    at_once, parts = max(_ROWS_AT_ONCE // batch.rows, 1), []
+    for start in draws[::at_once]:
+        rows = bootstrap_clusters(batch.options, batch.design.clusters, draws[start:][:at_once])
+        parts.append(on_each_set(batch, [drawn.size for drawn in rows], rows.__getitem__))
+    return np.concatenate(parts, axis=-1)
+
+
+def count_blocks(batch: Batch) -> float:
+    """How many pieces a bootstrap draws: of rows, or of clusters."""
+    count = batch.rows if batch.design.cluster is None else batch.design.clusters.count
+    return count / (batch.options.block_size or 1)
+
+
 def bootstrap_estimates(batch: Batch, default: int = DEFAULT_DRAWS) -> Floats:
     """(components, pairs, draws), for a batch handed out by `in_small_groups`."""
+    if batch.design.cluster is not None:
+        return _cluster_estimates(batch, range(batch.options.n_resamples or default))
     rows = partial(bootstrap_rows, batch.options, batch.rows, spacing=batch.design.spacing)
     return _estimates(batch, default, batch.rows, rows)
 

@@ -26,11 +26,11 @@ def _shuffled(seed: int, purpose: str, n: int, keep: int, block: int, draws: ran
     return rows
 
 
-def _blocks(
+def rows_in_blocks(
     options: Options, spacing: Spacing | None, purpose: str, n: int, keep: int, draws: range
 ) -> Rows:
     """Rows in blocks, which count in steps of time if the rows have holes between them."""
-    block, drawn_again = options.block_size or 1, purpose == "bootstrap"
+    block, drawn_again = options.block_size or 1, purpose.startswith("bootstrap")
     rows, key = np.empty((len(draws), keep), np.int32), stream_key(options.seed, purpose)
     if block > 1 and spacing is not None and spacing.breaks:
         fill_spaced(rows, key, draws.start, spacing.places, spacing.width, block, drawn_again)
@@ -54,7 +54,7 @@ def random_orders(seed: int, purpose: str, n: int, count: int) -> Rows:
 def permutation_rows(
     options: Options, n: int, draws: range, spacing: Spacing | None = None
 ) -> Rows:
-    return _blocks(options, spacing, "permutation", n, n, draws)
+    return rows_in_blocks(options, spacing, "permutation", n, n, draws)
 
 
 def pilot_rows(options: Options, n: int) -> Rows:
@@ -65,8 +65,8 @@ def subsample_rows(
     options: Options, n: int, size: int, draws: range, spacing: Spacing | None = None
 ) -> Rows:
     """`size` of the n rows, without replacement."""
-    return _blocks(options, spacing, "subsample", n, size, draws)
+    return rows_in_blocks(options, spacing, "subsample", n, size, draws)
 
 
 def bootstrap_rows(options: Options, n: int, draws: range, spacing: Spacing | None = None) -> Rows:
-    return _blocks(options, spacing, "bootstrap", n, n, draws)
+    return rows_in_blocks(options, spacing, "bootstrap", n, n, draws)

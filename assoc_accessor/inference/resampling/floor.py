@@ -10,6 +10,7 @@ from functools import partial
 import numpy as np
 
 from assoc_accessor.inference.batch import Batch, Columns
+from assoc_accessor.inference.procedures import CHOSEN
 from assoc_accessor.inference.resampling.permutation import DEFAULT_PERMUTATIONS
 from assoc_accessor.inference.subsets import by_complete_groups
 from assoc_accessor.inference.tables.counts import (
@@ -18,12 +19,12 @@ from assoc_accessor.inference.tables.counts import (
     levels_of,
     table_pvalues,
 )
-from assoc_accessor.kernels.arrays import Floats, Ints
+from assoc_accessor.kernels.arrays import Floats, Ints, Mask
 from assoc_accessor.kernels.counts.table import Scored
 from assoc_accessor.kernels.ranks import rank_columns
 
 # A trend, a bend and a wave in each column see most shapes plain enough to reach the floor.
-_WAVES = (1, 2, 3)
+WAVES = (1, 2, 3)
 
 
 def wave_scores(wave: int, columns: Columns, used: Ints) -> Scored:
@@ -48,22 +49,28 @@ def _any_shape_test(batch: Batch) -> Floats:
     """Bonferroni's bound over the waves of x and y. A measure with a sign looks only for trends."""
     if batch.estimator.signed and not batch.estimator.off_centre:
         return trend_test(batch)
-    scorings = [partial(wave_scores, wave) for wave in _WAVES]
+    scorings = [partial(wave_scores, wave) for wave in WAVES]
     each = [table_pvalues(batch, x, "two-sided", y_scoring=y) for x in scorings for y in scorings]
     return len(each) * np.min(each, axis=0)
 
 
-def below_the_floor(batch: Batch, pvalues: Floats) -> Floats:
-    """Lower the p-values that no draw reached, where single columns are shuffled row by row."""
+def at_the_floor(batch: Batch, pvalues: Floats) -> Mask:
+    """The p-values of single columns that no draw reached, and that a correction needs lower.
+
+    Whoever names a test by draws gets that test alone.
+    """
     options = batch.options
+    needed = options.adjust and options.pvalue in CHOSEN and not options.block_size
+    floor = 1 / ((options.n_resamples or DEFAULT_PERMUTATIONS) + 1)
+    return (pvalues <= floor) & bool(needed and are_single_columns(batch))
+
+
+def below_the_floor(batch: Batch, pvalues: Floats) -> Floats:
+    """Lower those p-values, where the columns are shuffled row by row."""
     pvalues = np.atleast_2d(pvalues)
-    unreached = pvalues <= 1 / ((options.n_resamples or DEFAULT_PERMUTATIONS) + 1)
+    unreached = at_the_floor(batch, pvalues)
     some = np.asarray(unreached.any(axis=0))
-    if (
-        options.block_size
-        or batch.design.row_values
-        or not (are_single_columns(batch) and some.any())
-    ):
+    if batch.design.row_values or not some.any():
         return pvalues
     lowered = pvalues.copy()
     lowered[:, some] = by_complete_groups(batch.select(some), _any_shape_test)

@@ -8,6 +8,7 @@ import numpy as np
 from assoc_accessor.inference.batch import Batch
 from assoc_accessor.inference.options import Options
 from assoc_accessor.inference.protocols import SharedNull
+from assoc_accessor.inference.resampling.clusters import shuffled_clusters
 from assoc_accessor.inference.resampling.draws import permutation_rows
 from assoc_accessor.inference.resampling.recompute import (
     cut_draws,
@@ -71,6 +72,8 @@ def _own_draws(batch: Batch, simulate: Callable[[Batch, range], Floats]) -> Floa
 
 
 def _shuffled_estimates(batch: Batch, draws: range) -> Floats:
+    if batch.design.cluster is not None:
+        return permuted(batch, shuffled_clusters(batch.options, batch.design.clusters, draws))
     return permuted(batch, permutation_rows(batch.options, batch.rows, draws, batch.design.spacing))
 
 
@@ -103,8 +106,9 @@ def _shared_draws(batch: Batch) -> Floats:
 
 
 def permutation_test(batch: Batch) -> Floats:
-    """Shuffle y against x, in blocks if `block_size` is set. The observed order counts."""
-    if batch.estimator.get(SharedNull) and batch.options.block_size is None:
+    """Shuffle y against x, in any blocks or clusters. The observed order counts."""
+    row_by_row = batch.options.block_size is None and batch.design.cluster is None
+    if batch.estimator.get(SharedNull) and row_by_row:
         return by_complete_groups(batch, _shared_draws)
     return in_small_groups(batch, partial(_own_draws, simulate=_shuffled_estimates))
 

@@ -1,6 +1,6 @@
 """Recompute any measure on reordered or redrawn rows, many draws to a kernel call."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -95,3 +95,19 @@ def resampled(batch: Batch, rows: Rows) -> Floats:
     x, y = sides
     pairs = Pairs((len(x.data), len(y.data)), (indices[0], indices[1]))
     return estimator.compute(batch.between(x, y, pairs)).reshape(-1, batch.pairs.size, draws)
+
+
+def on_each_set(batch: Batch, sizes: Sequence[int], rows_of: Callable[[int], Rows]) -> Floats:
+    """As `resampled`, for sets of rows of these sizes, which may differ."""
+    found = np.full((len(batch.estimator.estimates), batch.pairs.size, len(sizes)), np.nan)
+    runs = []
+    for size in set(sizes) - {0, 1}:
+        alike = np.flatnonzero(np.equal(sizes, size))
+        runs += [alike[run.start : run.stop] for run in cut_draws(batch, range(alike.size), size)]
+
+    def fill(run: Ints) -> None:
+        estimates = resampled(batch, np.array([rows_of(place) for place in run]))
+        found[: len(estimates), :, run] = estimates
+
+    list(batch.parallel_map(fill, runs))
+    return found

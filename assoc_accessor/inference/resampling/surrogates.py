@@ -3,7 +3,9 @@
 import numpy as np
 from scipy.special import ndtri
 
+from assoc_accessor.design.spacing import Spacing
 from assoc_accessor.inference.batch import Batch
+from assoc_accessor.inference.options import Options
 from assoc_accessor.inference.resampling.draws import stream_key
 from assoc_accessor.inference.resampling.recompute import with_other_y
 from assoc_accessor.kernels.arrays import Array, Floats
@@ -40,12 +42,24 @@ def _surrogates(data: Array, rotations: Array) -> Array:
     return np.ascontiguousarray(np.moveaxis(reordered, -1, 2)).reshape(-1, *data.shape[1:])
 
 
-def surrogate_series(series: Floats, seed: int, draws: range) -> Floats:
+def _of_each_member(data: Array, options: Options, draws: range, spacing: Spacing | None) -> Array:
+    """The members of an ensemble all turn by the same phases, which keeps what they share."""
+    if not (options.ensemble and spacing):
+        return _surrogates(data, _rotations(options.seed, data.shape[1], draws))
+    members = np.split(data, np.diff(spacing.places // spacing.width).nonzero()[0] + 1, axis=1)
+    rotations = _rotations(options.seed, max(member.shape[1] for member in members), draws)
+    each = [_surrogates(member, rotations[:, : member.shape[1] // 2 + 1]) for member in members]
+    return np.concatenate(each, axis=1)
+
+
+def surrogate_series(
+    series: Floats, options: Options, draws: range, spacing: Spacing | None = None
+) -> Floats:
     """(draws, n) surrogates of one gap-free series."""
-    return _surrogates(series[None], _rotations(seed, series.size, draws))
+    return _of_each_member(series[None], options, draws, spacing)
 
 
 def phase_estimates(batch: Batch, draws: range) -> Floats:
     """(components, pairs, draws) estimates with y replaced by its surrogates."""
-    rotations = _rotations(batch.options.seed, batch.rows, draws)
-    return with_other_y(batch, len(draws), lambda data: _surrogates(data, rotations))
+    given = batch.options, draws, batch.design.spacing
+    return with_other_y(batch, len(draws), lambda data: _of_each_member(data, *given))

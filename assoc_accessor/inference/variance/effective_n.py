@@ -4,17 +4,19 @@ Series are gap-free (variables, n) arrays. `places` is (1, n) or has a row for e
 """
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 import scipy  # it loads scipy.fft on first use
 
+from assoc_accessor.design.rows import Design
 from assoc_accessor.design.spacing import Spacing
 from assoc_accessor.inference.batch import Batch, Columns
 from assoc_accessor.inference.pairs import Pairs
 from assoc_accessor.inference.products import inner_products
 from assoc_accessor.inference.protocols import EffectiveFraction, SerialScores
-from assoc_accessor.inference.subsets import by_complete_groups
+from assoc_accessor.inference.subsets import by_complete_groups, on_used_variables
 from assoc_accessor.kernels.arrays import Floats, Ints, Mask
 from assoc_accessor.kernels.ranks import rank_columns
 from assoc_accessor.kernels.standardise import standardise
@@ -194,10 +196,46 @@ def _trend_fraction(batch: Batch) -> Floats:
     return _residual_fraction(batch, x - np.vecdot(x, times)[:, None] * times)
 
 
+def _row_fraction(batch: Batch) -> Floats:
+    if batch.options.trend:
+        return _trend_fraction(batch)
+    return by_complete_groups(batch, _pair_fraction)
+
+
+def hold_whole_series(design: Design) -> bool:
+    """Whether each series lies in one cluster, so that no persistence runs between clusters."""
+    if design.spacing is None:
+        return False
+    within = np.diff(design.spacing.places // design.spacing.width) == 0
+    return not np.diff(design.clusters.codes)[within].any()
+
+
+def _cluster_fraction(batch: Batch) -> Floats:
+    """Where clusters follow each other in time, it is their series of means that persists."""
+    clusters, spacing = batch.design.clusters, batch.design.spacing
+    steps = np.arange(batch.rows) if spacing is None else spacing.places % spacing.width
+    middles = clusters.totals(steps) / clusters.sizes
+    order, are_times = middles.argsort(), np.array_equal(middles[clusters.codes], steps)
+    places = middles[order].astype(np.int64)
+    are_times = are_times and bool(np.diff(places).all())
+    design = Design(spacing=Spacing(places, int(places[-1]) + 1) if are_times else None)
+
+    def means(columns: Columns, used: Ints) -> Columns:
+        totals = clusters.totals(series_of(batch, columns)[used])
+        return Columns((totals / clusters.sizes)[:, order], None, design)
+
+    plain, counts = replace(batch.estimator, protocols=()), np.full_like(batch.n, clusters.count)
+    fraction = _row_fraction(on_used_variables(batch, means).having(estimator=plain, n=counts))
+    if are_times:  # the members' own persistence counts too, though their mean hides it
+        fraction = np.minimum(fraction, _row_fraction(batch))
+    return fraction * clusters.count / batch.rows
+
+
 def effective_fraction(batch: Batch) -> Floats:
     """n_effective / n, by Bretherton et al. (1999) or Pyper & Peterman (1998); at most 1."""
     if own := batch.estimator.get(EffectiveFraction):
         return own.of(batch)
-    if batch.options.trend:
-        return _trend_fraction(batch)
-    return by_complete_groups(batch, _pair_fraction)
+    design = batch.design
+    if design.cluster is None or np.isnan(design.clusters.dof) or hold_whole_series(design):
+        return _row_fraction(batch)
+    return _cluster_fraction(batch)

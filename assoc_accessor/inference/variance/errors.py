@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import stdtr, stdtrit
 
 from assoc_accessor.inference.tails import symmetric_pvalue
-from assoc_accessor.kernels.arrays import Floats
+from assoc_accessor.kernels.arrays import Array, Floats
 
 _TINY = 1e-300
 # With rare values the influences can all be near 0 by chance, so a correlation's standard error is
@@ -27,7 +27,7 @@ class Satterthwaite(NamedTuple):
     least_excess: float = 1.0  # over the harmless kurtosis, which caps the degrees of freedom
     fewest: float = 0.0
 
-    def dof(self, kurtosis: Floats, n: Floats | float) -> Floats:
+    def dof(self, kurtosis: Floats, n: Array | float) -> Floats:
         excess = np.maximum(kurtosis - self.harmless_kurtosis, self.least_excess)
         return self.fewest + self.factor * n / excess
 
@@ -40,6 +40,7 @@ CAUTIOUS = Satterthwaite(harmless_kurtosis=0.0)
 DIFFERENCES = Satterthwaite(factor=4.0, harmless_kurtosis=0.0)
 # Products of normal values have a kurtosis of 9, for which the noncentral χ² already allows.
 EXPLAINED_VARIANCE = Satterthwaite(harmless_kurtosis=9.0)
+CLUSTERS = Satterthwaite()  # as published
 
 
 class Error(NamedTuple):

@@ -7,12 +7,12 @@ import numpy as np
 from assoc_accessor.inference.batch import Batch
 from assoc_accessor.inference.protocols import LeftOut
 from assoc_accessor.inference.resampling.draws import random_order
-from assoc_accessor.inference.resampling.recompute import cut_draws, resampled
+from assoc_accessor.inference.resampling.recompute import on_each_set
 from assoc_accessor.inference.variance.fisher import positive
-from assoc_accessor.kernels.arrays import Floats, Rows
+from assoc_accessor.kernels.arrays import Floats, Ints
 
 # A measure with no short cut leaves out this many sets of rows, which fixes its error to 7%.
-_MOST_SETS = 100
+MOST_SETS = 100
 # The rows' influences count each interplay of two rows twice (Efron & Stein 1981). For ranks and
 # medians that overstates the variance by about this many rows' worth.
 _OVERCOUNT = 3.5
@@ -23,19 +23,11 @@ def fisher_scale(values: Floats, n: int, bounded: bool) -> Floats:
     return np.arctanh(np.clip(values, 1 / n**3 - 1, 1 - 1 / n**3)) if bounded else values
 
 
-def recomputed_without(batch: Batch, sets: Sequence[Rows]) -> Floats:
+def recomputed_without(batch: Batch, sets: Sequence[Ints]) -> Floats:
     """(estimates, pairs, sets), computed again without each of these sets of rows."""
-    every, sizes = np.arange(batch.rows, dtype=np.int32), np.array([rows.size for rows in sets])
-    runs = []
-    for size in np.unique(sizes):
-        alike = (sizes == size).nonzero()[0]
-        runs += [alike[run.start : run.stop] for run in cut_draws(batch, range(alike.size))]
-
-    def without(run: Rows) -> Floats:
-        return resampled(batch, np.array([np.delete(every, sets[place]) for place in run]))
-
-    found = np.concatenate(list(batch.parallel_map(without, runs)), axis=-1)
-    return found[..., np.concatenate(runs).argsort()]
+    every = np.arange(batch.rows, dtype=np.int32)
+    sizes = [batch.rows - rows.size for rows in sets]
+    return on_each_set(batch, sizes, lambda place: np.delete(every, sets[place]))
 
 
 def without_each_row(batch: Batch, short_cut: LeftOut, bounded: bool) -> Floats:
@@ -62,7 +54,7 @@ def row_influences(batch: Batch, bounded: bool) -> Floats:
     if short_cut:
         size, left = 1, without_each_row(batch, short_cut, bounded)
     else:
-        size = -(-n // _MOST_SETS)
+        size = -(-n // MOST_SETS)
         left = _without_random_sets(batch, size, bounded)
     scale = (n - size) / size / left.shape[1]
     if batch.estimator.ordinal or not short_cut:

@@ -43,6 +43,7 @@ class Request(NamedTuple):
     design: Design
     resources: Resources
     groups: Any = None  # of `by`
+    clusters: Any = None  # the `Groups` of `cluster`
 
 
 class RowValues(NamedTuple):
@@ -77,6 +78,10 @@ class Adapter(ABC):
     @abstractmethod
     def row_keys(self, given: Any, name: str) -> list[Any]:
         """An option's labels: for each of its keys, a Series or a delayed one, on x's rows."""
+
+    def pooled_times(self) -> Any:
+        """If the rows are several members of an ensemble, a Series of each row's time."""
+        return None
 
     @abstractmethod
     def needs_schedule(self, plan: Plan) -> bool:

@@ -11,7 +11,7 @@ from assoc_accessor.inference.adjustment import ADJUSTMENTS
 from assoc_accessor.inference.choices import check_choice, listing, suggestion
 from assoc_accessor.inference.options import Options
 from assoc_accessor.inference.variance.effective_n import AUTOCORRELATIONS
-from assoc_accessor.inputs.options.row_options import SECOND_PAIR
+from assoc_accessor.inputs.options.row_options import ENSEMBLE, SECOND_PAIR
 from assoc_accessor.inputs.options.schedule_keywords import AGAINST_TIME, schedule_options
 from assoc_accessor.methods.shared.flags import check_flag
 
@@ -30,6 +30,9 @@ class Keywords(TypedDict, total=False):
     rng: Any
     weights: Any
     covariates: Any
+    cluster: Any
+    strata: Any
+    scope: Literal["total", "between", "within"]
     partial: bool
     autocorrelation: Literal["ar1", "bartlett", "spatial"] | None
     block_size: int | None
@@ -78,10 +81,17 @@ def _choice(keywords: Mapping[str, Any], name: str, *choices: str | None) -> Any
     return keywords.get(name, choices[0])
 
 
+def _scope(keywords: Mapping[str, Any]) -> str:
+    scope = _choice(keywords, "scope", "total", "between", "within")
+    if scope != "total" and keywords.get("cluster") is None:
+        raise ValueError(f"scope={scope!r} is a level of the clusters. Pass cluster= as well.")
+    return scope
+
+
 def check_names(keywords: Mapping[str, Any]) -> None:
     known = Keywords.__annotations__
     for name in keywords:
-        if name not in known and name not in (AGAINST_TIME, SECOND_PAIR):
+        if name not in known and name not in (AGAINST_TIME, SECOND_PAIR, ENSEMBLE):
             hint = suggestion(name, [*known, "method"])
             raise TypeError(f"Unknown option {name!r}.{hint} The options are {listing(known)}.")
 
@@ -107,6 +117,9 @@ def read_options(keywords: Mapping[str, Any], row_columns: Mapping[str, int]) ->
         p_tol=None if p_tol is None else _fraction("p_tol", p_tol, 0.001, zero=True),
         seed=_seed(keywords["rng"]) if "rng" in keywords else 0,
         row_columns=tuple((name, count) for name, count in row_columns.items() if count),
+        scope=_scope(keywords),
+        stratified=keywords.get("strata") is not None,
+        ensemble=ENSEMBLE in keywords,
         partial=bool(partial),
         autocorrelation=_choice(keywords, "autocorrelation", None, *AUTOCORRELATIONS, "spatial"),
         block_size=_whole(keywords, "block_size", 1),

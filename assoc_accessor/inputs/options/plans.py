@@ -10,8 +10,9 @@ from assoc_accessor.engine.plan import Plan
 from assoc_accessor.engine.tile.parts import check_parts
 from assoc_accessor.inference.options import Options
 from assoc_accessor.inputs.combinations import check_combination, check_difference
+from assoc_accessor.inputs.notes import note
 from assoc_accessor.inputs.options.keywords import read_options
-from assoc_accessor.inputs.options.row_options import ROW_KEYWORDS, SECOND_PAIR, Kind
+from assoc_accessor.inputs.options.row_options import ENSEMBLE, ROW_KEYWORDS, SECOND_PAIR, Kind
 from assoc_accessor.methods.difference import Difference
 from assoc_accessor.methods.record import Method
 from assoc_accessor.methods.registry import find_measure
@@ -42,9 +43,27 @@ def make_plan(method: Any, keywords: Mapping[str, Any], widths: Mapping[str, int
             raise ValueError(f"{keyword} must be one column, not {width}. Combine them into one.")
         if option.must_be_honoured:
             to_honour[option.field] = width
+    if keywords.get("scope") == "within":
+        to_honour["covariates"] = to_honour.get("covariates", 0) + 1
     options = read_options(keywords, to_honour)
     by_names = all(isinstance(name, str | None) for name in (method, options.pvalue, options.ci))
     return (_remembered_plan if by_names else _plan)(method, options, widths.get(SECOND_PAIR, 0))
+
+
+def ensemble_plan(method: Any, keywords: Mapping[str, Any], widths: Mapping[str, int]) -> Plan:
+    """With the times as clusters. A test or an interval for independent rows gives way."""
+    keywords, widths = {**keywords, ENSEMBLE: True}, {**widths, "cluster": 1}
+    unnamed = {name: "auto" for name in ("pvalue", "ci") if keywords.get(name)}
+    record = make_plan(method, keywords | unnamed, widths).method
+    for keyword, menu in (("pvalue", record.tests), ("ci", record.intervals)):
+        asked = keywords.get(keyword) or ""
+        if asked in menu and "cluster" not in menu[asked].honours:
+            keywords[keyword] = "auto"
+            note(
+                f"{keyword}={asked!r} would count the pooled members as independent, so this call "
+                f'uses {keyword}="auto", which takes each time as a cluster. Pass that instead.'
+            )
+    return make_plan(method, keywords, widths)
 
 
 def method_record(method: Any) -> Method:

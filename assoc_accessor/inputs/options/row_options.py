@@ -15,6 +15,7 @@ from assoc_accessor.inputs.schedules.groups import Groups, in_first_group
 from assoc_accessor.kernels.arrays import Floats
 
 SECOND_PAIR = "_second_pair"  # a keyword that `difference` sets, and users do not
+ENSEMBLE = "_ensemble"  # and one that the reader sets, where pooled members imply clusters
 _EPSILON = float(np.finfo(np.float32).eps)
 
 
@@ -80,6 +81,9 @@ def _contrast(groups: Groups, plan: Plan) -> Floats | None:
 ROW_KEYWORDS = {
     "weights": RowOption("weights", "weights", Kind.AMOUNT, _weights),
     "covariates": RowOption("covariates", "covariates", Kind.COVARIATES, _covariates),
+    # These two give the design one field between them, which `cluster_values` makes.
+    "cluster": RowOption("cluster", "cluster", Kind.LABELS),
+    "strata": RowOption("cluster", "strata", Kind.LABELS),
     # These two make the measure a difference, which works for any measure.
     SECOND_PAIR: RowOption("second_pair", "second", Kind.VARIABLES, must_be_honoured=False),
     "by": RowOption("in_first_group", "by", Kind.LABELS, _contrast, must_be_honoured=False),

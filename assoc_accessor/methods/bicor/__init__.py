@@ -34,7 +34,7 @@ from assoc_accessor.methods.bicor.kernels import (
     TIES,
     biweighted,
 )
-from assoc_accessor.methods.protocols import WholeGrid
+from assoc_accessor.methods.protocols import StandIn, WholeGrid
 from assoc_accessor.methods.record import Measure, Method
 from assoc_accessor.methods.shared.score_tests import t_holds, where_t_fails
 
@@ -155,6 +155,7 @@ _BICOR = Method(
             WholeGrid(),
             QuickShuffles(_permuted),
             SerialScores(lambda columns: columns.prepared.unit),
+            StandIn(lambda columns, used: columns.prepared.unit[used]),
         ],
     ),
     tests=Menu(

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import betainc
 
-from assoc_accessor.inference.batch import Batch, Estimator
+from assoc_accessor.inference.batch import Batch, Columns, Estimator
 from assoc_accessor.inference.common_procedures import BOOTSTRAP, RESAMPLING_TESTS, by_table
 from assoc_accessor.inference.null_shape import margin_shape, null_shape
 from assoc_accessor.inference.options import Options
@@ -25,6 +25,7 @@ from assoc_accessor.inference.variance.fisher import fisher_limits, positive, t_
 from assoc_accessor.kernels.arrays import Floats, Ints, Mask, Rows
 from assoc_accessor.kernels.leave_one_out import correlation_moments
 from assoc_accessor.kernels.standardise import standardise
+from assoc_accessor.methods.protocols import Features
 from assoc_accessor.methods.record import Measure, Method
 
 # A direction this small among standardised columns is rounding, from float32 too.
@@ -189,6 +190,10 @@ def _influence_interval(batch: Batch) -> Floats:
     return batch.in_parts(_block_limits, _block_seconds(batch))
 
 
+def _directions(columns: Columns, variable: int) -> Floats:
+    return columns.prepared.basis[variable].T
+
+
 _CCA = Method(
     name="cca",
     symbol="ρ₁",
@@ -200,7 +205,7 @@ _CCA = Method(
         compute=_compute,
         seconds=lambda n: 1e-8 + 1e-10 * n,
         signed=False,
-        protocols=[QuickShuffles(_permuted)],
+        protocols=[QuickShuffles(_permuted), Features(_directions, _directions, rooted=True)],
     ),
     tests=Menu(
         Test("asymptotic", _rao_test), by_table(_table_test), *RESAMPLING_TESTS, auto=_choose_test

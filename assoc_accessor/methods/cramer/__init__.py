@@ -78,7 +78,7 @@ class Cramer(Measure):
             name="cramer",
             symbol="V",
             detects="any dependence between categories",
-            estimator=table_estimator("cramer", describe, shares),
+            estimator=table_estimator("cramer", describe, shares, rooted=True),
             auto=choose_test,
             rooted=True,
             roles=(Role.GROUPS, Role.GROUPS),

@@ -12,12 +12,23 @@ from typing import Any
 from assoc_accessor.inference.batch import Batch, Estimator
 from assoc_accessor.inference.common_procedures import BOOTSTRAP, PERMUTATION
 from assoc_accessor.inference.options import Options
-from assoc_accessor.inference.procedures import CONDITIONING, EFFECTIVE_N, Interval, Menu, Test
+from assoc_accessor.inference.procedures import (
+    CLUSTERS,
+    CONDITIONING,
+    EFFECTIVE_N,
+    Interval,
+    Menu,
+    Test,
+)
 from assoc_accessor.inference.protocols import EffectiveFraction, QuickShuffles
 from assoc_accessor.kernels.arrays import Floats
 from assoc_accessor.methods.difference.classic import classic_interval, classic_test
 from assoc_accessor.methods.difference.halves import Comparison, Halves
-from assoc_accessor.methods.difference.jackknife import jackknife_interval, jackknife_test
+from assoc_accessor.methods.difference.jackknife import (
+    jackknife_interval,
+    jackknife_test,
+    spread_of,
+)
 from assoc_accessor.methods.kinds import Parts, made_of
 from assoc_accessor.methods.protocols import (
     AssumptionCheck,
@@ -52,28 +63,27 @@ def _check_variance(
     return check.find_pair(x, y, n, None, any(asked))
 
 
-def _tests(comparison: Comparison, classic: bool) -> Menu[Test]:
-    run = partial(comparison.by_halves, classic_test if classic else jackknife_test)
-    return Menu(
-        Test("asymptotic", run, honours=CONDITIONING | EFFECTIVE_N),
-        *([] if comparison.columns else [PERMUTATION]),
-        auto="asymptotic",
-        refusals=dict.fromkeys(
-            ("exact", "phase", "permutation"), "it tests for no association, not for two equal ones"
-        ),
-    )
+def _menus(
+    comparison: Comparison, options: Options, classic: bool, normal: bool
+) -> tuple[Menu[Test], Menu[Interval]]:
+    def of_halves(work: Callable[[Batch, Halves], Floats]) -> Callable[[Batch], Floats]:
+        return partial(comparison.by_halves, work)
 
+    plain, error = CONDITIONING | EFFECTIVE_N, of_halves(spread_of)
+    test = Test("asymptotic", of_halves(jackknife_test), honours=plain | CLUSTERS, error=error)
+    if classic:
+        test = Test("asymptotic", of_halves(classic_test), honours=plain)
+    shuffles = [] if comparison.columns else [PERMUTATION]
+    no_use = "it tests for no association, not for two equal ones"
+    refusals = dict.fromkeys(("exact", "phase", "permutation"), no_use)
+    tests = Menu(test, *shuffles, auto="asymptotic", refusals=refusals)
 
-def _intervals(comparison: Comparison, normal: bool) -> Menu[Interval]:
-    def of_halves(name: str, work: Callable[[Batch, Halves], Floats]) -> Interval:
-        run = partial(comparison.by_halves, work)
-        return Interval(name, run, honours=CONDITIONING | EFFECTIVE_N)
-
-    influence = of_halves("influence", jackknife_interval)
+    limits = of_halves(jackknife_interval)
+    influence = Interval("influence", limits, honours=plain | CLUSTERS, error=error)
     if not normal:
-        return Menu(influence, BOOTSTRAP, auto="influence")
-    fisher = of_halves("fisher", classic_interval)
-    return Menu(fisher, influence, BOOTSTRAP, auto="fisher", robust="influence")
+        return tests, Menu(influence, BOOTSTRAP, auto="influence")
+    fisher = Interval("fisher", of_halves(classic_interval), honours=plain)
+    return tests, Menu(fisher, influence, BOOTSTRAP, auto="fisher", robust="influence")
 
 
 @dataclass(frozen=True)
@@ -103,7 +113,9 @@ class Difference(Measure):
     def _record(self, inner: Method, options: Options) -> Method:
         comparison, own = Comparison(inner, self.columns), inner.estimator
         normal = inner.get(NormalTheory) is not None
-        classic = normal and options.pvalue != "robust" and not options.block_size
+        has_clusters = options.clustered and (options.scope != "between" or options.stratified)
+        classic = normal and not (options.pvalue == "robust" or options.block_size or has_clusters)
+        tests, intervals = _menus(comparison, options, classic, normal)
         cost = _JACKKNIFE_COST if options.pvalue or options.ci else 2
         estimator = Estimator(
             compute=comparison.estimates,
@@ -129,13 +141,13 @@ class Difference(Measure):
             cost=inner.cost,
             bounds=(-widest, widest),
             estimator=estimator,
-            tests=_tests(comparison, classic),
-            intervals=_intervals(comparison, normal),
+            tests=tests,
+            intervals=intervals,
             symmetric=inner.symmetric,
             multivariate=inner.multivariate and not self.columns,
             roles=inner.roles,
             min_rows=inner.min_rows,
-            honours=inner.honours | {"second_pair", "in_first_group"},
+            honours=inner.honours | {"second_pair", "in_first_group", "cluster"},
             protocols=[
                 inner.get(SizeLimit),
                 AssumptionCheck(partial(_check_variance, check)) if check and plain else None,

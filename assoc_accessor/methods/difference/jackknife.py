@@ -6,8 +6,13 @@ import numpy as np
 
 from assoc_accessor.inference.batch import Batch
 from assoc_accessor.inference.protocols import LeftOut
-from assoc_accessor.inference.resampling.bootstrap import bootstrap_estimates
+from assoc_accessor.inference.resampling.bootstrap import bootstrap_estimates, count_blocks
 from assoc_accessor.inference.resampling.recompute import in_small_groups
+from assoc_accessor.inference.variance.cluster_jackknife import (
+    cluster_changes,
+    clusters_to_leave_out,
+    replicate_error,
+)
 from assoc_accessor.inference.variance.errors import (
     DIFFERENCES,
     Error,
@@ -49,6 +54,24 @@ def _by_rows(halves: Halves) -> Spread:
     return _with_jumps(Spread(first.variance, second.variance, *difference), halves)
 
 
+def _by_clusters(batch: Batch, halves: Halves) -> Spread:
+    """A cluster may have rows in both groups, so it leaves the two halves together."""
+    clusters = clusters_to_leave_out(batch.having(estimator=halves.first.estimator))
+    each = [clusters, clusters]
+    if not halves.columns:
+        in_first = batch.design.in_first_group[:, 0] == 1
+        each = [clusters.on_rows(in_first), clusters.on_rows(~in_first)]
+    of_first, of_second = (
+        cluster_changes(half, own, halves.bounded)(half)
+        for half, own in zip(halves[:2], each, strict=True)
+    )
+    first = replicate_error(of_first, each[0], halves.first).variance
+    second = replicate_error(of_second, each[1], halves.second).variance
+    difference, dof = replicate_error(of_first - of_second, clusters, batch)
+    dof[np.isnan(first + second)] = np.nan
+    return _with_jumps(Spread(first, second, difference, dof), halves)
+
+
 def _with_jumps(spread: Spread, halves: Halves) -> Spread:
     short_cut = halves.first.estimator.get(LeftOut)
     if not (short_cut and short_cut.least_error):
@@ -69,19 +92,24 @@ def _by_blocks(batch: Batch, halves: Halves) -> Spread:
         draws = np.ma.masked_invalid([first, second, first - second])
         return draws.var(axis=-1).filled(np.nan)
 
-    blocks = batch.rows / (batch.options.block_size or 1)
+    blocks = count_blocks(batch)
     # Draws from few blocks vary less than new data would, and residuals less than errors.
     widening = blocks / max(blocks - 2, 1) / (1 - batch.design.dof_removed / batch.rows)
     first, second, difference = in_small_groups(batch, variances) * widening
     return Spread(first, second, difference, np.full(first.shape, blocks - 1))
 
 
-def _spread(batch: Batch, halves: Halves) -> Spread:
-    """At least the variance that one row stands for, even if no row has any influence."""
-    *variances, dof = _by_blocks(batch, halves) if batch.options.block_size else _by_rows(halves)
+def spread_of(batch: Batch, halves: Halves) -> Floats:
+    """The rows of a `Spread`: at least the variance of one row, even if none has any influence."""
+    if batch.options.block_size:
+        *variances, dof = _by_blocks(batch, halves)
+    elif batch.design.cluster is not None:
+        *variances, dof = _by_clusters(batch, halves)
+    else:
+        *variances, dof = _by_rows(halves)
     rows = min(halves.first.rows, halves.second.rows)
     first, second, difference = np.maximum(variances, 1 / rows**2 if halves.bounded else 1e-300)
-    return Spread(first, second, difference, dof)
+    return np.array(Spread(first, second, difference, dof))
 
 
 def _centres(halves: Halves) -> list[Floats]:
@@ -89,17 +117,18 @@ def _centres(halves: Halves) -> list[Floats]:
 
 
 def jackknife_test(batch: Batch, halves: Halves) -> Floats:
-    (first, second), spread = _centres(halves), _spread(batch, halves)
+    (first, second), spread = _centres(halves), Spread(*batch.error)
     difference = np.where(batch.statistic == 0, 0, first - second)
     return Error(spread.difference, spread.dof).pvalue(difference, batch.options.alternative)
 
 
 def jackknife_interval(batch: Batch, halves: Halves) -> Floats:
     """Zou's way, from each half's own limits."""
-    first, second, difference, dof = _spread(batch, halves)
+    first, second, difference, dof = Spread(*batch.error)
     limits = []
     for centre, variance in zip(_centres(halves), (first, second), strict=True):
         ends = centre + Error(variance, dof).half_width(batch.options.tail) * [[-1], [1]]
         limits.append(np.tanh(ends) if halves.bounded else ends)
-    covariance = (first + second - difference) / 2 if halves.columns else 0.0
+    are_linked = halves.columns or batch.design.cluster is not None
+    covariance = (first + second - difference) / 2 if are_linked else 0.0
     return combined_limits(halves, limits, covariance / (np.sqrt(first) * np.sqrt(second)))

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import betaincc, ndtri, stdtrit
 
-from assoc_accessor.inference.batch import Batch, Estimator
+from assoc_accessor.inference.batch import Batch, Columns, Estimator
 from assoc_accessor.inference.common_procedures import by_table
 from assoc_accessor.inference.options import Options
 from assoc_accessor.inference.procedures import Needs, Test
@@ -20,6 +20,7 @@ from assoc_accessor.kernels.levels import Codes, rank_codes, value_codes
 from assoc_accessor.kernels.standardise import standardise
 from assoc_accessor.methods.eta import kernels
 from assoc_accessor.methods.eta.table import table_test
+from assoc_accessor.methods.protocols import Features
 from assoc_accessor.methods.record import Measure, Method
 from assoc_accessor.methods.shared.categories.projections import Projection, trace_law
 from assoc_accessor.methods.shared.categories.record import share_method
@@ -30,6 +31,7 @@ from assoc_accessor.methods.shared.categories.significance import (
     choose_test,
     pearson3_test,
 )
+from assoc_accessor.methods.shared.clustered.unsigned import level_features
 from assoc_accessor.methods.shared.flags import check_flag
 
 # A sample seldom holds a long tail's largest values, which would add to the spread within groups.
@@ -114,6 +116,10 @@ def _permuted(batch: Batch, rows: Rows) -> Floats:
     )
 
 
+def _values(columns: Columns, variable: int) -> Floats:
+    return columns.prepared.unit[variable, :, None]
+
+
 def _beta_shapes(batch: Batch) -> tuple[Floats, Floats]:
     between = shares_of(batch).freedom
     return between / 2, positive(batch.n - 1 - between) / 2
@@ -163,7 +169,11 @@ class Eta(Measure):
             seconds=lambda n: 1e-6 + 4e-9 * n,
             signed=False,
             ranks=bool(self.ranks),
-            protocols=[QuickShuffles(_permuted), SharedNull("eta") if self.ranks else None],
+            protocols=[
+                QuickShuffles(_permuted),
+                SharedNull("eta") if self.ranks else None,
+                Features(level_features, _values, rooted=True, square="_share"),
+            ],
         )
         return share_method(
             Test("asymptotic", chi2_test if self.ranks else _f_test, Needs.STATISTIC),

@@ -4,10 +4,13 @@ import numpy as np
 from scipy.special import ndtri
 
 from assoc_accessor.inference.batch import Batch, Columns, Estimator
+from assoc_accessor.inference.variance.cluster_jackknife import cluster_error
 from assoc_accessor.inference.variance.fisher import positive
 from assoc_accessor.kernels.arrays import Floats
 from assoc_accessor.methods.kendall.slope_kernels import median_slopes
 from assoc_accessor.methods.protocols import Slope
+
+_MOST_SETS = 32  # of clusters: a median needs large sets left out to show its error
 
 
 def _seconds(n: int) -> float:
@@ -33,7 +36,15 @@ def _as_slopes(batch: Batch) -> Batch:
     return batch.having(estimator=_ESTIMATOR, x=x, y=y)
 
 
+def _by_clusters(line: Batch) -> Floats:
+    slopes = _slopes(line)[0]
+    error = cluster_error(line.having(estimates=slopes[None]), bounded=False, most_sets=_MOST_SETS)
+    return slopes + error.half_width(line.options.tail) * [[0], [-1], [1]]
+
+
 def _with_limits(batch: Batch) -> Floats:
+    if batch.design.cluster is not None:
+        return _by_clusters(_as_slopes(batch))
     n = float(batch.rows)
     variance = np.full(batch.pairs.size, n * (n - 1) * (2 * n + 5) / 18)
     x, y, ix, iy = batch.x.prepared, batch.y.prepared, batch.pairs.ix, batch.pairs.iy

@@ -46,7 +46,7 @@ from assoc_accessor.methods.lambda_corr.slopes import (
     writable,
 )
 from assoc_accessor.methods.lambda_corr.tied_test import tied_test
-from assoc_accessor.methods.protocols import ColumnWarning
+from assoc_accessor.methods.protocols import ColumnWarning, StandIn
 from assoc_accessor.methods.record import Measure, Method
 
 _AVERAGES = ("mean", "median")
@@ -141,7 +141,13 @@ def _build(outer: str, inner: str) -> Method:
             seconds=(lambda n: float(median_seconds(n))) if inner == "median" else mean_seconds,
             signed=True,
             ranks=True,
-            protocols=[SharedNull(("lambda", outer, inner)), left_out if usual else None],
+            protocols=[
+                SharedNull(("lambda", outer, inner)),
+                left_out if usual else None,
+                StandIn(
+                    lambda columns, used: columns.data[used], lambda batch: ~ties_are_mild(batch)
+                ),
+            ],
         ),
         tests=_TESTS if usual else _VARIANT_TESTS,
         intervals=_INTERVALS if usual else _VARIANT_INTERVALS,

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from assoc_accessor.inference.batch import Estimator
+from assoc_accessor.inference.batch import Columns, Estimator
 from assoc_accessor.inference.choices import check_choice
 from assoc_accessor.inference.common_procedures import RESAMPLING_TESTS, by_table
 from assoc_accessor.inference.options import Options
@@ -33,7 +33,7 @@ from assoc_accessor.methods.lancaster.significance import (
     table_test,
     uncorrelated_test,
 )
-from assoc_accessor.methods.protocols import PlottedScores
+from assoc_accessor.methods.protocols import Features, PlottedScores
 from assoc_accessor.methods.record import Measure, Method
 from assoc_accessor.methods.shared.flags import check_flag
 
@@ -42,6 +42,10 @@ def _scores_of(offset: float | None, values: Floats) -> Floats:
     if offset is None:
         return linear_scores(np.array(values[None], np.float64)).first[0] * np.sqrt(values.size)
     return normal_scores(values.size, offset)[rank_columns(values[None])[0]]
+
+
+def _both_scores(columns: Columns, variable: int) -> Floats:
+    return np.column_stack([columns.prepared.first[variable], columns.prepared.second[variable]])
 
 
 @dataclass(frozen=True)
@@ -98,6 +102,7 @@ class Lancaster(Measure):
             ranks=ranked,
             protocols=[
                 QuickShuffles(permuted_components),
+                Features(_both_scores, _both_scores, paired=True, rooted=True),
                 SharedNull(("lancaster", self.scores)) if ranked else None,
             ],
         )

@@ -35,6 +35,7 @@ from assoc_accessor.methods.protocols import (
     WholeGrid,
 )
 from assoc_accessor.methods.record import Measure, Method
+from assoc_accessor.methods.shared.clustered.sums import cluster_sums
 from assoc_accessor.methods.shared.conditioned import conditioned
 from assoc_accessor.methods.shared.robust import with_robust
 from assoc_accessor.methods.shared.unit_columns import UnitColumns, unit_columns
@@ -185,6 +186,7 @@ _PEARSON = Method(
             UnitVectors(lambda columns: columns.prepared.unit),
             QuickShuffles(_permuted),
             LeftOut(without_each_row),
+            cluster_sums(lambda columns: columns.prepared.unit),
             Merging(_STATE_SIZE, _summarise, _add_offsets, _merge, _finish),
             TimeMajor(_time_major),
             RowRanges(range_correlations),

@@ -6,6 +6,11 @@ from functools import partial
 import numpy as np
 
 from assoc_accessor.inference.batch import Batch, Columns, Estimator
+from assoc_accessor.inference.protocols import ClusterSums
+from assoc_accessor.inference.variance.cluster_jackknife import (
+    clusters_to_leave_out,
+    error_in_parts,
+)
 from assoc_accessor.inference.variance.errors import CAUTIOUS, Error, error_of_squares
 from assoc_accessor.inference.variance.fisher import positive, rows_left
 from assoc_accessor.kernels.arrays import Floats
@@ -48,7 +53,10 @@ def _robust_spread(batch: Batch) -> Floats:
 def _with_limits(batch: Batch) -> Floats:
     r, dof = batch.statistic, positive(rows_left(batch) - 2)
     variance = (1 - r) * (1 + r) / dof
-    if batch.options.ci == "robust":
+    if (sums := batch.estimator.get(ClusterSums)) and batch.design.cluster is not None:
+        clusters = clusters_to_leave_out(batch)
+        variance, dof = error_in_parts(batch, clusters, sums.slope_changes(batch, clusters))
+    elif batch.options.ci == "robust":
         variance, robust_dof = batch.in_parts(_robust_spread, 1e-7 * batch.rows)
         # The influences carry the weights already, so only the other losses are left to count.
         variance = variance * (batch.equal_rows - 2) / dof

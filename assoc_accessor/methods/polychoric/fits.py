@@ -34,7 +34,7 @@ from assoc_accessor.methods.polychoric.kernels import (
     fit_tables,
     thresholds_and_scores,
 )
-from assoc_accessor.methods.protocols import SkipsGaps
+from assoc_accessor.methods.protocols import SkipsGaps, StandIn
 from assoc_accessor.methods.record import Measure, Method
 from assoc_accessor.methods.shared.score_tests import t_holds, where_t_fails
 
@@ -70,6 +70,11 @@ def _latent_means(levels: Rows) -> Floats:
     return standardise(np.array(means))[0]
 
 
+def _scores(columns: Columns, used: Ints) -> Floats:
+    own = columns.prepared
+    return own.unit[used] if isinstance(own, _Serial) else _latent_means(own.codes[used])
+
+
 def _permuted(batch: Batch, rows: Rows) -> Floats:
     x = batch.x.prepared
     x = x.unit if isinstance(x, _Serial) else _latent_means(x.codes)
@@ -96,8 +101,7 @@ def _level_scores(columns: Columns, used: Ints) -> Scored:
 
 
 def _x_scores(columns: Columns, used: Ints) -> Scored:
-    measured = isinstance(columns.prepared, _Serial)
-    return product_scores(columns.prepared.unit[used]) if measured else _level_scores(columns, used)
+    return product_scores(_scores(columns, used))
 
 
 def _table_test(batch: Batch) -> Floats:
@@ -123,7 +127,7 @@ def _record(fit: Callable[..., Floats], *protocols: object, **estimator: Any) ->
             estimates=_ESTIMATES,
             tested=("_score",),
             signed=True,
-            protocols=[QuickShuffles(_permuted), *protocols],
+            protocols=[QuickShuffles(_permuted), StandIn(_scores), *protocols],
             **estimator,
         ),
         tests=Menu(

@@ -3,14 +3,13 @@
 A nominal covariate counts as its dummies, which are never formed: its groups' means are subtracted.
 """
 
-from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
+from assoc_accessor.design.clusters import Clusters
 from assoc_accessor.design.rows import Design
 from assoc_accessor.inference.batch import Batch, Estimator
 from assoc_accessor.inference.products import cosines
@@ -21,9 +20,11 @@ from assoc_accessor.kernels.levels import Codes, are_nominal, value_codes
 from assoc_accessor.kernels.ranks import rank_columns
 from assoc_accessor.kernels.standardise import standardise
 from assoc_accessor.methods.record import Method
+from assoc_accessor.methods.shared.clustered.sums import cluster_sums
 
 # A unit column with less than this left of it is explained in full; the rest is rounding.
 _NOTHING_LEFT = 1e-10
+_MOST_REFITTED = 32  # levels of a nominal covariate
 
 
 class CovariateBasis(NamedTuple):
@@ -117,18 +118,9 @@ def residuals(values: Floats, design: Design, ranked: bool) -> tuple[Floats, Cov
     return basis.unit_residuals(_scaled(values, basis.root, ranked)), basis
 
 
-def _runs_alike(design: Design, count: int) -> Iterator[tuple[int, int]]:
-    """The start and the stop of each run of variables that have the same row values."""
-    differs = np.zeros(count - 1, bool)
-    for values in design.row_values.values():
-        if values.ndim > 2:
-            differs |= (values[1:] != values[:-1]).any(axis=(1, 2))
-    return pairwise([0, *differs.nonzero()[0] + 1, count])
-
-
 def _prepare(data: Floats, design: Design, ranked: bool) -> Residuals:
     unit, bases = np.empty(data.shape), []
-    for start, stop in _runs_alike(design, len(data)):
+    for start, stop in design.runs_alike(len(data)):
         unit[start:stop], basis = residuals(data[start:stop], design.of_variables(start), ranked)
         bases += [basis] * (stop - start)
     return Residuals(unit, bases)
@@ -161,6 +153,19 @@ def _permuted(batch: Batch, rows: Rows) -> Floats:
     return r
 
 
+def _refitted(batch: Batch, clusters: Clusters) -> Floats:
+    """(n, k): what is fitted again without each cluster. A level that lies in one cluster needs
+    no such fit, and the least of very many levels are too small to matter."""
+    basis = batch.x.prepared.bases[batch.pairs.ix[0]]
+    vectors = [basis.root, *basis.vectors]
+    for codes in basis.codes:
+        cells = np.unique(codes * np.int64(clusters.count) + clusters.codes)
+        spread = np.bincount(cells // clusters.count) > 1
+        by_size = np.argsort(-np.bincount(codes) * spread, kind="stable")[:_MOST_REFITTED]
+        vectors += [basis.root * (codes == level) for level in by_size[spread[by_size]]]
+    return np.column_stack(vectors if basis.levels else basis.vectors)
+
+
 def conditioned(plain: Method) -> Method:
     """Pearson's or Spearman's record, changed to honour weights and covariates."""
     ranked = plain.estimator.ranks
@@ -172,6 +177,10 @@ def conditioned(plain: Method) -> Method:
         seconds=lambda n: 1e-7 + 1e-9 * n,
         signed=True,
         ranks_itself=ranked,
-        protocols=[QuickShuffles(_permuted), SerialScores(lambda columns: columns.prepared.unit)],
+        protocols=[
+            QuickShuffles(_permuted),
+            SerialScores(lambda columns: columns.prepared.unit),
+            cluster_sums(lambda columns: columns.prepared.unit, _refitted),
+        ],
     )
     return replace(plain, estimator=estimator)

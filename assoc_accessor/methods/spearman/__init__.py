@@ -35,7 +35,11 @@ from assoc_accessor.methods.shared.rank_correlation import (
 )
 from assoc_accessor.methods.shared.robust import robust_on_ties
 from assoc_accessor.methods.spearman.kernels import spearman_pairs
-from assoc_accessor.methods.spearman.left_out import spearman_influence, without_each_row
+from assoc_accessor.methods.spearman.left_out import (
+    first_order_changes,
+    spearman_influence,
+    without_each_row,
+)
 from assoc_accessor.methods.spearman.row_ranges import range_correlations
 
 _FISHER_RANGE = 0.95  # Bonett & Wright (2000)
@@ -145,7 +149,7 @@ _SPEARMAN = Method(
             UnitVectors(_unit_vectors),
             RankProducts(columns_tied, _classic_suits, test="asymptotic", interval="fisher"),
             SharedNull("spearman"),
-            LeftOut(without_each_row),
+            LeftOut(without_each_row, first_order=first_order_changes),
             RowRanges(range_correlations),
         ],
     ),

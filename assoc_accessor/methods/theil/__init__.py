@@ -48,7 +48,7 @@ _THEIL = share_method(
     name="theil",
     symbol="U",
     detects="how much x's category tells of y's",
-    estimator=table_estimator("theil", _describe, shares),
+    estimator=table_estimator("theil", _describe, shares, rooted=False),
     auto=partial(choose_test, fitted="gamma"),
     rooted=False,
     roles=(Role.GROUPS, Role.GROUPS),

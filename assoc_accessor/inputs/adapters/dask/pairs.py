@@ -22,9 +22,9 @@ from assoc_accessor.inputs.reading import Reading
 _ALREADY_READ = Call(None, {})
 
 
-def _request(plan: Plan, design: Any, n_jobs: int, groups: Any, checks: Any) -> Request:
+def _request(plan: Plan, design: Any, n_jobs: int, checks: Any, *groups: Any) -> Request:
     """It waits for the checks, so that they run."""
-    return Request(plan, design or PLAIN_ROWS, Resources(n_jobs), groups)
+    return Request(plan, design or PLAIN_ROWS, Resources(n_jobs), *groups)
 
 
 def _plain_pair(request: Request, coding: str, x: Any, y: Any) -> Reading[Any]:
@@ -53,7 +53,7 @@ class DaskPair(DaskColumns):
 
     def read(self) -> Any:
         """As a 1 × 1 table if it streams. Otherwise a task gathers it, and reads it as pandas."""
-        request = plan, design, resources, groups = read_request(self)
+        request = plan, design, resources, *groups = read_request(self)
         refuse_precomputed(plan)
         scheduled = self.needs_schedule(plan)
         sides = self._select(plan, scheduled)
@@ -65,7 +65,7 @@ class DaskPair(DaskColumns):
         if not scheduled:
             self._selector.watch_totals(sides)
         n_jobs, checks = resources.n_jobs or 1, self._selector.all_checks()
-        late = task(_request, "design")(plan, shipped_design(design), n_jobs, groups, checks)
+        late = task(_request, "design")(plan, shipped_design(design), n_jobs, checks, *groups)
         x, y = (side.gathered() for side in sides)
         if scheduled:
             return task(_scheduled_pair, "columns")(late, self._frame.index, x, y)

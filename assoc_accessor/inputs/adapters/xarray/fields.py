@@ -159,6 +159,15 @@ class FieldAdapter(Adapter):
         keys = listed_keys(given, name, None if all_names else self._rows.size(self._x))
         return [self._key(key, name) for key in keys]
 
+    def pooled_times(self) -> pd.Series | None:
+        (dims, time, _), x = self._rows, self._x
+        if time is None or self._rows.size(x) <= x.sizes[time]:
+            return None
+        steps = np.indices([x.sizes[dim] for dim in dims])[dims.index(time)].ravel()
+        index = x.indexes.get(time)
+        has_labels = index is not None and index.nlevels == 1 and not index.hasnans
+        return pd.Series(pd.factorize(index, sort=True)[0][steps] if has_labels else steps)
+
     def needs_schedule(self, plan: Plan) -> bool:
         return self._rows.scheduled
 

@@ -104,7 +104,7 @@ class FieldMap(FieldAdapter):
         return Columns(x, y, labels, (math.prod(x.shape[:-1]), math.prod(y.shape[:-1])), kept_rows)
 
     def job(self, request: Request, columns: Columns, schedule: Any) -> GridJob:
-        plan, design, resources, _ = request
+        plan, design, resources, *_ = request
         return GridJob(plan, columns.x, columns.y, design, resources, len(self._cells), self._names)
 
 

@@ -87,7 +87,7 @@ class CellMatrix(FieldAdapter):
         return Columns(series, None, labels, (math.prod(series.shape[:-1]), None))
 
     def job(self, request: Request, columns: Columns, schedule: Any) -> AnyJob:
-        plan, design, resources, _ = request
+        plan, design, resources, *_ = request
         grid = GridJob(plan, columns.x, None, design, resources, 0, self._names)
         if not (columns.counts[0] and grid.is_lazy):
             return grid.in_memory()
@@ -130,6 +130,6 @@ class VariableMatrix(FieldAdapter):
         return Columns(values, None, labels, (len(names), None))
 
     def job(self, request: Request, columns: Columns, schedule: Any) -> GridJob:
-        plan, design, resources, _ = request
+        plan, design, resources, *_ = request
         names = "the Dataset", "the Dataset"
         return GridJob(plan, columns.x, None, design, resources, len(self._cells), names)

@@ -15,13 +15,14 @@ from assoc_accessor.inference.tables.cells import (
 )
 from assoc_accessor.inference.tables.totals import Tables, with_totals
 from assoc_accessor.kernels.arrays import Floats, Rows
-from assoc_accessor.methods.protocols import FromCounts, SkipsGaps
+from assoc_accessor.methods.protocols import Features, FromCounts, SkipsGaps
 from assoc_accessor.methods.shared.categories.projections import (
     Projection,
     group_projection,
     trace_law,
 )
 from assoc_accessor.methods.shared.categories.shares import ESTIMATES, TESTED, Share
+from assoc_accessor.methods.shared.clustered.unsigned import level_features
 
 # A table with perfect association shows no variance. So the rows' influences are weighed as if
 # this many more rows had fallen at random, in the spirit of Agresti & Coull (1998).
@@ -54,7 +55,7 @@ def margins_of(tables: Tables) -> Margins:
 
 
 def table_estimator(
-    name: str, describe: Callable[[Cells], Share], shares: Callable[[Tables], Floats]
+    name: str, describe: Callable[[Cells], Share], shares: Callable[[Tables], Floats], rooted: bool
 ) -> Estimator:
     """From what gives all the estimates of some tables, and what gives their shares alone."""
 
@@ -73,5 +74,11 @@ def table_estimator(
         seconds=lambda n: 2e-6 + 5e-10 * n,
         signed=False,
         ranks=True,
-        protocols=[SkipsGaps(), FromCounts(describe), QuickShuffles(permuted), SharedNull(name)],
+        protocols=[
+            SkipsGaps(),
+            FromCounts(describe),
+            QuickShuffles(permuted),
+            SharedNull(name),
+            Features(level_features, level_features, rooted=rooted, square="_share"),
+        ],
     )

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -10,8 +11,10 @@ from assoc_accessor.inference.batch import Batch, Columns, Estimator
 from assoc_accessor.inference.pairs import Pairs
 from assoc_accessor.inference.protocols import QuickShuffles
 from assoc_accessor.kernels.arrays import Array, Floats, Ints, Mask, Rows
+from assoc_accessor.methods.protocols import Features
 from assoc_accessor.methods.shared.gram import stacks
 from assoc_accessor.methods.shared.gram.centring import Centred, centre, cosines, permuted_cosines
+from assoc_accessor.methods.shared.gram.features import leading_features
 from assoc_accessor.methods.shared.gram.pearson3 import FEWEST_ROWS, column_terms
 from assoc_accessor.methods.shared.gram.stacks import Stack
 
@@ -40,6 +43,7 @@ class Cosine:
     exact_rows: float | None = None
 
     def estimator(self, floats_per_row: Callable[[int], int] = lambda n: 4) -> Estimator:
+        features = partial(leading_features, self.build)
         return Estimator(
             prepare=self.prepare,
             compute=self.compute,
@@ -47,7 +51,10 @@ class Cosine:
             bytes_per_variable=lambda n: 8.0 * n * floats_per_row(n),
             signed=False,
             precomputed=self.precomputed,
-            protocols=[QuickShuffles(self.permuted)],
+            protocols=[
+                QuickShuffles(self.permuted),
+                Features(features, features, rooted=self.root),
+            ],
         )
 
     def statistic(self, cosine: Floats) -> Floats:

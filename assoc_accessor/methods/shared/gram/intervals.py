@@ -11,7 +11,11 @@ import numpy as np
 from scipy.special import ndtri, stdtrit
 
 from assoc_accessor.inference.batch import Batch
-from assoc_accessor.inference.resampling.bootstrap import bootstrap_estimates, draw_moments
+from assoc_accessor.inference.resampling.bootstrap import (
+    bootstrap_estimates,
+    count_blocks,
+    draw_moments,
+)
 from assoc_accessor.inference.resampling.recompute import in_small_groups
 from assoc_accessor.inference.variance.errors import CAUTIOUS, error_of_squares
 from assoc_accessor.kernels.arrays import Floats
@@ -27,8 +31,8 @@ _NOTHING_LEFT = 1e-9
 _LEAST_ERRORS = np.array([[0.8], [1.0]])
 
 
-def _limits(
-    cosine: Cosine, batch: Batch, estimate: Floats, shift: Floats, variance: Floats, dof: Floats
+def limits_near_independence(
+    batch: Batch, rooted: bool, estimate: Floats, shift: Floats, variance: Floats, dof: Floats
 ) -> Floats:
     """From an estimate, its σ² and its variance; widened to hold the statistic."""
     tail = batch.options.tail
@@ -43,8 +47,13 @@ def _limits(
     )
     ends = middle + np.maximum(half_width, least) * [[-1], [1]]
     ends[0, middle < by_chance] = 0.0
-    low, high = np.tanh(np.maximum(ends, 0.0)) ** (1 if cosine.root else 2)
+    low, high = np.tanh(np.maximum(ends, 0.0)) ** (1 if rooted else 2)
     return np.array([np.minimum(low, batch.statistic), np.maximum(high, batch.statistic)])
+
+
+def noise_level(estimate: Floats, variance: Floats, n: int) -> Floats:
+    """σ². Near independence, the variance is 4σ²(estimate + σ²)."""
+    return np.clip((np.sqrt(estimate**2 + variance) - estimate) / 2, 1 / max(n - 3, 2), 0.5)
 
 
 def _without_each_row(total: Floats, rows: Floats) -> Floats:
@@ -86,8 +95,9 @@ def influence_interval(cosine: Cosine, batch: Batch) -> Floats:
         return np.full((2, batch.pairs.size), np.nan)
     estimate, variance, dof = cosine.with_matrices(_jackknife, batch)
     dof = np.minimum(dof, n - 2)
+    shift = np.full(estimate.size, 1 / (n - 3))
     variance *= (1 + cosine.allowance * np.maximum(estimate, 0.0)) ** 2
-    return _limits(cosine, batch, estimate, np.full(estimate.size, 1 / (n - 3)), variance, dof)
+    return limits_near_independence(batch, cosine.root, estimate, shift, variance, dof)
 
 
 def _bootstrap_moments(batch: Batch) -> Floats:
@@ -103,8 +113,7 @@ def bootstrap_interval(cosine: Cosine, batch: Batch) -> Floats:
     mean, variance = in_small_groups(batch.having(estimator=biased), _bootstrap_moments)
     # Serial dependence biases even the U-centred estimate, but draws of blocks show by how much.
     estimate = np.minimum(cosine.cosines(batch, True), 2 * cosine.cosines(batch, False) - mean)
-    blocks = n / (batch.options.block_size or 1)
+    blocks = count_blocks(batch)
     variance *= blocks / max(blocks - 2, 1)
-    # Near independence, the variance is 4σ²(estimate + σ²).
-    shift = np.clip((np.sqrt(estimate**2 + variance) - estimate) / 2, 1 / (n - 3), 0.5)
-    return _limits(cosine, batch, estimate, shift, variance, np.full(mean.size, blocks - 1))
+    shift, dof = noise_level(estimate, variance, n), np.full(mean.size, blocks - 1)
+    return limits_near_independence(batch, cosine.root, estimate, shift, variance, dof)

@@ -1,0 +1,123 @@
+"""The test and the interval of a measure with no sign on clustered rows.
+
+Such a measure is the squared length of a sum over the rows, of x's features times y's. Under
+independence each cluster's part of that sum could as well have had the other sign, and the test
+compares the length with those that random signs give (a wild bootstrap). Its first three moments
+have formulas, so no signs are drawn and the p-value has no floor.
+"""
+
+from functools import cache, partial
+
+import numpy as np
+
+from assoc_accessor.design.clusters import Clusters
+from assoc_accessor.inference.batch import Batch, Columns
+from assoc_accessor.inference.variance.cluster_jackknife import (
+    as_replicates,
+    clusters_to_leave_out,
+    replicate_error,
+)
+from assoc_accessor.inference.variance.left_out import recomputed_without
+from assoc_accessor.kernels.arrays import Floats, Ints
+from assoc_accessor.kernels.cluster_sums import cluster_outer_products
+from assoc_accessor.methods.protocols import Features
+from assoc_accessor.methods.shared.gram.intervals import limits_near_independence, noise_level
+from assoc_accessor.methods.shared.gram.pearson3 import pearson3_tail
+
+_MOST_SIGNS = 256  # more clusters share signs, which costs no power that simulation shows
+_MOST_SETS = 32  # that are left out in turn; more would narrow an interval by under 4%
+_MOST_LEVELS = 48  # of a category; rarer ones are pooled, so that a pair's sums stay small
+
+
+def level_features(columns: Columns, variable: int) -> Floats:
+    """The indicators of its levels, scaled as χ² scales them."""
+    _, codes, sizes = np.unique(columns.data[variable], return_inverse=True, return_counts=True)
+    by_size = np.argsort(-sizes, kind="stable").argsort()
+    codes = np.minimum(by_size, _MOST_LEVELS - 1)[codes]
+    return np.diag(1 / np.sqrt(np.bincount(codes)))[codes]
+
+
+def _centred(features: Floats, clusters: Clusters) -> tuple[Floats, Floats]:
+    """With unit length; and each cluster's covariance with the mean that was taken out."""
+    centred = np.ascontiguousarray(features - features.mean(axis=0))
+    centred /= max(float(np.linalg.norm(centred)), 1e-300)
+    n, sizes = len(centred), clusters.sizes
+    variances = (clusters.totals(centred.T) ** 2).sum(axis=0) / np.maximum(1 - sizes / n, 1 / n)
+    return centred, variances / (n * sizes)
+
+
+def _centring_bias(of_x: Floats, of_y: Floats, sizes: Ints) -> float:
+    """Centring makes rows of different clusters anticorrelated in x and in y, so alike in both."""
+    x, y = (own[:, None] + own - own @ sizes / sizes.sum() for own in (of_x, of_y))
+    products = x * y
+    return sizes @ products @ sizes - sizes**2 @ products.diagonal()
+
+
+def _observed_and_moments(sums: Floats) -> tuple[float, float, float]:
+    """From the (clusters, k) parts: the sum of their products with each other, and its variance
+    and third cumulant under random signs. Its mean is 0."""
+    own = np.vecdot(sums, sums)
+    if sums.shape[1] < len(sums):
+        gram = sums.T @ sums
+        row_squares = np.vecdot(sums @ gram, sums)
+    else:
+        gram = sums @ sums.T
+        row_squares = np.vecdot(gram, gram)
+    squares = row_squares.sum() - own @ own
+    cubes = np.vdot(gram @ gram, gram) - 3 * own @ row_squares + 2 * (own**3).sum()
+    total = sums.sum(axis=0)
+    return total @ total - own.sum(), 2 * squares, 8 * cubes
+
+
+def sign_test(batch: Batch, features: Features) -> Floats:
+    clusters = batch.design.clusters
+    if np.isnan(clusters.dof):
+        return np.full(batch.pairs.size, np.nan)
+    clusters = clusters.dealt_into(_MOST_SIGNS)
+    of_x = cache(lambda variable: _centred(features.of_x(batch.x, variable), clusters))
+    of_y = cache(lambda variable: _centred(features.of_y(batch.y, variable), clusters))
+    if batch.y is batch.x and features.of_y is features.of_x:
+        of_y = of_x
+
+    def one_pair(a: int, b: int) -> tuple[float, float, float, float]:
+        (x, x_pull), (y, y_pull) = of_x(a), of_y(b)
+        sums = cluster_outer_products(x, y, clusters.codes, clusters.count)
+        sums = sums.diagonal(axis1=1, axis2=2) if features.paired else sums.reshape(len(sums), -1)
+        scale = 1 / max(float(np.vdot(sums, sums)), 1e-100)
+        observed, variance, third = _observed_and_moments(sums * scale**0.5)
+        bias = _centring_bias(x_pull, y_pull, clusters.sizes) * scale
+        return observed, bias * (0.5 if features.paired else 1), variance, third
+
+    def work(part: Batch) -> Floats:
+        return np.array(list(map(one_pair, part.pairs.ix.tolist(), part.pairs.iy.tolist()))).T
+
+    return pearson3_tail(*batch.in_parts(work, 1e-4 + 3e-8 * batch.rows))
+
+
+def _squared(batch: Batch, estimates: Floats, features: Features | None) -> Floats:
+    """The measure on the scale of a squared length."""
+    if features and features.square:
+        return estimates[batch.estimator.estimates.index(features.square)]
+    return estimates[0] ** 2 if features and features.rooted else estimates[0]
+
+
+def _jackknife(batch: Batch, clusters: Clusters, features: Features | None) -> Floats:
+    """(3, pairs): the measure less its bias (Busing et al. 1999), its variance and their dof."""
+    whole = _squared(batch, batch.estimates, features)
+    left = recomputed_without(batch, list(map(clusters.rows_of, range(clusters.count))))
+    changes = np.nan_to_num(_squared(batch, left, features)) - whole[:, None]
+    bias = changes @ (1 - clusters.sizes / batch.rows)
+    return np.array(
+        [whole - bias, *replicate_error(as_replicates(changes, clusters), clusters, batch)]
+    )
+
+
+def jackknife_interval(batch: Batch, features: Features | None) -> Floats:
+    clusters = clusters_to_leave_out(batch, _MOST_SETS)
+    if np.isnan(clusters.dof):
+        return np.full((2, batch.pairs.size), np.nan)
+    work = partial(_jackknife, clusters=clusters, features=features)
+    estimate, variance, dof = batch.in_parts(work)
+    noise = noise_level(estimate, variance, batch.rows)
+    rooted = bool(features and features.rooted)
+    return limits_near_independence(batch, rooted, estimate, noise, variance, dof)
