@@ -25,8 +25,10 @@ def run(script, given=b""):
 
 def test_pandas_calls_load_neither_and_later_imports_get_the_accessor():
     run("""
-import assoc_accessor as aa
+import gc, assoc_accessor as aa
 
+assert gc.isenabled()
+assert "scipy.special" not in sys.modules, "Take its functions from assoc_accessor.kernels.special."
 matrix = frame.assoc.matrix()
 print(matrix, matrix.to_frame(), aa.pair(frame.a, frame.b), frame.assoc.corrwith("a"))
 print(frame.assoc.top(1), frame.assoc.trend(), frame.assoc.pair("a", "b", by=[0, 0, 0, 0]))

@@ -12,6 +12,8 @@ from typing import Any
 
 from threadpoolctl import ThreadpoolController
 
+from assoc_accessor.kernels.special import scipy_special
+
 # Below this much work, starting threads and limiting BLAS would cost more than they save.
 _WORTH_THREADS = 1e-4
 _WAKE_SECONDS = 0.1
@@ -34,6 +36,7 @@ def default_threads() -> int:
 
 @cache
 def _blas() -> ThreadpoolController:
+    scipy_special()  # it brings SciPy's own BLAS, and the controller sees only what is loaded
     return ThreadpoolController().select(user_api="blas")
 
 

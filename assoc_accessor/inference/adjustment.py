@@ -3,9 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import digamma
 
 from assoc_accessor.kernels.arrays import Array, Floats
+from assoc_accessor.kernels.special import digamma
 
 ADJUSTMENTS = ("bh", "by", "holm", "bonferroni")
 _CORNERS_IN_CACHE = 2**14  # among more, sorting the p-values first makes the search quicker

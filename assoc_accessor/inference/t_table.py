@@ -7,10 +7,10 @@ import math
 from functools import lru_cache
 
 import numpy as np
-from scipy.special import stdtr
 
 from assoc_accessor.kernels.arrays import Floats
 from assoc_accessor.kernels.compiling import kernel
+from assoc_accessor.kernels.special import stdtr
 
 _PIECES, _TERMS = 512, 8
 # A table costs as much as this many p-values from `stdtr`.

@@ -3,10 +3,10 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy.special import ndtr, ndtri
 
 from assoc_accessor.inference.batch import Batch
 from assoc_accessor.kernels.arrays import Floats, Ints
+from assoc_accessor.kernels.special import ndtr, ndtri
 
 # Rounding must not split a draw from an observed value that it equals.
 _SLACK = 1e-12

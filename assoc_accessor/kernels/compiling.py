@@ -1,8 +1,7 @@
 """The decorators that every kernel is compiled with."""
 
 import contextlib
-import gc
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
@@ -10,6 +9,7 @@ from numba.core.compiler_lock import global_compiler_lock
 
 from assoc_accessor.kernels import shortcuts
 from assoc_accessor.kernels.cache import KernelCache
+from assoc_accessor.kernels.collector import collector_paused
 from assoc_accessor.kernels.forking import guard_forks
 from assoc_accessor.kernels.interpreting import Interpreter
 
@@ -29,18 +29,6 @@ _FLAGS: dict[str, Any] = {
 _TAKES_SHORTCUTS = numba.version_info.short == (0, 68)
 
 guard_forks(global_compiler_lock)
-
-
-@contextlib.contextmanager
-def _collector_paused() -> Iterator[None]:
-    """Compiling makes so many objects that the collector would keep rescanning pandas and dask."""
-    was_on = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_on:
-            gc.enable()
 
 
 def _refuse(*arguments: Any) -> None:
@@ -67,7 +55,7 @@ def _kernel(function: Function, **flags: Any) -> Any:
         sparingly = shortcuts.machine_code_for_kernels_only(dispatcher.targetctx)
         dispatcher.compile = sparingly(dispatcher.compile)
     # Paused inside the lock, or a fork could leave the child's collector off for good.
-    dispatcher.compile = global_compiler_lock(_collector_paused()(dispatcher.compile))
+    dispatcher.compile = global_compiler_lock(collector_paused()(dispatcher.compile))
     with contextlib.suppress(OSError):  # no source to read
         dispatcher._cache = KernelCache(function)
     return dispatcher

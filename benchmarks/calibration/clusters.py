@@ -1,7 +1,6 @@
 """Size, coverage and power when rows come in clusters."""
 
 import itertools
-import warnings
 from collections.abc import Iterator, Sequence
 from functools import cache
 from typing import Any
@@ -10,7 +9,6 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from assoc_accessor import AssocWarning
 from benchmarks.calibration.simulation import many_pairs, seeded
 from benchmarks.markdown import heading, row
 
@@ -48,7 +46,9 @@ def clustered_pairs(
 ) -> tuple[Any, Any]:
     """Each of x and y is its cluster's effect plus its own, and both levels correlate by `rho`."""
     shared = rng.standard_normal((2, runs, cluster.max() + 1))[..., cluster]
-    x, noise = intraclass**0.5 * shared + (1 - intraclass) ** 0.5 * rng.standard_normal(shared.shape)
+    x, noise = intraclass**0.5 * shared + (1 - intraclass) ** 0.5 * rng.standard_normal(
+        shared.shape
+    )
     values = np.array([x, rho * x + (1 - rho**2) ** 0.5 * noise])
     rated = np.digitize(values, _CUTS).astype(float)
     if margins == "skewed" and method in _ON_CATEGORIES:
@@ -94,7 +94,6 @@ def cells(method: str, runs: int) -> Iterator[dict[str, Any]]:
 
 def _span(rates: pd.Series) -> str:
     return f"{100 * rates.min():.1f}–{100 * rates.max():.1f}" if len(rates) else ""
-
 
 
 def run() -> None:

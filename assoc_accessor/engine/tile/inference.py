@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from typing import Any, Generic, NamedTuple
 
 import numpy as np
-from scipy.special import ndtr, ndtri
 
 from assoc_accessor.engine.plan import COVARIANCE, Fields, Plan
 from assoc_accessor.inference.batch import Batch
@@ -12,6 +11,7 @@ from assoc_accessor.inference.procedures import CHOSEN, Interval, Menu, Needs, P
 from assoc_accessor.inference.resampling.floor import below_the_floor
 from assoc_accessor.inference.variance.effective_n import effective_fraction
 from assoc_accessor.kernels.arrays import Floats, Mask
+from assoc_accessor.kernels.special import ndtr, ndtri
 
 FEWEST_EFFECTIVE_ROWS = 2  # any two points lie on a line
 _SMALLEST_PVALUE = np.finfo(np.float64).tiny

@@ -3,12 +3,12 @@
 import math
 
 import numpy as np
-from scipy.special import gammaln
 
 from assoc_accessor.design.clusters import Clusters
 from assoc_accessor.inference.options import Options
 from assoc_accessor.inference.resampling.draws import rows_in_blocks
 from assoc_accessor.kernels.arrays import Ints, Rows
+from assoc_accessor.kernels.special import gammaln
 
 _FEWEST_ORDERS = 100  # with fewer, no p-value reaches 0.01
 _LEAST_MOVED = 0.5  # of the rows; those that stay put hide their part of an association

@@ -6,7 +6,6 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy.special import gammaln
 
 from assoc_accessor.inference.batch import Batch
 from assoc_accessor.inference.protocols import SharedNull
@@ -21,6 +20,7 @@ from assoc_accessor.inference.subsets import by_complete_groups
 from assoc_accessor.inference.tails import count_reaching, extremeness, threshold
 from assoc_accessor.kernels.arrays import Array, Floats, Ints, Mask, Ranks, Rows
 from assoc_accessor.kernels.draws import fill_arrangements
+from assoc_accessor.kernels.special import gammaln
 
 MOST_ORDERS = math.factorial(11)
 LONGEST_AUTO = 10

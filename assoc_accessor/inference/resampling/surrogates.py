@@ -1,7 +1,6 @@
 """Phase-randomised surrogates (Ebisuzaki 1997)."""
 
 import numpy as np
-from scipy.special import ndtri
 
 from assoc_accessor.design.spacing import Spacing
 from assoc_accessor.inference.batch import Batch
@@ -9,6 +8,7 @@ from assoc_accessor.inference.options import Options
 from assoc_accessor.inference.resampling.draws import stream_key
 from assoc_accessor.inference.resampling.recompute import with_other_y
 from assoc_accessor.kernels.arrays import Array, Floats
+from assoc_accessor.kernels.special import ndtri
 
 
 def _rotations(seed: int, n: int, draws: range) -> Array:

@@ -9,7 +9,6 @@ from functools import lru_cache
 from typing import TypeAlias
 
 import numpy as np
-from scipy.special import gammaln
 
 from assoc_accessor.inference.batch import Batch, Columns
 from assoc_accessor.inference.pairs import Pairs
@@ -19,6 +18,7 @@ from assoc_accessor.kernels.arrays import Array, Floats, Ints
 from assoc_accessor.kernels.counts.levels import cut_into_levels, level_sums
 from assoc_accessor.kernels.counts.table import Scored
 from assoc_accessor.kernels.counts.tail import BOTH, GREATER, LESS, UNSIGNED, table_tails
+from assoc_accessor.kernels.special import gammaln
 
 # From a block and the positions of some of its variables, to those variables' levels and scores.
 Scoring: TypeAlias = Callable[[Columns, Ints], Scored]

@@ -8,10 +8,10 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import stdtr, stdtrit
 
 from assoc_accessor.inference.tails import symmetric_pvalue
 from assoc_accessor.kernels.arrays import Array, Floats
+from assoc_accessor.kernels.special import stdtr, stdtrit
 
 _TINY = 1e-300
 # With rare values the influences can all be near 0 by chance, so a correlation's standard error is

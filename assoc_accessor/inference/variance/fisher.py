@@ -3,12 +3,12 @@
 from functools import partial
 
 import numpy as np
-from scipy.special import ndtri, stdtr
 
 from assoc_accessor.inference.batch import Batch
 from assoc_accessor.inference.t_table import FEWEST_TABULATED, t_scores, tabulated_tails
 from assoc_accessor.inference.tails import symmetric_pvalue
 from assoc_accessor.kernels.arrays import Floats
+from assoc_accessor.kernels.special import ndtri, stdtr
 
 _WIDEST_ADDED = 2.0  # beyond this the formula for the tanh of a sum starts to cancel
 

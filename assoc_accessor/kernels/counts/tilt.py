@@ -9,11 +9,11 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtr
 
 from assoc_accessor.kernels.arrays import Floats, Ints, Mask
 from assoc_accessor.kernels.compiling import deferred_kernel, step
 from assoc_accessor.kernels.counts.table import Tables, statistic
+from assoc_accessor.kernels.special import ndtr
 
 _MOST_STEPS = 60
 _MOST_HALVINGS = 30

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import betainc
 
 from assoc_accessor.inference.batch import Batch, Columns, Estimator
 from assoc_accessor.inference.common_procedures import BOOTSTRAP, RESAMPLING_TESTS, by_table
@@ -24,6 +23,7 @@ from assoc_accessor.inference.variance.errors import unsigned_correlation_error,
 from assoc_accessor.inference.variance.fisher import fisher_limits, positive, t_pvalue
 from assoc_accessor.kernels.arrays import Floats, Ints, Mask, Rows
 from assoc_accessor.kernels.leave_one_out import correlation_moments
+from assoc_accessor.kernels.special import betainc
 from assoc_accessor.kernels.standardise import standardise
 from assoc_accessor.methods.protocols import Features
 from assoc_accessor.methods.record import Measure, Method

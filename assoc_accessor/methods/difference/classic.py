@@ -1,12 +1,12 @@
 """The normal-theory tests of two correlations, and Zou's (2007) interval for their difference."""
 
 import numpy as np
-from scipy.special import ndtr, stdtr
 
 from assoc_accessor.inference.batch import Batch, Columns
 from assoc_accessor.inference.tails import symmetric_pvalue
 from assoc_accessor.inference.variance.fisher import fisher_interval, positive, rows_left
 from assoc_accessor.kernels.arrays import Floats
+from assoc_accessor.kernels.special import ndtr, stdtr
 from assoc_accessor.methods.difference.halves import Halves
 
 

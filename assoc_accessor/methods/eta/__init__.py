@@ -5,7 +5,6 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import betaincc, ndtri, stdtrit
 
 from assoc_accessor.inference.batch import Batch, Columns, Estimator
 from assoc_accessor.inference.common_procedures import by_table
@@ -17,6 +16,7 @@ from assoc_accessor.inference.variance.errors import EXPLAINED_VARIANCE
 from assoc_accessor.inference.variance.fisher import positive
 from assoc_accessor.kernels.arrays import Array, Floats, Rows
 from assoc_accessor.kernels.levels import Codes, rank_codes, value_codes
+from assoc_accessor.kernels.special import betaincc, ndtri, stdtrit
 from assoc_accessor.kernels.standardise import standardise
 from assoc_accessor.methods.eta import kernels
 from assoc_accessor.methods.eta.table import table_test

@@ -5,7 +5,6 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtr
 
 from assoc_accessor.inference.batch import Batch, Columns, Estimator
 from assoc_accessor.inference.common_procedures import BOOTSTRAP, PERMUTATION, PHASE, by_table
@@ -20,6 +19,7 @@ from assoc_accessor.kernels.arrays import Array, Floats, Ints, Mask, Ranks, Rows
 from assoc_accessor.kernels.counts.levels import MOST_LEVELS
 from assoc_accessor.kernels.counts.table import Scored
 from assoc_accessor.kernels.ranks import sort_order, tie_summary
+from assoc_accessor.kernels.special import ndtr
 from assoc_accessor.methods.kendall.kernels import first_places, kendall_pairs
 from assoc_accessor.methods.kendall.left_out import kendall_influence, without_each_row
 from assoc_accessor.methods.kendall.ratings import MOST_RATINGS, rating_pairs, rows_up_to

@@ -1,12 +1,12 @@
 """The Theil–Sen slope of x on y, with Sen's (1968) limits."""
 
 import numpy as np
-from scipy.special import ndtri
 
 from assoc_accessor.inference.batch import Batch, Columns, Estimator
 from assoc_accessor.inference.variance.cluster_jackknife import cluster_error
 from assoc_accessor.inference.variance.fisher import positive
 from assoc_accessor.kernels.arrays import Floats
+from assoc_accessor.kernels.special import ndtri
 from assoc_accessor.methods.kendall.slope_kernels import median_slopes
 from assoc_accessor.methods.protocols import Slope
 

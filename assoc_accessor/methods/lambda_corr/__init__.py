@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from functools import cache, partial
 
 import numpy as np
-from scipy.special import ndtri
 
 from assoc_accessor.design.rows import Design
 from assoc_accessor.inference.batch import Batch, Estimator
@@ -29,6 +28,7 @@ from assoc_accessor.inference.procedures import (
 from assoc_accessor.inference.protocols import LeftOut, SharedNull
 from assoc_accessor.inference.resampling.exact import exact_is_quick
 from assoc_accessor.kernels.arrays import Floats, Mask, Ranks
+from assoc_accessor.kernels.special import ndtri
 from assoc_accessor.methods.lambda_corr.columns import Margins
 from assoc_accessor.methods.lambda_corr.errors import estimates_and_errors, without_each_row
 from assoc_accessor.methods.lambda_corr.intervals import influence_interval, subsample_interval

@@ -3,7 +3,6 @@
 from functools import partial
 
 import numpy as np
-from scipy.special import ndtri
 
 from assoc_accessor.inference.batch import Batch
 from assoc_accessor.inference.pairs import Pairs
@@ -13,6 +12,7 @@ from assoc_accessor.inference.variance.fisher import fisher_limits, positive
 from assoc_accessor.kernels.arrays import Floats
 from assoc_accessor.kernels.counts.points import dense_columns, evenly_spaced_rows
 from assoc_accessor.kernels.ranks import rerank
+from assoc_accessor.kernels.special import ndtri
 from assoc_accessor.methods.lambda_corr.errors import ERROR, error_seconds, rows_wanted, with_errors
 from assoc_accessor.methods.lambda_corr.kernels.shifts import shifted_slopes
 from assoc_accessor.methods.lambda_corr.significance import largest_jump, ties_are_mild

@@ -1,16 +1,16 @@
 """Draws of Λ under independence, as tables of counts, whose cost does not grow with the rows."""
 
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
 from typing import TypeAlias
 
 import numpy as np
-from scipy.special import ndtri
 
 from assoc_accessor.inference.resampling.draws import stream_key
 from assoc_accessor.inference.tables.counts import log_factorials
 from assoc_accessor.kernels.arrays import Array, Floats, Ints, Ranks
 from assoc_accessor.kernels.simd import LANES
+from assoc_accessor.kernels.special import ndtri
 from assoc_accessor.methods.lambda_corr.kernels.grid import merged, slope_order, standing_ranks
 from assoc_accessor.methods.lambda_corr.kernels.margins import margin_of_levels
 from assoc_accessor.methods.lambda_corr.kernels.pairs import combine
@@ -26,7 +26,11 @@ MOST_CELLS = 1024
 # wide.
 _FEWEST_BINS, _MOST_COUNTS = 6, 24
 _SHUFFLE_SECONDS = 2e-8  # per row
-_QUANTILES = ndtri((np.arange(2**QUANTILE_BITS) + 0.5) / 2**QUANTILE_BITS)
+
+
+@cache
+def _quantiles() -> Floats:
+    return ndtri((np.arange(2**QUANTILE_BITS) + 0.5) / 2**QUANTILE_BITS)
 
 
 def table_seconds(cells: Array | int) -> Array | float:
@@ -69,7 +73,7 @@ def table_sampler(x: Ints, y: Ints, seed: int, quick_cells: int | None = None) -
     at_x, at_y = standing_ranks(x, x_bins, y_bins), standing_ranks(y, y_bins, x_bins)
     directions = slope_order(at_x, at_y, x_bins, False), slope_order(at_y, at_x, y_bins, True)
     given = x_bins, y_bins, log_factorials(n), stream_key(seed, "tables")
-    fill = partial(fill_quick_tables, quantiles=_QUANTILES) if quick_cells else fill_tables
+    fill = partial(fill_quick_tables, quantiles=_quantiles()) if quick_cells else fill_tables
     of_x, of_y = margin_of_levels(x), margin_of_levels(y)
 
     def sample(draws: range) -> Floats:

@@ -10,7 +10,6 @@ from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtri
 
 from assoc_accessor.inference.batch import Batch
 from assoc_accessor.inference.products import cosines
@@ -20,6 +19,7 @@ from assoc_accessor.inference.resampling.recompute import permuted
 from assoc_accessor.inference.resampling.shared_nulls import NULLS, lone_pair
 from assoc_accessor.inference.tails import extremeness
 from assoc_accessor.kernels.arrays import Floats, Ints, Ranks
+from assoc_accessor.kernels.special import ndtri
 from assoc_accessor.kernels.standardise import standardise
 from assoc_accessor.methods.lambda_corr.kernels.drawn_tail import FEW_HITS, drawn_tails
 from assoc_accessor.methods.lambda_corr.null_draws import (

@@ -4,7 +4,6 @@
 """
 
 import numpy as np
-from scipy.special import ndtr, ndtri, owens_t
 
 from assoc_accessor.inference.batch import Batch, Columns
 from assoc_accessor.inference.resampling.bootstrap import bootstrap_estimates
@@ -12,6 +11,7 @@ from assoc_accessor.inference.resampling.recompute import in_small_groups
 from assoc_accessor.inference.variance.errors import unsigned_correlation_error
 from assoc_accessor.inference.variance.fisher import fisher_limits
 from assoc_accessor.kernels.arrays import Array, Floats
+from assoc_accessor.kernels.special import ndtr, ndtri, owens_t
 from assoc_accessor.methods.lancaster.kernels import influence_moments
 from assoc_accessor.methods.lancaster.scores import normal_scores, rhos_of
 

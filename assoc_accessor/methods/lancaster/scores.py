@@ -4,11 +4,11 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtri
 
 from assoc_accessor.inference.batch import Batch
 from assoc_accessor.inference.products import cosines, permuted_products
 from assoc_accessor.kernels.arrays import Floats, Mask, Ranks, Rows
+from assoc_accessor.kernels.special import ndtri
 from assoc_accessor.methods.shared.unit_columns import unit_columns
 
 # A rank R is given the normal quantile at (R − c)/(n + 1 − 2c).

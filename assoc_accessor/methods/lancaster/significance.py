@@ -3,7 +3,6 @@
 from functools import partial
 
 import numpy as np
-from scipy.special import gammainc, gammaincc, ndtr, ndtri, owens_t
 
 from assoc_accessor.inference.batch import Batch, Columns
 from assoc_accessor.inference.null_shape import margin_shape, null_shape
@@ -18,6 +17,7 @@ from assoc_accessor.inference.tables.counts import (
 )
 from assoc_accessor.kernels.arrays import Floats, Ints
 from assoc_accessor.kernels.counts.table import Scored
+from assoc_accessor.kernels.special import gammainc, gammaincc, ndtr, ndtri, owens_t
 from assoc_accessor.methods.lancaster.scores import rhos_of
 
 # Limits on the two components' permutation distributions, within which simulation shows each test

@@ -10,7 +10,6 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import ndtri
 
 from assoc_accessor.inference.batch import Batch, Columns, Estimator
 from assoc_accessor.inference.common_procedures import BOOTSTRAP, RESAMPLING_TESTS, by_table
@@ -28,6 +27,7 @@ from assoc_accessor.kernels.arrays import Floats, Ints, Rows
 from assoc_accessor.kernels.counts.table import Scored
 from assoc_accessor.kernels.levels import rank_codes
 from assoc_accessor.kernels.ranks import rank_columns
+from assoc_accessor.kernels.special import ndtri
 from assoc_accessor.kernels.standardise import standardise
 from assoc_accessor.methods.polychoric.kernels import (
     fit_serial,

@@ -3,12 +3,12 @@
 import math
 
 import numpy as np
-from scipy.special import ndtri
 
 from assoc_accessor.inference.tables.cells import Cells
 from assoc_accessor.inference.tables.totals import Margin, Tables, margin_of, with_totals
 from assoc_accessor.kernels.arrays import Floats, Ints, Mask, Rows
 from assoc_accessor.kernels.compiling import kernel
+from assoc_accessor.kernels.special import ndtri
 from assoc_accessor.methods.polychoric.likelihood import Observed
 from assoc_accessor.methods.polychoric.search import limits, peak
 

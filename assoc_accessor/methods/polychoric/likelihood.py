@@ -4,11 +4,11 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtr
 
 from assoc_accessor.inference.tables.totals import Tables
 from assoc_accessor.kernels.arrays import Floats, Ints
 from assoc_accessor.kernels.compiling import kernel, step
+from assoc_accessor.kernels.special import ndtr
 from assoc_accessor.methods.polychoric.normal import (
     RULE_SIZE,
     fill_plackett_rule,

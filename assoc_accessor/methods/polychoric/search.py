@@ -6,10 +6,10 @@ All tables take each step together, and leave the search as they settle.
 import math
 
 import numpy as np
-from scipy.special import ndtr
 
 from assoc_accessor.inference.tables.totals import Margin
 from assoc_accessor.kernels.arrays import Floats, Ints
+from assoc_accessor.kernels.special import ndtr
 from assoc_accessor.methods.polychoric.likelihood import (
     Likelihood,
     Observed,

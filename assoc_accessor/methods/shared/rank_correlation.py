@@ -4,7 +4,6 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtri
 
 from assoc_accessor.inference.batch import Batch
 from assoc_accessor.inference.subsets import by_complete_groups
@@ -18,6 +17,7 @@ from assoc_accessor.inference.variance.fisher import positive
 from assoc_accessor.kernels.arrays import Floats, Ints, Mask, Ranks
 from assoc_accessor.kernels.counts.points import dense_columns
 from assoc_accessor.kernels.levels import Codes
+from assoc_accessor.kernels.special import ndtri
 
 # Ties count once they take this share of the ranks' variance: about 22 equal levels, or one value
 # in an eighth of the rows. Fisher's interval for Kendall's τ then covers 0.94.

@@ -8,7 +8,6 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
-from scipy.special import ndtri
 
 from assoc_accessor.inference.batch import Batch, Columns
 from assoc_accessor.inference.common_procedures import by_table
@@ -25,6 +24,7 @@ from assoc_accessor.kernels.arrays import Floats, Ints, Mask
 from assoc_accessor.kernels.counts.table import Scored
 from assoc_accessor.kernels.leave_one_out import fisher_jackknife
 from assoc_accessor.kernels.ranks import rank_columns
+from assoc_accessor.kernels.special import ndtri
 from assoc_accessor.kernels.standardise import standardise
 from assoc_accessor.methods.record import Method
 from assoc_accessor.methods.shared.conditioned import times_weights

@@ -6,7 +6,6 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtr, stdtrit
 
 from assoc_accessor.inference.batch import PART_SECONDS, Batch, Estimator
 from assoc_accessor.inference.common_procedures import RESAMPLING_TESTS
@@ -20,6 +19,7 @@ from assoc_accessor.inference.resampling.recompute import in_small_groups
 from assoc_accessor.inference.tables.counts import log_factorials
 from assoc_accessor.kernels.arrays import Array, Floats, Ints, Mask, Ranks, Rows
 from assoc_accessor.kernels.ranks import rank_columns, sort_order
+from assoc_accessor.kernels.special import ndtr, stdtrit
 from assoc_accessor.methods.record import Measure, Method
 from assoc_accessor.methods.shared.flags import check_flag
 from assoc_accessor.methods.xi.kernels import (

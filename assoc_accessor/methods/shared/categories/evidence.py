@@ -8,10 +8,10 @@ Each Q here fills the lines in turn, from the smallest, near the shares of the r
 import math
 
 import numpy as np
-from scipy.special import gammaln, xlogy
 
 from assoc_accessor.inference.tables.totals import Table
 from assoc_accessor.kernels.arrays import Floats, Ints
+from assoc_accessor.kernels.special import gammaln, xlogy
 
 # Each Q has one strength of dependence. These run from total to the faintest that n rows can show,
 # a factor of 2 apart in size, which costs less than a finer grid would.

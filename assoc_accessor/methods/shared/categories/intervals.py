@@ -7,13 +7,13 @@ the rows' influences show, which keeps it right far from independence.
 import math
 
 import numpy as np
-from scipy.special import ndtri
 
 from assoc_accessor.inference.batch import Batch
 from assoc_accessor.inference.resampling.bootstrap import bootstrap_estimates, draw_moments
 from assoc_accessor.inference.resampling.recompute import in_small_groups
 from assoc_accessor.kernels.arrays import Floats, Ints
 from assoc_accessor.kernels.compiling import deferred_kernel, step
+from assoc_accessor.kernels.special import ndtri
 from assoc_accessor.methods.shared.categories.shares import shares_of
 
 _HALVINGS = 12  # then a secant step, which leaves an error near 1e-7

@@ -9,7 +9,6 @@ from collections.abc import Callable
 from functools import partial
 
 import numpy as np
-from scipy.special import chdtrc
 
 from assoc_accessor.inference.batch import Batch
 from assoc_accessor.inference.procedures import Choice
@@ -18,6 +17,7 @@ from assoc_accessor.inference.resampling.exact import exact_is_quick, exact_test
 from assoc_accessor.inference.tables.cells import Cells, on_tables
 from assoc_accessor.kernels.arrays import Floats, Ints, Mask
 from assoc_accessor.kernels.compiling import kernel, step
+from assoc_accessor.kernels.special import chdtrc
 from assoc_accessor.methods.shared.categories.shares import Share, shares_of
 from assoc_accessor.methods.shared.categories.shuffles import shuffled_tails
 from assoc_accessor.methods.shared.gram.pearson3 import pearson3_tail

@@ -6,7 +6,6 @@ from functools import partial
 from typing import TypeAlias
 
 import numpy as np
-from scipy.special import ndtri, stdtrit
 
 from assoc_accessor.inference.batch import Batch, Columns
 from assoc_accessor.inference.common_procedures import PERMUTATION, PHASE
@@ -26,6 +25,7 @@ from assoc_accessor.inference.resampling.permutation import permutation_test
 from assoc_accessor.inference.resampling.recompute import null_centres
 from assoc_accessor.kernels.arrays import Floats
 from assoc_accessor.kernels.ranks import rank_columns
+from assoc_accessor.kernels.special import ndtri, stdtrit
 from assoc_accessor.methods.protocols import AssumptionCheck, Features
 from assoc_accessor.methods.record import Method
 from assoc_accessor.methods.shared.clustered import signed, unsigned

@@ -4,7 +4,6 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtri
 
 from assoc_accessor.inference.batch import Batch, Columns
 from assoc_accessor.inference.procedures import Interval
@@ -16,6 +15,7 @@ from assoc_accessor.inference.variance.fisher import fisher_limits
 from assoc_accessor.inference.variance.left_out import fisher_scale
 from assoc_accessor.kernels.arrays import Floats, Ints, Mask
 from assoc_accessor.kernels.leave_one_out import fisher_jackknife
+from assoc_accessor.kernels.special import ndtri
 from assoc_accessor.kernels.standardise import standardise
 from assoc_accessor.methods.protocols import StandIn
 from assoc_accessor.methods.shared.clustered.sums import cluster_sums

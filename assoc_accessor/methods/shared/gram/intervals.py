@@ -8,7 +8,6 @@ on the scale artanh √(estimate + σ²), where the spread is nearly constant.
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import ndtri, stdtrit
 
 from assoc_accessor.inference.batch import Batch
 from assoc_accessor.inference.resampling.bootstrap import (
@@ -19,6 +18,7 @@ from assoc_accessor.inference.resampling.bootstrap import (
 from assoc_accessor.inference.resampling.recompute import in_small_groups
 from assoc_accessor.inference.variance.errors import CAUTIOUS, error_of_squares
 from assoc_accessor.kernels.arrays import Floats
+from assoc_accessor.kernels.special import ndtri, stdtrit
 from assoc_accessor.methods.shared.gram import stacks
 from assoc_accessor.methods.shared.gram.centring import Centred, centred_rows, row_squares
 from assoc_accessor.methods.shared.gram.estimator import Cosine

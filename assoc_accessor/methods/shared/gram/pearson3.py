@@ -9,9 +9,9 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import gammainc, gammaincc, ndtr
 
 from assoc_accessor.kernels.arrays import Floats
+from assoc_accessor.kernels.special import gammainc, gammaincc, ndtr
 from assoc_accessor.methods.shared.gram import stacks
 from assoc_accessor.methods.shared.gram.centring import Centred, centred_rows, each_with_itself
 from assoc_accessor.methods.shared.gram.forms import row_dots

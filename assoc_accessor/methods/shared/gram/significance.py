@@ -4,7 +4,6 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
-from scipy.special import chdtrc, gammaincc, stdtr
 
 from assoc_accessor.inference.batch import Batch, Columns
 from assoc_accessor.inference.common_procedures import EXACT, PERMUTATION, PHASE, by_table
@@ -14,6 +13,7 @@ from assoc_accessor.inference.resampling.permutation import permutation_test
 from assoc_accessor.inference.t_approximation import is_coarse
 from assoc_accessor.inference.tables.counts import are_single_columns
 from assoc_accessor.kernels.arrays import Floats, Mask
+from assoc_accessor.kernels.special import chdtrc, gammaincc, stdtr
 from assoc_accessor.methods.shared.gram.estimator import Cosine
 from assoc_accessor.methods.shared.gram.pearson3 import FEWEST_ROWS, Terms, upper_tail
 from assoc_accessor.methods.shared.gram.table import table_test
