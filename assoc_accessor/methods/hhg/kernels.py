@@ -67,7 +67,7 @@ def chi_square_sums(
     sums = np.empty((ix.size, shuffles.shape[0]))
     work = np.empty((5, n), np.uint32)
     outward, x_ranks, y_ranks, joint, free = work[0], work[1], work[2], work[3], work[4]
-    depth = 1
+    depth = 0
     while 64 << 2 * depth < n:
         depth += 1
     tree = np.empty(2 << 2 * depth, np.uint64)
@@ -80,7 +80,10 @@ def chi_square_sums(
                 about = y[iy[pair], shuffle[centre]]
                 for place in range(n):
                     y_ranks[place] = about[np.uint32(shuffle[outward[place]])]
-                _count_joint(x_ranks, y_ranks, free, tree, depth, joint)
+                if depth:
+                    _count_joint(x_ranks, y_ranks, free, tree, depth, joint)
+                else:
+                    _count_in_one_word(x_ranks, y_ranks, joint)
                 so_far = sums[pair, draw] if centre > start else 0.0
                 sums[pair, draw] = so_far + _chi_squares(x_ranks, y_ranks, joint)
     return sums
@@ -133,6 +136,20 @@ def _count_joint(
             count += tree[np.uint64(node >> 2)] >> np.uint64(16 * (node & 3))
             node >>= 2
         joint[place] = count & np.uint64(0xFFFF)
+
+
+@step
+def _count_in_one_word(x_ranks: Array, y_ranks: Array, joint: Array) -> None:
+    """As `_count_joint` for up to 64 points, whose bits stay in a register.
+
+    The highest bit that is free at or below a point's y rank is its slot.
+    """
+    bits, passed = np.uint64(0), 0
+    for place in range(1, x_ranks.size):
+        while passed < x_ranks[place]:
+            passed += 1
+            bits |= bits + (_ONE << np.uint64(63 - y_ranks[np.uint64(passed)]))
+        joint[place] = popcount(bits >> np.uint64(63 - y_ranks[place]))
 
 
 @summing_kernel
