@@ -73,6 +73,7 @@ nav:
       - Categories and ratings: categories.md
       - Fields: fields.md
       - Groups, windows and differences: groups.md
+      - Panels: panels.md
       - Clusters: clusters.md
       - P-values and intervals: inference.md
       - Gaps, ties and limits: limits.md
