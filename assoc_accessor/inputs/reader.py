@@ -20,9 +20,10 @@ from assoc_accessor.inputs.options.plans import ensemble_plan, make_plan
 from assoc_accessor.inputs.options.row_options import ROW_KEYWORDS, Kind, RowOption
 from assoc_accessor.inputs.options.schedule_keywords import AGAINST_TIME
 from assoc_accessor.inputs.reading import Reading
-from assoc_accessor.inputs.schedules.groups import Groups, groups_of
+from assoc_accessor.inputs.schedules.groups import Groups, groups_of, nested_groups
 from assoc_accessor.inputs.schedules.lags import read_lags
 from assoc_accessor.inputs.schedules.scheduling import count_sets, schedule_rows
+from assoc_accessor.inputs.schedules.trends import note_mixed_levels, pooled_units, units_or_one
 
 
 def _checked(option: RowOption, values: Any, plan: Plan) -> Any:
@@ -46,6 +47,24 @@ def _implied_clusters(adapter: Adapter, options: Options, by: Any) -> Groups | N
     return groups if groups and pools_members(groups, by, options) else None
 
 
+def _with_nominal(covariates: Any, codes: Any) -> Any:
+    join = task(with_cluster_covariate, "design") if is_lazy(codes) else with_cluster_covariate
+    return join(covariates, codes)
+
+
+def _units_of_trend(adapter: Adapter, plan: Plan, by: Any, clusters: Any) -> Any:
+    """The units of a panel, if the call is a trend that is to be taken given them."""
+    options = plan.options
+    if not (options.trend and options.scope == "total" and adapter.may_be_panel()):
+        return None
+    index, level = adapter.index(options), adapter.call.keywords[AGAINST_TIME]
+    units = now_or_later(pooled_units, "units", options, index, by, clusters, level)
+    if "covariates" not in plan.method.honours:
+        adapter.evaluate(note_mixed_levels, "units", units, plan.method.name)
+        return None
+    return task(units_or_one, "units")(units, index) if is_lazy(units) else units
+
+
 def read_request(adapter: Adapter) -> Request:
     """Check the call's options, and read those that have a value for each row."""
     method, keywords, _ = adapter.call
@@ -60,6 +79,13 @@ def read_request(adapter: Adapter) -> Request:
     values |= {key: _row_groups(adapter, key) for key in given if key not in values}
     by, named, strata = values.get("by"), values.pop("cluster", None), values.pop("strata", None)
     implied = None if named is not None else _implied_clusters(adapter, plan.options, by)
+    clusters = named
+    if named is not None and strata is not None:
+        clusters = now_or_later(nested_groups, "groups", strata, named)
+    if (units := _units_of_trend(adapter, plan, by, clusters)) is not None:
+        values["covariates"] = _with_nominal(values.get("covariates"), units)
+        widths["covariates"] = widths.get("covariates", 0) + 1
+        plan = make_plan(method, {**keywords, "rng": plan.options.seed}, widths)
     if implied:
         plan = ensemble_plan(method, keywords, widths)
     fields = {}
@@ -67,12 +93,10 @@ def read_request(adapter: Adapter) -> Request:
         labels = implied or named, strata, by
         fields["cluster"] = now_or_later(cluster_values, "design", plan.options, *labels)
     if plan.options.scope == "within":
-        covariates = values.get("covariates"), fields["cluster"]
-        join = task(with_cluster_covariate, "design") if is_lazy(named) else with_cluster_covariate
-        values["covariates"] = join(*covariates)
+        values["covariates"] = _with_nominal(values.get("covariates"), fields["cluster"])
     for key, own in values.items():
         fields[ROW_KEYWORDS[key].field] = _checked(ROW_KEYWORDS[key], own, plan)
-    return Request(plan, Design(**fields) if fields else PLAIN_ROWS, resources, by, named)
+    return Request(plan, Design(**fields) if fields else PLAIN_ROWS, resources, by, clusters)
 
 
 def refuse_precomputed(plan: Plan) -> None:
@@ -102,7 +126,7 @@ def read_job(adapter: Adapter, request: Request) -> Reading[Any]:
             request = request._replace(design=request.design.take(columns.kept_rows))
         return Reading(adapter.job(request, columns, ALL_ROWS), columns.labels)
     index, lags = adapter.index(options), read_lags(adapter.call.lags)
-    keys, time_level = (request.groups, None), adapter.call.keywords.get(AGAINST_TIME)
+    keys, time_level = (request.groups, request.clusters), adapter.call.keywords.get(AGAINST_TIME)
     sets = adapter.evaluate(schedule_rows, "schedule", options, index, lags, *keys, time_level)
     schedule = now_or_later(attrgetter("schedule"), "schedule", sets)
     return Reading(

@@ -308,8 +308,9 @@ def test_groups_of_one_series_are_no_units(options):
     step = BY_MONTH if "remove" in options else {}
     found = one.x.assoc.corr(one.y, by=late, **options, **step)
     assert found.statistic.iloc[1] == pytest.approx(expected)
-    yearly = one.set_axis(pd.RangeIndex(1900, 1948, name="year"))
-    assert_same(yearly.x.assoc.corr(yearly.y, by=late, **options), found)
+    for years in (pd.RangeIndex(48, name="year"), pd.RangeIndex(1900, 1948)):
+        yearly = one.set_axis(years)
+        assert_same(yearly.x.assoc.corr(yearly.y, by=late, **options), found)
 
 
 def test_runs_of_rows_against_a_series_with_fewer():
@@ -457,6 +458,83 @@ def test_a_trend_along_a_level_or_a_column():
         assert_as_each_alone(found, frame, lambda rows: rows.assoc.trend(**options))
     lazy = dd.from_pandas(frame.reset_index("date"), 2)
     assert_same(lazy.assoc.trend(dim="date", by="firm", **options), found)
+
+
+def slope_within(frame):
+    """Of x, per year, with a level for each firm."""
+    rows = frame.x.dropna().reset_index()
+    basis = pd.get_dummies(rows.firm).assign(time=rows.date.dt.year + rows.date.dt.month / 12)
+    return np.linalg.lstsq(basis.astype(float), rows.x, rcond=None)[0][-1]
+
+
+def test_one_trend_for_all_is_taken_given_the_unit():
+    frame = panel(0.05, 0.1)
+    frame.loc["d"] = frame.loc[["d"]] + 50  # it joins late, at a high level
+    frame.iloc[:20, 0] = np.nan
+    flat, expected = shuffled(frame).reset_index("firm"), pytest.approx(slope_within(frame))
+    found = shuffled(frame).assoc.trend(dim="date", **BY_MONTH)
+    assert found.slope["x"] == expected
+    assert_same(frame.assoc.trend(covariates="firm", **BY_MONTH), found)
+    for table in (flat, dd.from_pandas(flat, 3, sort=False)):
+        assert computed(table.assoc.trend(cluster="firm", **BY_MONTH)).slope["x"] == expected
+    assert as_field(frame, True).assoc.trend(dim="obs", **BY_MONTH).slope[0] == expected
+    with pytest.warns(aa.AssocWarning, match="cannot take a trend given the unit.*by="):
+        frame.assoc.trend("kendall")
+
+
+@pytest.mark.parametrize("options", ALONG_TIME[:4], ids=str)
+def test_clusters_are_units(options):
+    frame, options = panel(0.05, 0.1), options | BY_MONTH | {"cluster": "firm"}
+    expected = frame.assoc.corrwith("y", **options)
+    unclustered = frame.assoc.corrwith("y", **options | {"cluster": None})
+    np.testing.assert_allclose(expected.statistic, unclustered.statistic)
+    for layout in ("levels", "column", "dask"):
+        assert_same(LAYOUTS[layout](frame).assoc.corrwith("y", **options), expected)
+    found = as_field(shuffled(frame), False).assoc.corr(market(), dim="obs", **options)
+    expected = frame[["x", "z"]].assoc.corrwith(market(), **options)
+    np.testing.assert_allclose(found.pvalue.values.ravel(), expected.pvalue)
+
+
+def test_clusters_that_are_runs_or_restart_in_strata():
+    frame = panel(0.05)
+    expected = frame.assoc.pair("x", "y", cluster="firm", remove="trend", **BY_MONTH)
+    runs = frame.reset_index()
+    for table in (runs, dd.from_pandas(runs, 3)):
+        assert_same(table.assoc.pair("x", "y", cluster="firm", remove="trend"), expected)
+    flat = shuffled(frame).reset_index("firm")
+    flat = flat.assign(stratum=flat.firm < "c", within=flat.firm.isin(["a", "c"]))
+    found = flat.assoc.pair(
+        "x", "y", cluster="within", strata="stratum", remove="trend", **BY_MONTH
+    )
+    assert found.statistic == pytest.approx(expected.statistic)
+
+
+def test_clusters_of_times_are_no_units():
+    frame = panel(0.05)
+    flat = shuffled(frame).reset_index("firm")
+    found = flat.assoc.corrwith("y", by="firm", cluster=flat.index.quarter, lags=[1])
+    expected = frame.assoc.corrwith("y", by="firm", lags=[1])
+    np.testing.assert_allclose(found.statistic, expected.statistic)
+    one = frame.loc["a"]
+    for table in (one, dd.from_pandas(one, 2)):
+        for call in (lambda t, **o: t.corrwith("y", lags=[1], **o), lambda t, **o: t.trend(**o)):
+            found = computed(call(table.assoc, cluster=pd.Series(one.index.year, one.index)))
+            np.testing.assert_allclose(found.statistic, call(one.assoc).statistic)
+
+
+def test_a_trend_across_clusters_that_are_each_seen_once():
+    rng = np.random.default_rng(0)
+    survey = pd.DataFrame({"school": np.arange(120) // 6, "year": 2000 + np.arange(120) // 24})
+    survey["score"] = survey.year + rng.normal(size=120)
+    found = survey.assoc.trend(dim="year", cluster="school")
+    assert found.slope["score"] == pytest.approx(stats.linregress(survey.year, survey.score).slope)
+
+
+def test_a_window_of_clusters_holds_every_unit():
+    frame = panel(0.05)
+    found = shuffled(frame).reset_index("firm").assoc.pair("x", "y", cluster="firm", window=12)
+    year = frame[frame.index.get_level_values("date").year == 2003]
+    assert_same(found.loc[["2003-12-01"]], year.assoc.pair("x", "y", cluster="firm"))
 
 
 def as_field(frame, stacked):

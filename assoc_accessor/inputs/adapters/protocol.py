@@ -95,6 +95,10 @@ class Adapter(ABC):
     def index(self, options: Options) -> Any:
         """The `RowIndex` that a schedule is made from, or a delayed one."""
 
+    def may_be_panel(self) -> bool:
+        """Whether one result may hold several units, as far as is known without reading rows."""
+        return True
+
     def evaluate(self, function: Callable[..., Any], name: str, *args: Any) -> Any:
         """Call a function of the index. If that is lazy, so are the result and its warnings."""
         return function(*args)

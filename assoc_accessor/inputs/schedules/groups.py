@@ -62,6 +62,15 @@ def combined_codes(keys: Sequence[Ints]) -> Ints:
     return combined
 
 
+def nested_groups(outer: Groups, inner: Groups) -> Groups:
+    """For labels that may restart in each outer group."""
+    codes = combined_codes([outer.codes, inner.codes])
+    distinct, firsts = np.unique(codes, return_index=True)
+    firsts = firsts[distinct >= 0]
+    keys = [key.labels[key.codes[firsts]] for key in keys_of(outer) + keys_of(inner)]
+    return Groups(codes, pd.MultiIndex.from_arrays(keys))
+
+
 def contrast_places(labels: pd.Index, contrast: Any) -> list[int]:
     known = list(labels)
     places = [

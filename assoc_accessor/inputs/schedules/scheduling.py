@@ -10,13 +10,13 @@ from assoc_accessor.design.schedule import LagAlignment, RowAxis, Schedule
 from assoc_accessor.design.spacing import Spacing
 from assoc_accessor.inference.options import Options
 from assoc_accessor.inputs.alignment.matching import same_labels
+from assoc_accessor.inputs.schedules.cuts import by_group, into_groups, into_windows
 from assoc_accessor.inputs.schedules.groups import Groups, combined_codes, in_first_group
 from assoc_accessor.inputs.schedules.lags import aligned_rows, note_holes
 from assoc_accessor.inputs.schedules.timelines import RowLabels, Timeline
 from assoc_accessor.inputs.schedules.units import TimeUse, timeline_beside, timeline_of
-from assoc_accessor.inputs.schedules.windows import ticks, window_ranges
-from assoc_accessor.inputs.time.dates import as_dates, days, periods, required_dates
-from assoc_accessor.inputs.time.levels import on_levels, time_levels
+from assoc_accessor.inputs.time.dates import as_dates, days, periods
+from assoc_accessor.inputs.time.levels import on_levels
 from assoc_accessor.inputs.time.periods import PERIODS, check_one_each, dates_for_step
 from assoc_accessor.inputs.time.removals import removal_along
 from assoc_accessor.kernels.arrays import Ints, Mask
@@ -68,7 +68,7 @@ class SetsOfRows(NamedTuple):
 
     schedule: Schedule
     lags: list[int] | None
-    groups: pd.Index | None  # the group of each set, and for a window any unit that the index lacks
+    groups: pd.Index | None  # the group of each set
     windows: Ints | None  # the step of x that labels each set
     steps: pd.Index | None  # the labels of x's steps
 
@@ -99,13 +99,13 @@ def count_sets(options: Options, lags: list[int] | None) -> int | None:
     return None if is_cut else len(lags or ())
 
 
-def needs_schedule(options: Options, index: pd.Index | None, lags: Any, clustered: bool) -> bool:
+def needs_schedule(options: Options, index: pd.Index | None, lags: Any) -> bool:
     """Whether a call is more than one job on the rows that share a label, as they come."""
     if lags is not None or options.adjust == "max" or options.step or options.remove:
         return True
     if options.by or options.window or options.autocorrelation == "spatial":
         return True
-    may_be_panel = clustered or (index is not None and index.nlevels > 1)
+    may_be_panel = options.clustered or (index is not None and index.nlevels > 1)
     return options.serial and (options.trend or may_be_panel or as_dates(index) is not None)
 
 
@@ -123,11 +123,14 @@ def _periods(timeline: Timeline, step: str) -> Ints:
     return periods(dates_for_step(timeline.times, timeline.labels.name, step), step)
 
 
-def _axis(timeline: Timeline, options: Options, members: int, pools_units: bool) -> RowAxis:
-    """Pooled rows run member by member, and in each of those unit by unit."""
+def _axis(timeline: Timeline, options: Options, members: int, has_lines: bool) -> RowAxis:
+    """Pooled rows run member by member, and in each of those unit by unit.
+
+    It `has_lines` if some result holds several units, whose persistence must not join them up.
+    """
     (_, length, name), spacing = timeline.labels, None
     in_periods = options.step in PERIODS
-    is_spaced = in_periods or members > 1 or pools_units or timeline.has_holes
+    is_spaced = in_periods or members > 1 or has_lines or timeline.has_holes
     if options.serial and length and is_spaced:
         steps = timeline.steps
         if options.step and in_periods:
@@ -165,76 +168,6 @@ def _check_holes(x: Timeline, options: Options, rows: Ints, within: Mask) -> Non
             )
 
 
-class _Cut(NamedTuple):
-    """The rows in the order of their sets, each set's range of them, and what labels the sets."""
-
-    rows: Ints
-    ranges: Ints
-    groups: pd.Index | None
-    windows: Ints | None = None
-    steps: pd.Index | None = None
-
-
-def _into_groups(order: Ints, codes: Ints | None, groups: Groups | None) -> _Cut:
-    rows = _by_group(order, codes)
-    edges = np.array([0, rows.size])
-    if groups:
-        edges = groups.codes[rows].searchsorted(range(len(groups.labels) + 1))
-    return _Cut(rows, np.array([edges[:-1], edges[1:]]), groups and groups.labels)
-
-
-def _window_groups(x: Timeline, groups: Groups | None, windows: Ints) -> pd.Index | None:
-    keys = [key.labels[key.codes[windows]] for key in (groups, *x.unit_keys) if key]
-    if len(keys) < 2:
-        return keys[0] if keys else None
-    return pd.MultiIndex.from_arrays([level for key in keys for level in _each_level(key)])
-
-
-def _into_windows(
-    x: Timeline, options: Options, codes: Ints | None, groups: Groups | None, members: int
-) -> _Cut:
-    """A window stays in one group and unit, but holds every member, and both of a contrast."""
-    _, length, name = x.labels
-    if codes is not None and (codes.reshape(members, -1) != codes[:length]).any():
-        raise ValueError("With window=, by= may vary only along time. Select a member first.")
-    lanes = np.zeros(length, np.int64) if codes is None else codes[:length]
-    rows = _by_group(x.order, lanes)
-    pools_units = x.is_panel and bool(options.contrast)
-    if pools_units:
-        clock = x.steps if x.clock is None else x.clock
-        rows = rows[clock[rows].argsort(kind="stable")]
-        firsts = np.unique(clock[rows], return_index=True)[1]
-    else:
-        firsts, lanes = np.arange(rows.size), combined_codes([lanes, x.unit_of_row])
-    windows, window, times = rows[firsts], options.window, None
-    edges = np.concatenate([[0], np.diff(lanes[windows]).nonzero()[0] + 1, [windows.size]])
-    if isinstance(window, pd.Timedelta):
-        times, window = ticks(required_dates(x.times, name, "A window that is a duration"), window)
-        times = times[windows]
-    ranges = np.append(firsts, rows.size)[window_ranges(edges, window, options.center, times)]
-    rows = _of_members(rows, length, members).reshape(members, -1).T.ravel()
-    if pools_units:
-        return _Cut(rows, members * ranges, None, windows, x.times)
-    labels = _window_groups(x, groups, windows)
-    return _Cut(rows, members * ranges, labels, windows, _with_time_last(x))
-
-
-def _with_time_last(x: Timeline) -> pd.Index | None:
-    index = x.labels.index
-    if index is None or x.times is None or x.times is index or x.times.nlevels > 1:
-        return index
-    time = time_levels(index, x.times.name).places
-    return on_levels(index, [at for at in range(index.nlevels) if at not in time] + time)
-
-
-def _by_group(rows: Ints, codes: Ints | None) -> Ints:
-    if codes is None:
-        return rows
-    # NumPy sorts 16-bit integers by radix, ten times faster.
-    keys = codes.astype(np.int16) if codes.max(initial=0) < 2**15 else codes
-    return rows[keys[rows].argsort(kind="stable")][(codes < 0).sum() :]
-
-
 def _alignment(rows: Ints, ranges: Ints, y_rows: Ints) -> LagAlignment:
     """Without the rows that meet none of y's; `y_rows` has each one's match, or -1."""
     kept = y_rows[rows] >= 0
@@ -269,11 +202,7 @@ def schedule_rows(
         )
     (x_labels, y_labels), members, codes = index.sides, index.members, groups and groups.codes
     use, is_grouped = TimeUse(options, lags is not None, time_level), bool(groups or clusters)
-    x = (
-        timeline_of(x_labels, use, groups, clusters)
-        if index.grid is None
-        else Timeline(x_labels, None)
-    )
+    x = Timeline(x_labels, None) if index.grid else timeline_of(x_labels, use, groups, clusters)
     y = timeline_beside(x, y_labels, use)
     if options.step and options.step in PERIODS:
         _check_periods(x, options.step, codes)
@@ -284,25 +213,24 @@ def schedule_rows(
         series = np.where(np.isnan(in_first_group(groups, options.contrast)), -1, series)
         codes, groups = np.minimum(series, 0), None
 
-    is_pooled = (
-        options.serial and (options.contrast or not options.window) and pools_units(x, codes)
-    )
-    x_axis = _axis(x, options, members, bool(is_pooled))
+    # A window inside one unit would have no second group to contrast, and no second cluster.
+    across_units = x.is_panel and bool(not options.window or options.contrast or clusters)
+    has_lines = options.serial and across_units and pools_units(x, codes)
+    x_axis = _axis(x, options, members, has_lines)
     x_axis = x_axis._replace(spacing=index.grid or x_axis.spacing)
-    y_axis = x_axis if y is x else _axis(y, options, members, bool(is_pooled) and y.is_panel)
+    y_axis = x_axis if y is x else _axis(y, options, members, has_lines and y.is_panel)
     if options.window:
-        cut = _into_windows(x, options, codes, groups, members)
+        cut = into_windows(x, options, codes, groups, members, across_units)
     else:
-        cut = _into_groups(x_axis.order, codes, groups)
+        cut = into_groups(x_axis.order, codes, groups)
 
     alignments = []
     for y_steps in aligned_rows(x, y, options.step, lags, is_grouped):
-        y_rows = np.where(
-            np.tile(y_steps, members) < 0, -1, _of_members(y_steps, y_labels.length, members)
-        )
+        y_rows = _of_members(y_steps, y_labels.length, members)
+        y_rows[np.tile(y_steps < 0, members)] = -1
         alignments.append(_alignment(cut.rows, cut.ranges, y_rows))
         if options.serial:
-            in_order = _by_group(x_axis.order, series)
+            in_order = by_group(x_axis.order, series)
             in_order = in_order[y_rows[in_order] >= 0]
             within = (np.diff(series[in_order]) == 0) & (np.diff(_lines(x, members)[in_order]) == 0)
             _check_holes(x, options, in_order, within)

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from assoc_accessor.inputs.alignment.matching import plain_labels
-from assoc_accessor.inputs.schedules.groups import Groups
 from assoc_accessor.inputs.time.levels import holds_numbers
 from assoc_accessor.kernels.arrays import Array, Ints, Mask
 
@@ -30,7 +29,6 @@ class Timeline:
     clock: Array | None = None  # what to sort a unit's rows by; None if they stay as they come
     units: Ints | None = None  # each row's, numbered from 0; None for one series
     counts_numbers: bool = False  # whether whole numbers as times say how many steps lie between
-    unit_keys: tuple[Groups, ...] = ()  # those of `cluster` that tell the units apart
 
     @property
     def is_panel(self) -> bool:

@@ -17,6 +17,7 @@ from assoc_accessor.inputs.schedules.timelines import RowLabels, Timeline
 from assoc_accessor.inputs.time.dates import as_dates, days, periods
 from assoc_accessor.inputs.time.levels import (
     are_row_numbers,
+    are_years,
     holds_numbers,
     holds_times,
     names_time,
@@ -124,8 +125,7 @@ def _without_times(
     clusters = [key for key in clusters if not names_time(key.labels.name)]
     for keys in filter(None, (clusters, by, *([key] for key in clusters + by))):
         if _are_runs(combined_codes([key.codes for key in keys])):
-            own = tuple(key for key in keys if any(key is other for other in clusters))
-            return Timeline(side, side.index, None, _units([k.codes for k in keys]), unit_keys=own)
+            return Timeline(side, side.index, None, _units([key.codes for key in keys]))
     is_divided = any(key.codes.max(initial=0) > key.codes.min(initial=0) for key in by + clusters)
     is_stacked = side.index is not None and side.index.nlevels > 1
     if (is_divided or is_stacked) and (use.crosses_groups or (use.needs_order and not by)):
@@ -208,19 +208,18 @@ def _timeline(side: RowLabels, use: TimeUse, by: list[Groups], clusters: list[Gr
         (certain, possible), times = _unit_levels(times, places), on_levels(times, places)
     elif times is None or not (holds_times(times) or holds_numbers(times)):
         return _without_times(side, use, by, clusters)
-    is_named = names_time(times.name) or (times.name is not None and times.name == use.level)
-    is_time = times is not side.index or is_named or holds_times(times)
+    is_named = names_time(times.name) or (times.name is not None and use.options.trend)
+    is_time = times is not side.index or is_named or holds_times(times) or are_years(times)
     moments = _moments(times, use.options.step)
     kept = _telling_apart(moments, certain, possible + _fewest_first(by) + _fewest_first(clusters))
     keys = certain + [key.codes for key in kept]
-    own = tuple(key for key in kept if any(key is other for other in clusters))
     if not is_time and (not keys or are_row_numbers(times)):
         # Row numbers start again in each table that was stacked, but also in each file read.
-        as_stored = Timeline(side, times, None, _units(keys) if keys else None, unit_keys=own)
+        as_stored = Timeline(side, times, None, _units(keys) if keys else None)
         if keys and (np.diff(moments[as_stored.order])[as_stored.same_unit] > 0).all():
             return as_stored
         return _without_times(side, use, by, clusters)
-    timeline = replace(_on_times(side, times, use, moments, keys), unit_keys=own)
+    timeline = _on_times(side, times, use, moments, keys)
     if kept and not certain:
         beside_largest = side.length - np.bincount(timeline.unit_of_row).max()
         if _repeats(moments) <= _FEW_REPEATS * beside_largest and use.crosses_groups:

@@ -12,6 +12,7 @@ from assoc_accessor.inputs.time.dates import as_dates
 # The parts of a date, from the coarsest to the finest.
 _CALENDAR = ("year", "season", "quarter", "month", "week", "day", "hour", "minute")
 _TIME_WORDS = {*_CALENDAR, "time", "date", "t", "yr", "fyear", "period", "wave", "visit"}
+_YEARS = 1700, 2100  # from the first long records to the usual end of projections
 
 
 class TimeLevels(NamedTuple):
@@ -36,6 +37,13 @@ def holds_numbers(labels: pd.Index, kinds: str = "iuf") -> bool:
 def are_row_numbers(labels: pd.Index) -> bool:
     """As pandas gives a table that has no index of its own."""
     return labels.name is None and labels.dtype.kind in "iu" and not labels.values.all()
+
+
+def are_years(labels: pd.Index) -> bool:
+    """Whole numbers with no name that can hardly be anything else."""
+    if labels.name is not None or labels.dtype.kind not in "iu" or labels.hasnans:
+        return False
+    return bool(_YEARS[0] <= labels.min() and labels.max() <= _YEARS[1])
 
 
 def on_levels(index: pd.Index, places: list[int]) -> pd.Index:

@@ -135,7 +135,7 @@ class DaskRows(Adapter):
     def needs_schedule(self, plan: Plan) -> bool:
         options, index = plan.options, self._frame.meta.index
         may_be_dates = index.dtype == object  # of any calendar
-        needed = needs_schedule(options, index, self.call.lags, self.call.is_clustered)
+        needed = needs_schedule(options, index, self.call.lags)
         needed = needed or (options.serial and may_be_dates)
         if needed:
             self._refuse_by_types(options)
@@ -143,6 +143,9 @@ class DaskRows(Adapter):
 
     def index(self, options: Options) -> Delayed:
         return task(_row_index, "index")(self._frame.index, self._other and self._other.index)
+
+    def may_be_panel(self) -> bool:
+        return self.call.is_clustered or self._frame.meta.index.nlevels > 1
 
     def evaluate(self, function: Callable[..., Any], name: str, *args: Any) -> Delayed:
         with_notes = task(notes_of, name)(function, *args)

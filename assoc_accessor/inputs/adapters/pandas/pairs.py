@@ -1,5 +1,6 @@
 """The adapter for a lone pair: two variables, or two columns or blocks of a frame."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -56,8 +57,9 @@ class PandasPair(PandasRows):
             self._y.index if self._index is None and isinstance(self._y, LABELLED) else self._index
         )
         if plan.method.estimator.precomputed:
-            index = None  # its rows cannot be sorted without its columns
-        return needs_schedule(plan.options, index, self.call.lags, self.call.is_clustered)
+            # Its rows cannot be sorted without its columns, by their dates or by their clusters.
+            return needs_schedule(replace(plan.options, row_columns=()), None, self.call.lags)
+        return needs_schedule(plan.options, index, self.call.lags)
 
     def columns(self, plan: Plan, scheduled: bool) -> Columns:
         x, y, kept_rows, method = self._x, self._y, None, plan.method

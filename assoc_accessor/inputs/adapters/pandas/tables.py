@@ -118,7 +118,7 @@ class PandasTable(PandasRows, TableAdapter):
         return frame, index_times(frame, call.keywords.get("step"), call.keywords[AGAINST_TIME])
 
     def needs_schedule(self, plan: Plan) -> bool:
-        return needs_schedule(plan.options, self._index, self.call.lags, self.call.is_clustered)
+        return needs_schedule(plan.options, self._index, self.call.lags)
 
     def columns(self, plan: Plan, scheduled: bool) -> Columns:
         frame, other = _without(self._frame, self._taken), self._other

@@ -47,13 +47,13 @@ def _time_dim(dims: list[Hashable], fields: Sequence[Any]) -> Hashable:
 def row_dims(call: Call, fields: Sequence[Any], dims: list[Hashable]) -> RowDims:
     """These are needed to line up the row options, so before there is a plan."""
     check_names(call.keywords)
-    options = read_options(call.keywords, {})
+    options = read_options(call.keywords, {"cluster": call.is_clustered})
     is_map = options.autocorrelation == "spatial" and len(dims) > 1
     time = None if is_map else _time_dim(dims, fields)
     index = next((f.indexes[time] for f in fields if time in getattr(f, "indexes", ())), None)
     if index is None and isinstance(fields[-1], pd.Series):
         index = fields[-1].index
-    scheduled = needs_schedule(options, index, call.lags, call.is_clustered)
+    scheduled = needs_schedule(options, index, call.lags)
     scheduled = scheduled or (len(dims) > 1 and options.serial)
     if scheduled and time is not None:
         dims = [*(dim for dim in dims if dim != time), time]
