@@ -24,7 +24,9 @@ def _places(columns: pd.Index, pair: Any, name: str) -> list[int]:
 
 def _labelled(result: Any, labels: tuple[Any, Any]) -> Any:
     if isinstance(result, Pair):
-        return Pair({name: result[name] for name in result.fields}, result.attrs, labels, None)
+        return Pair(
+            {name: result[name] for name in result.fields}, result.attrs, labels, None, result.notes
+        )
     return result
 
 

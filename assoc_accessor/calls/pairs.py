@@ -54,7 +54,8 @@ def _on_one_set(reading: Reading[Any]) -> Reading[Any]:
         values = side.take(range(1))[0]
         given = values if job.plan.options.remove else variable.given.take(rows[0], axis=0)
         variables.append(variable._replace(values=values, given=given))
-    return Reading(job, tuple(variables))
+    index = None if reading.index is None else reading.index[sets.x_rows[0]]
+    return Reading(job, tuple(variables), index=index)
 
 
 def _answer(readings: Sequence[Reading[Any]], one: Any, of_sets: Any) -> Any:

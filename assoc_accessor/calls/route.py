@@ -7,14 +7,11 @@ import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from assoc_accessor.engine.assumptions import (
-    advice_on,
-    check_draws,
-    check_effective_rows,
-    waiting_for,
-)
+from assoc_accessor.calls.notes import notes_on
+from assoc_accessor.engine.assumptions import check_draws, check_effective_rows
 from assoc_accessor.engine.corrections.family import adjust_by_max_t, adjust_family
 from assoc_accessor.engine.jobs import GridJob
+from assoc_accessor.engine.notes import waiting_for
 from assoc_accessor.engine.plan import Fields, Plan
 from assoc_accessor.engine.progress import compile_notice
 from assoc_accessor.engine.reducers.collect import Collect
@@ -63,20 +60,20 @@ def _count_tests(reading: Reading[Any], fields: Any, selected: bool) -> int:
 
 
 def _checked(readings: Sequence[Reading[Any]], found: list[Any], selected: bool) -> list[Any]:
-    """Outcomes, with the warnings and the advice that their p-values call for."""
+    """Outcomes, with the warnings and the notes that their p-values call for."""
     plan, tests = readings[0].job.plan, 0
     if plan.options.adjust:
         tests = sum(_count_tests(*one, selected) for one in zip(readings, found, strict=True))
         check_draws(plan, tests)
-    outcomes = []
+    outcomes, notes = [], notes_on(readings, found, tests)
     for reading, fields in zip(readings, found, strict=True):
-        own, advice = reading.job.plan, advice_on(reading.job, fields, tests)
+        own = reading.job.plan
         if own.options.autocorrelation:
             check = (
                 task(check_effective_rows, "check") if is_delayed(fields) else check_effective_rows
             )
             fields = check(own, fields)
-        outcomes.append(Outcome(own, fields, reading.labels, advice))
+        outcomes.append(Outcome(own, fields, reading.labels, notes))
     return outcomes
 
 
@@ -89,10 +86,9 @@ def _adjust(outcomes: Sequence[Outcome[Any]], itself: bool, exceedances: Sequenc
 
 
 def _settled(outcome: Outcome[Any]) -> Outcome[Any]:
-    """Delayed advice cannot be printed, but its warning comes when the result is computed."""
-    if isinstance(outcome.advice, str):
+    if isinstance(outcome.notes, tuple):
         return outcome
-    return outcome._replace(fields=waiting_for(outcome.advice, outcome.fields), advice="")
+    return outcome._replace(fields=waiting_for(outcome.notes, outcome.fields))
 
 
 def _late_answer(
@@ -100,11 +96,11 @@ def _late_answer(
     plan: Plan,
     fields: Fields,
     labels: Any,
-    advice: str,
+    notes: tuple[str, ...],
     itself: bool,
     *exceedances: Any,
 ) -> Any:
-    outcome = Outcome(plan, dict(fields), labels, advice)
+    outcome = Outcome(plan, dict(fields), labels, notes)
     _adjust([outcome], itself, exceedances)
     return label(outcome)
 

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from assoc_accessor.engine.alerts import Names, warn
-from assoc_accessor.engine.jobs import AnyJob, GridJob, Job, LazySide
+from assoc_accessor.engine.jobs import Job
+from assoc_accessor.engine.notes import Note
 from assoc_accessor.engine.plan import Fields, Plan
-from assoc_accessor.engine.tasks import each_chunk, is_delayed, is_lazy, now_or_later, task
+from assoc_accessor.engine.tasks import each_chunk, is_lazy
 from assoc_accessor.engine.tile.inference import FEWEST_EFFECTIVE_ROWS
 from assoc_accessor.inference.choices import quoted
 from assoc_accessor.inference.resampling.permutation import DEFAULT_PERMUTATIONS
@@ -63,66 +64,30 @@ def _far_off_pair(plan: Plan, names: list[Names], n: float, level: float, sides:
     return " and ".join(dict.fromkeys(shown))
 
 
-def _advice(plan: Plan, names: list[Names], level: float, n: int, pieces: int, *sides: Any) -> str:
-    """Without n, each side is one of so many pieces of the rows."""
-    values = [side[0] if isinstance(side, tuple) else side for side in sides if side is not None]
-    pair = _far_off_pair(plan, names, n or pieces * values[0].shape[-1], level, values)
+def checks_shapes(plan: Plan) -> bool:
+    """Whether the call takes a classic default, which skew or heavy tails can put far off."""
+    is_default = plan.test == "auto" or plan.interval == "auto"
+    return is_default and plan.method.get(AssumptionCheck) is not None
+
+
+def shape_note(job: Job, n: int, tests: int) -> Note | None:
+    """Where the default is far off on pairs of n rows. With `adjust` it is a warning too."""
+    plan, adjusts = job.plan, job.plan.options.adjust
+    level = min(_LEVEL / max(tests, 1), _SMALL_PVALUE) if adjusts else _SMALL_PVALUE
+    sides = [job.x.values] if job.y is None else [job.x.values, job.y.values]
+    pair = _far_off_pair(plan, [job.x.names, (job.y or job.x).names], n, level, sides)
     if not pair:
-        return ""
-    if plan.options.adjust:
-        warn(
-            f"Skew or heavy tails, as in {pair}, make the smallest p-values of the t test far "
-            'too small, and those decide what adjust= finds. Pass pvalue="robust", or '
-            'pvalue="asymptotic" to keep the t test without this warning.'
-        )
-    return (
+        return None
+    text = (
         f"Skew or heavy tails, as in {pair}, put the classic p-value or interval far off: "
         'pass pvalue="robust", ci="robust".'
     )
-
-
-def _first_part(side: LazySide | None) -> Any:
-    return next(iter([*side.blocks, *side.pieces]), None) if side else None
-
-
-def advice_on(job: AnyJob, fields: Any, tests: int) -> Any:
-    """A line for the printed result where the default is far off; with `adjust`, a warning too.
-
-    Fields and lazy input print no such line, so are looked at only for `adjust`, the latter lazily.
-    """
-    plan, options = job.plan, job.plan.options
-    is_default = plan.test == "auto" or plan.interval == "auto"
-    is_shown = options.adjust or isinstance(job, Job)
-    if not (is_default and is_shown) or plan.method.get(AssumptionCheck) is None:
-        return ""
-    level = min(_LEVEL / max(tests, 1), _SMALL_PVALUE) if options.adjust else _SMALL_PVALUE
-    in_sets = (options.by or options.window) and not is_lazy(fields)
-    n = int(fields["n"].max(initial=0)) if in_sets else 0
-    if isinstance(job, GridJob):
-        names: list[Names] = [job.names[0], job.names[job.y is not None]]
-        sides = [None if side is None else _sampled(side)[0] for side in (job.x, job.y)]
-        return now_or_later(_advice, "check", plan, names, level, n or job.x.shape[-1], 1, *sides)
-    names = [job.x.names, (job.y or job.x).names]
-    if isinstance(job, Job):
-        return _advice(plan, names, level, n or job.rows, 1, job.x.values, job.y and job.y.values)
-    x, y = _first_part(job.x), _first_part(job.y)
-    if x is None:
-        return ""
-    return task(_advice, "check")(plan, names, level, 0, max(len(job.x.pieces), 1), x, y)
-
-
-def _unchanged(values: Any, check: Any) -> Any:
-    return values
-
-
-def waiting_for(check: Any, fields: Any) -> Any:
-    """The fields, with their adjusted p-values made to wait for a delayed check."""
-    import dask.array as da
-
-    if is_delayed(fields):
-        return task(_unchanged, "check")(fields, check)
-    adjusted = each_chunk("check", _unchanged, da.asarray(fields["pvalue_adjusted"]), float, check)
-    return fields | {"pvalue_adjusted": adjusted}
+    warning = (
+        f"Skew or heavy tails, as in {pair}, make the smallest p-values of the t test far "
+        'too small, and those decide what adjust= finds. Pass pvalue="robust", or '
+        'pvalue="asymptotic" to keep the t test without this warning.'
+    )
+    return Note("shapes", text, warning if adjusts else "")
 
 
 def check_draws(plan: Plan, tests: int) -> None:

@@ -39,7 +39,7 @@ class Side:
     rows: Selection | None = None
     start: int = 0  # its first variable's place in the whole table, if it is a tile's part of that
 
-    @property
+    @cached_property
     def width(self) -> int:
         """Variables per group."""
         return math.prod(self.values.shape[: self.lead]) // max(self.groups, 1)

@@ -124,7 +124,8 @@ def read_job(adapter: Adapter, request: Request) -> Reading[Any]:
     if not scheduled:
         if columns.kept_rows is not None and request.design is not PLAIN_ROWS:
             request = request._replace(design=request.design.take(columns.kept_rows))
-        return Reading(adapter.job(request, columns, ALL_ROWS), columns.labels)
+        index = adapter.first_labels(options, columns.kept_rows)
+        return Reading(adapter.job(request, columns, ALL_ROWS), columns.labels, index=index)
     index, lags = adapter.index(options), read_lags(adapter.call.lags)
     keys, time_level = (request.groups, request.clusters), adapter.call.keywords.get(AGAINST_TIME)
     sets = adapter.evaluate(schedule_rows, "schedule", options, index, lags, *keys, time_level)
@@ -135,6 +136,7 @@ def read_job(adapter: Adapter, request: Request) -> Reading[Any]:
         schedule,
         count_sets(options, lags) if is_lazy(sets) else sets.n_sets,
         _lone_series(*columns.counts),
+        adapter.first_labels(options),
     )
 
 

@@ -25,6 +25,8 @@ class Reading(NamedTuple, Generic[Labels]):
     # None if only the data can tell.
     n_sets: int | None = 0
     series: int | None = None  # 0 if x is one series, and 1 if y is
+    # The labels of x's rows, or at least of the first: an Index, a delayed one, or None.
+    index: Any = None
 
 
 class TableLabels(NamedTuple):

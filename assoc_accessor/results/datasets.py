@@ -11,7 +11,7 @@ from assoc_accessor.engine.plan import Fields
 from assoc_accessor.engine.tasks import is_lazy
 from assoc_accessor.inference.choices import listing
 from assoc_accessor.inputs.reading import GridLabels
-from assoc_accessor.results.description import CODED, code_names, describe, in_order
+from assoc_accessor.results.description import CODED, code_names, describe, in_order, notes_attr
 from assoc_accessor.results.outcome import Outcome
 
 if TYPE_CHECKING:
@@ -88,12 +88,12 @@ def skipped_attr(skipped: Mapping[Any, str] | None) -> dict[str, str]:
 
 
 def grid_dataset(outcome: Outcome[GridLabels]) -> xr.Dataset:
-    plan, fields, labels, _ = outcome
+    plan, fields, labels, notes = outcome
     _check_names(fields, labels.dims, labels.coords)
     shape, axes = tuple(labels.sizes.values()), [list(labels.sizes).index(d) for d in labels.dims]
     fields = {name: values.reshape(shape).transpose(axes) for name, values in fields.items()}
     attrs = describe(plan, labels.coding) | {"dim": " ".join(map(str, labels.over))}
-    attrs |= skipped_attr(labels.skipped)
+    attrs |= skipped_attr(labels.skipped) | notes_attr(() if is_lazy(notes) else notes)
     coords = {name: _detached(coord) for name, coord in labels.coords.items()}
     attrs |= {"by": " ".join(map(str, labels.groups))} if labels.groups else {}
     for dim, places in labels.order.items():

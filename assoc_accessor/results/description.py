@@ -8,6 +8,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from assoc_accessor.engine.plan import Plan
+from assoc_accessor.engine.tasks import now_or_later
 from assoc_accessor.inference.choices import quoted
 from assoc_accessor.inference.procedures import TEST_NAMES
 from assoc_accessor.kernels.arrays import Array
@@ -87,6 +88,15 @@ def _description(plan: Plan) -> dict[str, Any]:
     if own := [test for test in method.tests.values() if test.name not in TEST_NAMES]:
         attrs["own_tests"] = " ".join(f"{test.code}:{test.name}" for test in own)
     return attrs
+
+
+def _joined(notes: tuple[str, ...]) -> str:
+    return "\n".join(notes)
+
+
+def notes_attr(notes: Any) -> dict[str, Any]:
+    """As one text, a line for each, which files can hold. It is delayed if they are."""
+    return {"notes": now_or_later(_joined, "notes", notes)}
 
 
 def in_order(names: Iterable[str]) -> list[str]:

@@ -9,7 +9,7 @@ import pandas as pd
 from assoc_accessor.engine.plan import Fields
 from assoc_accessor.engine.tasks import is_delayed, is_lazy, task
 from assoc_accessor.inputs.reading import TableLabels
-from assoc_accessor.results.description import describe, in_order, readable
+from assoc_accessor.results.description import describe, in_order, notes_attr, readable
 from assoc_accessor.results.outcome import Outcome
 
 
@@ -67,7 +67,8 @@ def with_skipped(attrs: Mapping[str, Any], skipped: Mapping[Hashable, str]) -> d
 
 
 def _attrs(outcome: Outcome[TableLabels]) -> dict[str, Any]:
-    return with_skipped(describe(outcome.plan, outcome.labels.coding), outcome.labels.skipped)
+    attrs = describe(outcome.plan, outcome.labels.coding) | notes_attr(outcome.notes)
+    return with_skipped(attrs, outcome.labels.skipped)
 
 
 def column_rows(outcome: Outcome[TableLabels]) -> Any:

@@ -14,7 +14,7 @@ from assoc_accessor.engine.plan import Fields
 from assoc_accessor.engine.tasks import is_lazy, key_prefix, task
 from assoc_accessor.inputs.reading import TableLabels
 from assoc_accessor.results.datasets import make_dataset, skipped_attr
-from assoc_accessor.results.description import CODED, describe, in_order, readable
+from assoc_accessor.results.description import CODED, describe, in_order, notes_attr, readable
 from assoc_accessor.results.frames import level_names, pair_table, stacked_index, with_skipped
 from assoc_accessor.results.matrix_display import Preview, as_html, as_text
 from assoc_accessor.results.outcome import Outcome
@@ -86,6 +86,8 @@ class Matrix(Record):
         With ``slope``.
     skipped : dict
         The reason for leaving out each column that is not data, by its label.
+    notes : tuple of str
+        Where an assumption fails, and which option mends it. A lazy result has them once computed.
     attrs : dict
         The method and the options.
 
@@ -107,8 +109,9 @@ class Matrix(Record):
         skipped: dict[Hashable, str],
         symmetric: bool,
         stack: pd.Index | None = None,
+        notes: Any = (),
     ) -> None:
-        super().__init__({name: fields[name] for name in in_order(fields)}, attrs)
+        super().__init__({name: fields[name] for name in in_order(fields)}, attrs, notes)
         self._given_labels, self._itself = labels, labels[1] is None
         self._labels = labels[0], labels[0] if labels[1] is None else labels[1]
         self._symmetric = symmetric and self._itself
@@ -151,7 +154,8 @@ class Matrix(Record):
         if self._lazy:
             listed, table = task(listed, "pairs"), task(table, "table")
         fields = listed(self._fields, self._itself, self._symmetric)
-        return table(fields, *self._labels, with_skipped(self.attrs, self.skipped), self._stack)
+        attrs = with_skipped(self.attrs, self.skipped) | notes_attr(self._notes)
+        return table(fields, *self._labels, attrs, self._stack)
 
     def to_xarray(self) -> xr.Dataset:
         """The fields over dims ``x`` and ``y``; lazy if this result is, so `to_zarr` streams it.
@@ -160,7 +164,7 @@ class Matrix(Record):
         windows make a leading dim.
         """
         coords: dict[Any, Any] = dict(zip("xy", map(_storable, self._labels), strict=True))
-        dims, attrs = ["x", "y"], self.attrs | skipped_attr(self.skipped)
+        dims, attrs = ["x", "y"], self.attrs | skipped_attr(self.skipped) | notes_attr(self.notes)
         if (stack := self._stack) is not None:
             names = [str(name) for name in level_names(stack, attrs, [*dims, *self.fields])]
             whole = "window" if "window" in attrs else "group"
@@ -210,8 +214,9 @@ class Matrix(Record):
         rows, columns = self._labels
         labels = rows if self._stack is None else stacked_index(self._stack, rows), columns
         shape = {"itself": self._itself, "symmetric": self._symmetric}
+        computed = self.compute()
         table = paper_table(
-            self.compute()._fields,
+            computed._fields,
             self.attrs,
             labels,
             decimals=decimals,
@@ -219,6 +224,7 @@ class Matrix(Record):
             triangle=triangle,
             **shape,
         )
+        table.attrs |= notes_attr(computed.notes)
         return table if format is None else written(table, format)
 
     @suggests_keywords
@@ -278,7 +284,7 @@ class Matrix(Record):
             self.skipped,
             self._lazy,
             self._stack,
-            self._advice,
+            self.notes,
         )
 
     def __repr__(self) -> str:
@@ -286,6 +292,11 @@ class Matrix(Record):
 
     def _repr_html_(self) -> str:
         return as_html(self._preview())
+
+    @property
+    def _parts(self) -> list[Any]:
+        """The lazy fields, and then any delayed notes."""
+        return [*self._fields.values(), *([self._notes] if is_lazy(self._notes) else [])]
 
     # The dask collection protocol, so that dask's compute and persist take a lazy result.
     def __dask_graph__(self) -> Any:
@@ -296,13 +307,13 @@ class Matrix(Record):
 
         # An empty layer that needs every field stops dask from fusing away one that another uses.
         name = f"{key_prefix('matrix')}-{tokenize(self.__dask_layers__())}"
-        return HighLevelGraph.from_collections(name, {}, list(self._fields.values()))
+        return HighLevelGraph.from_collections(name, {}, self._parts)
 
     def __dask_keys__(self) -> Any:
-        return [values.__dask_keys__() for values in self._fields.values()]
+        return [part.__dask_keys__() for part in self._parts]
 
     def __dask_layers__(self) -> Any:
-        return tuple(values.name for values in self._fields.values())
+        return tuple(layer for part in self._parts for layer in part.__dask_layers__())
 
     def __dask_tokenize__(self) -> Any:
         from dask.base import tokenize
@@ -314,17 +325,19 @@ class Matrix(Record):
         return self.attrs, self._given_labels, self.skipped, self._symmetric, self._stack
 
     def __dask_postcompute__(self) -> Any:
-        return _from_tiles, (self.fields, *self._labelling)
+        return _from_tiles, (self.fields, self.notes, *self._labelling)
 
     def __dask_postpersist__(self) -> Any:
         return self._on_graph, ()
 
     def _on_graph(self, graph: Any, **renaming: Any) -> Matrix:
-        fields = {}
-        for name, values in self._fields.items():
-            rebuild, args = values.__dask_postpersist__()
-            fields[name] = rebuild(graph, *args, **renaming)
-        return Matrix(fields, *self._labelling)
+        def rebuilt(part: Any) -> Any:
+            rebuild, args = part.__dask_postpersist__()
+            return rebuild(graph, *args, **renaming)
+
+        fields = {name: rebuilt(values) for name, values in self._fields.items()}
+        notes = rebuilt(self._notes) if is_lazy(self._notes) else self._notes
+        return Matrix(fields, *(*self._labelling, notes))
 
     @property
     def __dask_optimize__(self) -> Any:
@@ -343,15 +356,16 @@ def _as_lists(tiles: Any) -> Any:
     return tiles if isinstance(tiles, np.ndarray) else list(map(_as_lists, tiles))
 
 
-def _from_tiles(tiles: Any, names: tuple[str, ...], *labelling: Any) -> Matrix:
+def _from_tiles(tiles: Any, names: tuple[str, ...], notes: Any, *labelling: Any) -> Matrix:
+    if len(tiles) > len(names):
+        *tiles, (notes,) = tiles
     joined = (np.block(_as_lists(field)) for field in tiles)
-    return Matrix(dict(zip(names, joined, strict=True)), *labelling)
+    return Matrix(dict(zip(names, joined, strict=True)), *(*labelling, notes))
 
 
 def as_matrix(outcome: Outcome[TableLabels]) -> Matrix:
-    plan, fields, (x, y, skipped, coding, stack), advice = outcome
+    plan, fields, (x, y, skipped, coding, stack), notes = outcome
     if not isinstance(coding, str):  # delayed, and attributes cannot wait
         coding = "the later of y's two levels, in category or sorted order, is 1"
-    matrix = Matrix(fields, describe(plan, coding), (x, y), skipped, plan.method.symmetric, stack)
-    matrix._advice = advice
-    return matrix
+    attrs = describe(plan, coding)
+    return Matrix(fields, attrs, (x, y), skipped, plan.method.symmetric, stack, notes)

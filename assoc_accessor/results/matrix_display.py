@@ -33,7 +33,7 @@ class Preview(NamedTuple):
     skipped: dict[Hashable, str]
     lazy: bool
     stack: pd.Index | None = None
-    advice: str = ""
+    notes: tuple[str, ...] = ()
 
     @property
     def title(self) -> str:
@@ -80,30 +80,30 @@ class Preview(NamedTuple):
             return np.zeros(self._corner("n").shape, bool)
         return np.isin(self._corner("measure"), _UNSIGNED_CODES)
 
-    def notes(self) -> list[str]:
-        notes = []
+    def footer(self) -> list[str]:
+        lines = []
         if self.lazy:
             rows, columns = self.fields["n"].chunksize[-2:]
-            notes.append(
+            lines.append(
                 f"Lazy, in tiles of {rows:,} × {columns:,}: call .compute() for the values."
             )
         else:
             if max(self.fields["n"].size // len(self.labels[1]), len(self.labels[1])) > _MOST_SHOWN:
-                notes.append(f"At most {_MOST_SHOWN} rows and columns are shown.")
+                lines.append(f"At most {_MOST_SHOWN} rows and columns are shown.")
             if field := pvalue_field(self.fields):
-                notes.append(f"{field}: * ≤ .05, ** ≤ .01, *** ≤ .001")
+                lines.append(f"{field}: * ≤ .05, ** ≤ .01, *** ≤ .001")
             if self.unsigned().any():
-                notes.append("V and η have no sign; .measure says which pairs they are.")
-        notes.append(f"Fields: {', '.join(self.fields)}")
+                lines.append("V and η have no sign; .measure says which pairs they are.")
+        lines.append(f"Fields: {', '.join(self.fields)}")
         if "coding" in self.attrs:
-            notes.append(f"Coding: {self.attrs['coding']}")
+            lines.append(f"Coding: {self.attrs['coding']}")
         if self.skipped:
             reasons = [f"{label} ({why})" for label, why in self.skipped.items()]
             more = f" and {len(reasons) - _MOST_SKIPPED:,} more" * (len(reasons) > _MOST_SKIPPED)
-            notes.append(f"Skipped: {', '.join(reasons[:_MOST_SKIPPED])}{more}")
+            lines.append(f"Skipped: {', '.join(reasons[:_MOST_SKIPPED])}{more}")
         if _NOMINAL & set(self.skipped.values()):
-            notes.append('The method "mixed" takes text and categories too.')
-        return [*notes, self.advice] if self.advice else notes
+            lines.append('The method "mixed" takes text and categories too.')
+        return [*lines, *self.notes]
 
 
 def joined(label: Any) -> str:
@@ -120,7 +120,7 @@ def as_text(preview: Preview) -> str:
         cells = [[f"{text}{stars:<3}" for _, text, stars in row] for row in preview.cells()]
         rows, columns = preview.names()
         lines.append(pd.DataFrame(cells, rows, columns).to_string(line_width=100))
-    return "\n".join(lines + preview.notes())
+    return "\n".join(lines + preview.footer())
 
 
 def _html_cell(value: float, text: str, stars: str, bounded: bool, unsigned: bool) -> str:
@@ -142,8 +142,8 @@ def as_html(preview: Preview) -> str:
         body = "".join(f"<tr>{label}{line}</tr>" for label, line in zip(rows, lines, strict=True))
         head = f"<tr><th></th>{''.join(columns)}</tr>"
         table = f"<table><thead>{head}</thead><tbody>{body}</tbody></table>"
-    notes = "<br>".join(map(escape, preview.notes()))
+    footer = "<br>".join(map(escape, preview.footer()))
     return (
         '<div class="tex2jax_ignore mathjax_ignore" style="overflow-x:auto">'
-        f"<p><strong>{escape(preview.title)}</strong></p>{table}<p><small>{notes}</small></p></div>"
+        f"<p><strong>{escape(preview.title)}</strong></p>{table}<p><small>{footer}</small></p></div>"
     )

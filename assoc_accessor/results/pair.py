@@ -17,7 +17,7 @@ from assoc_accessor.inputs.reading import TableLabels
 from assoc_accessor.inputs.values.nominal import as_nominal, joined_codings, may_be_nominal
 from assoc_accessor.kernels.arrays import Array, Floats
 from assoc_accessor.methods.protocols import PlottedScores
-from assoc_accessor.results.description import describe, headline, in_order, readable
+from assoc_accessor.results.description import describe, headline, in_order, notes_attr, readable
 from assoc_accessor.results.frames import set_rows, stacked_index
 from assoc_accessor.results.outcome import Outcome
 from assoc_accessor.results.record import Record, draw
@@ -60,6 +60,8 @@ class Pair(Record):
         For a difference: the two associations.
     slope, slope_low, slope_high : float
         With ``slope``.
+    notes : tuple of str
+        Where an assumption fails, and which option mends it.
     attrs : dict
         The method and the options. ``"coding"`` says which level of a nominal column is 1.
 
@@ -77,8 +79,9 @@ class Pair(Record):
         attrs: dict[str, Any],
         labels: tuple[Hashable, Hashable],
         sample: Sample | None,
+        notes: tuple[str, ...] = (),
     ) -> None:
-        super().__init__(fields, attrs)
+        super().__init__(fields, attrs, notes)
         self._labels, self._sample = labels, sample
 
     def __iter__(self) -> Iterator[float]:
@@ -116,8 +119,8 @@ class Pair(Record):
             return f"{value:.6g}" if isinstance(value, float) else str(value)
 
         rows = [(name, shown(value)) for name, value in self._fields.items()]
-        notes = [("coding", self.attrs.get("coding")), ("note", self._advice)]
-        return rows + [(name, text) for name, text in notes if text]
+        rows += [("coding", self.attrs["coding"])] if "coding" in self.attrs else []
+        return rows + [("note", note) for note in self.notes]
 
     def _title(self) -> str:
         return f"Pair: {headline(self.attrs)} of {' and '.join(map(quoted, self._labels))}"
@@ -171,6 +174,7 @@ def make_pair(
     fields: Fields,
     labels: tuple[Hashable, Hashable],
     coding: str,
+    notes: tuple[str, ...],
     sample: Sample | None = None,
 ) -> Pair:
     """From fields that hold one value each."""
@@ -179,22 +183,21 @@ def make_pair(
     if COVARIANCE[0] in fields:
         first, between, second = (fields[name].item() for name in COVARIANCE)
         scalars["covariance"] = np.array([[first, between], [between, second]])
-    return Pair(scalars, attrs, labels, sample)
+    return Pair(scalars, attrs, labels, sample, notes)
 
 
 def as_pair(outcome: Outcome[tuple[Variable, Variable]]) -> Pair:
-    plan, fields, (x, y), advice = outcome
+    plan, fields, (x, y), notes = outcome
     sample = None if np.isnan(fields["statistic"][0]) else _sample_of(plan, x, y)
-    pair = make_pair(plan, fields, (x.label, y.label), joined_codings(x.coding, y.coding), sample)
-    pair._advice = advice
-    return pair
+    coding = joined_codings(x.coding, y.coding)
+    return make_pair(plan, fields, (x.label, y.label), coding, notes, sample)
 
 
 def as_delayed_pair(outcome: Outcome[TableLabels]) -> Delayed:
     """From a lazy 1 × 1 matrix."""
-    plan, fields, (x, y, _, coding, _), _ = outcome
+    plan, fields, (x, y, _, coding, _), notes = outcome
     assert y is not None
-    return task(make_pair, "pair")(plan, fields, (x[0], y[0]), coding)
+    return task(make_pair, "pair")(plan, fields, (x[0], y[0]), coding, notes)
 
 
 def _method_labels(described: list[dict[str, Any]]) -> pd.Index:
@@ -211,7 +214,9 @@ def stacked_method_rows(*outcomes: Outcome[TableLabels]) -> tuple[pd.DataFrame, 
     tables, stack = list(map(set_rows, outcomes)), outcomes[0].labels.sets
     index = stacked_index(stack, _method_labels([table.attrs for table in tables]))
     table = pd.concat([pd.DataFrame(dict(one.reset_index(drop=True).items())) for one in tables])
-    return table.sort_index(kind="stable")[in_order(table.columns)].set_axis(index), []
+    table = table.sort_index(kind="stable")[in_order(table.columns)].set_axis(index)
+    table.attrs = notes_attr(outcomes[0].notes)
+    return table, []
 
 
 def method_rows(*outcomes: Outcome[tuple[Variable, Variable]]) -> tuple[pd.DataFrame, list[Pair]]:
@@ -220,6 +225,7 @@ def method_rows(*outcomes: Outcome[tuple[Variable, Variable]]) -> tuple[pd.DataF
     rows = [{name: pair[name] for name in pair.fields if name != "covariance"} for pair in pairs]
     table = pd.DataFrame(rows, _method_labels([pair.attrs for pair in pairs]))
     table = table[in_order(table.columns)]
+    table.attrs = notes_attr(outcomes[0].notes)
     if coding := joined_codings(*(pair.attrs.get("coding", "") for pair in pairs)):
         table.attrs["coding"] = coding
     return table, pairs

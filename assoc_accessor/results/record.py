@@ -15,11 +15,22 @@ def draw(result: Any, ax: Any, **options: Any) -> Any:
 class Record:
     """Fields reached as ``result.pvalue`` or ``result["pvalue"]``."""
 
-    _advice = ""  # a line for the printed result; stored results may lack it
+    _notes: Any = ()  # delayed in a lazy result
 
-    def __init__(self, fields: dict[str, Any], attrs: dict[str, Any]) -> None:
+    def __init__(self, fields: dict[str, Any], attrs: dict[str, Any], notes: Any = ()) -> None:
         self._fields = fields
         self.attrs = attrs
+        self._notes = notes
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if advice := vars(self).pop("_advice", ""):  # the one note that older pickles can hold
+            self._notes = (advice,)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """Where an assumption fails, and which option mends it. Empty while it is lazy."""
+        return self._notes if isinstance(self._notes, tuple) else ()
 
     @property
     def fields(self) -> tuple[str, ...]:

@@ -183,6 +183,7 @@ def test_no_common_time_stamp_shows_both():
 
 
 @pytest.mark.parametrize("lazy", [False, True])
+@pytest.mark.filterwarnings("ignore:The rows are not independent")
 def test_results_round_trip_through_files(nino, lazy, tmp_path):
     dataset = real("sst_ndjfm_anom.nc").isel(latitude=slice(4), longitude=slice(5))
     dataset = dataset.chunk(latitude=2) if lazy else dataset

@@ -9,6 +9,9 @@ from scipy import signal, stats
 
 import assoc_accessor as aa
 
+# These panels persist in time, as real ones do.
+pytestmark = pytest.mark.filterwarnings("ignore:The rows are not independent")
+
 MONTHS = pd.date_range("2001", periods=60, freq="MS", name="date")
 SPANS = {"a": (0, 48), "b": (7, 60), "c": (3, 40), "d": (20, 58)}
 BY_MONTH = {"step": "month"}
@@ -333,7 +336,7 @@ def test_unclear_panels_are_noted(arranged, by, message):
     frame = arranged(panel())
     with pytest.warns(aa.AssocWarning, match=f"{message}.*in the index") as caught:
         found = frame.assoc.corrwith("y", by=by, lags=[1])
-    assert len(caught) == 1
+    assert sum("not independent" not in str(one.message) for one in caught) == 1
     assert_same(frame.assoc.corrwith("y", by=by, lags=[1], step="row"), found)
 
 

@@ -99,6 +99,13 @@ class Adapter(ABC):
         """Whether one result may hold several units, as far as is known without reading rows."""
         return True
 
+    def first_labels(self, options: Options, kept_rows: Selection | None = None) -> Any:
+        """As `Reading.index`."""
+        x, y = self.index(options)[:2]
+        index = y.index if x.index is None and y is not None else x.index
+        keeps_all = isinstance(kept_rows, slice) and kept_rows == slice(0, x.length)
+        return index if index is None or kept_rows is None or keeps_all else index[kept_rows]
+
     def evaluate(self, function: Callable[..., Any], name: str, *args: Any) -> Any:
         """Call a function of the index. If that is lazy, so are the result and its warnings."""
         return function(*args)

@@ -177,6 +177,7 @@ def test_equal_associations_of_heavy_tails_hold_the_level(method):
 
 
 @pytest.mark.parametrize("method", ["pearson", "spearman"])
+@pytest.mark.filterwarnings("ignore:The rows are not independent")
 def test_a_difference_allows_for_persistence(method):
     common = field(240, 1_000, phi=0.7, seed=9)
     x, y, z = (common + field(240, 1_000, phi=0.7, seed=seed) for seed in range(3))

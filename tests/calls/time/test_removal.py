@@ -87,6 +87,7 @@ def test_ties_within_a_month_stay_tied():
     ("method", "options"),
     [("pearson", {}), ("kendall", {}), ("spearman", {"pvalue": "permutation", "n_resamples": 999})],
 )
+@pytest.mark.filterwarnings("ignore:The rows are not independent")
 def test_a_shared_cycle_and_trend_are_no_association(method, options):
     x, y = (field(48, 2_000, seed=seed) for seed in (1, 2))
     x, y = (f + cycle(f) + xr.DataArray(np.arange(48) / 20, dims="time") for f in (x, y))

@@ -64,6 +64,7 @@ def test_weights_and_covariates_give_the_regression_coefficient():
 
 
 @pytest.mark.parametrize("method", ["pearson", "kendall"])
+@pytest.mark.filterwarnings("ignore:The rows are not independent")
 def test_limits_allow_for_persistence(method):
     y, noise = (field(150, 1_000, phi=0.7, seed=seed) for seed in (1, 2))
 

@@ -127,6 +127,7 @@ def test_max_is_westfall_and_young_s_step_down():
         {"pvalue": "phase", "remove": "season"},
     ],
 )
+@pytest.mark.filterwarnings("ignore:The rows are not independent")
 def test_max_keeps_the_series_persistence(options):
     x, y = field(120, 30, phi=0.9), index(phi=0.9)
     x[:, 0], x[:, 1] = y.shift(time=1), np.nan

@@ -10,11 +10,13 @@ from dask.delayed import Delayed
 
 from assoc_accessor.engine.chunking import column_runs
 from assoc_accessor.engine.jobs import LazyJob, LazySide
+from assoc_accessor.engine.lazy_samples import MOST_PARTS
 from assoc_accessor.engine.plan import Plan
 from assoc_accessor.engine.tasks import shipped_design, task
 from assoc_accessor.engine.tile.parts import adds_up
+from assoc_accessor.inference.options import Options
 from assoc_accessor.inputs.adapters.dask.nominal import can_be_counted, count_piece
-from assoc_accessor.inputs.adapters.dask.partitions import check_codes
+from assoc_accessor.inputs.adapters.dask.partitions import check_codes, index_of
 from assoc_accessor.inputs.adapters.dask.rows import DaskRows
 from assoc_accessor.inputs.adapters.dask.selection import Selected, codings, partition_frames
 from assoc_accessor.inputs.adapters.protocol import Columns, Request
@@ -75,6 +77,7 @@ def _in_blocks(plan: Plan, side: Selected, chunks: Any) -> LazySide:
 
 class DaskColumns(DaskRows):
     _chunks: Any = None
+    _streamed: Sequence[Delayed] = ()  # x's partitions, if the job takes them one by one
 
     @abstractmethod
     def _select(self, plan: Plan, scheduled: bool) -> list[Selected]:
@@ -86,6 +89,7 @@ class DaskColumns(DaskRows):
             check_units(plan, side.meta.dtypes.items())
         if not scheduled and can_stream(plan, sides):
             frames = partition_frames(sides)
+            self._streamed = frames[0]
             self._selector.watch_totals(sides, frames)
             each = zip(sides, frames, strict=True)
             x, *others = (_in_pieces(plan, side, self._chunks, parts) for side, parts in each)
@@ -95,6 +99,10 @@ class DaskColumns(DaskRows):
         y, y_labels = (others[0], sides[1].labels) if others else (None, None)
         labels = TableLabels(sides[0].labels, y_labels, self._selector.skipped, codings(sides))
         return Columns(x, y, labels, (x.width, None if y is None else y.width))
+
+    def first_labels(self, options: Options, kept_rows: Any = None) -> Delayed:
+        """A job that streams never holds its whole index."""
+        return index_of(self._streamed[:MOST_PARTS]) if self._streamed else self._frame.index
 
     def job(self, request: Request, columns: Columns, schedule: Any) -> LazyJob:
         design, checks = shipped_design(request.design), self._selector.all_checks()

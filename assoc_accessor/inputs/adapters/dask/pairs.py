@@ -27,11 +27,12 @@ def _request(plan: Plan, design: Any, n_jobs: int, checks: Any, *groups: Any) ->
     return Request(plan, design or PLAIN_ROWS, Resources(n_jobs), *groups)
 
 
-def _plain_pair(request: Request, coding: str, x: Any, y: Any) -> Reading[Any]:
+def _plain_pair(request: Request, coding: str, index: pd.Index, x: Any, y: Any) -> Reading[Any]:
     # The checks have said all that there is to say, and by the rows' own labels.
     reading, _ = notes_of(read_job, PandasPair(_ALREADY_READ, x, y), request)
     first, second = reading.labels
-    return reading._replace(labels=(first._replace(coding=first.coding or coding), second))
+    first = first._replace(coding=first.coding or coding)
+    return reading._replace(labels=(first, second), index=index)
 
 
 def _scheduled_pair(request: Request, index: pd.Index, x: Any, y: Any) -> Reading[Any]:
@@ -69,4 +70,4 @@ class DaskPair(DaskColumns):
         x, y = (side.gathered() for side in sides)
         if scheduled:
             return task(_scheduled_pair, "columns")(late, self._frame.index, x, y)
-        return task(_plain_pair, "columns")(late, codings(sides), x, y)
+        return task(_plain_pair, "columns")(late, codings(sides), self._frame.index, x, y)

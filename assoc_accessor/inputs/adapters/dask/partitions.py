@@ -160,6 +160,10 @@ def _whole_index(*parts: pd.Index) -> pd.Index:
     return first.append(others)
 
 
+def index_of(parts: Sequence[Delayed]) -> Delayed:
+    return task(_whole_index, "index")(*map(task(_index_of, "index"), parts))
+
+
 class Partitions:
     """Some columns of a frame, partition by partition.
 
@@ -187,8 +191,7 @@ class Partitions:
 
     @cached_property
     def index(self) -> Delayed:
-        labels = map(task(_index_of, "index"), self.pieces([0]))
-        return task(_whole_index, "index")(*labels)
+        return index_of(self.pieces([0]))
 
     def beside(self, other: Any, name: str, call: Call) -> "Partitions":
         """The same, on this frame's rows."""
