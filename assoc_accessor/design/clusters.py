@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +13,17 @@ FEWEST_CLUSTERS = 3  # a correlation of two clusters' means is always perfect
 # The columns of `Design.cluster`. Clusters are numbered stratum by stratum. Each row also carries
 # its stratum's number of clusters, so that some of the rows still know of those that they lack.
 CLUSTER, STRATUM, STRATUM_SIZE = range(3)
+
+
+class Layers(NamedTuple):
+    """The first row of every cluster, then the second of those that have one, and so on.
+
+    Sums over rows in this order advance all the clusters side by side, in SIMD.
+    """
+
+    rows: Ints
+    widths: Ints  # of each layer
+    largest_first: Ints  # the clusters, in the order that they have in each layer
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,12 +66,24 @@ class Clusters:
     @cached_property
     def order(self) -> Ints:
         """The rows, cluster by cluster."""
-        return self.codes.argsort(kind="stable")
+        # NumPy sorts 16-bit integers by radix, ten times faster.
+        return self.codes.astype(np.int16 if self.count < 2**15 else np.int64).argsort(
+            kind="stable"
+        )
 
     @cached_property
     def edges(self) -> Ints:
         """Where each cluster starts in `order`, and where the last one ends."""
         return np.append(0, self.sizes.cumsum())
+
+    @cached_property
+    def layers(self) -> Layers:
+        largest_first = np.argsort(-self.sizes, kind="stable")
+        depths = np.arange(self.codes.size) - self.edges[:-1].repeat(self.sizes)
+        widths, rows = np.bincount(depths), np.empty_like(self.order)
+        places = largest_first.argsort().repeat(self.sizes)
+        rows[(widths.cumsum() - widths)[depths] + places] = self.order
+        return Layers(rows, widths, largest_first)
 
     @property
     def dof(self) -> float:

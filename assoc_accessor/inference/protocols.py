@@ -32,23 +32,19 @@ class LeftOut:
     linearised: bool = False
     # The least standard error, on Fisher's scale, where it makes jumps that no influence shows.
     least_error: Callable[[Batch], Floats] | None = None
-    first_order: Callable[[Batch], Floats] | None = None  # such changes, if they are far quicker
-
-    @property
-    def quickest(self) -> "LeftOut":
-        return LeftOut(self.first_order, linearised=True) if self.first_order else self
 
 
 @dataclass(frozen=True)
 class ClusterSums:
-    """The jackknife over clusters follows exactly from their sums.
+    """The jackknife over clusters follows from their sums.
 
-    Each is given a gap-free batch, and gives a function from some of its pairs to their (pairs,
-    replicates) changes: of the statistic on Fisher's scale, and of the standardised slope.
+    Each function is given a gap-free batch, and gives one from a run of its pairs to their (pairs,
+    replicates) changes: of the statistic on Fisher's scale, or of the standardised slope.
     """
 
-    changes: Callable[[Batch, Clusters], Callable[[Batch], Floats]]
-    slope_changes: Callable[[Batch, Clusters], Callable[[Batch], Floats]]
+    changes: Callable[[Batch, Clusters], Callable[[slice], Floats]]
+    slope_changes: Callable[[Batch, Clusters], Callable[[slice], Floats]] | None = None
+    exact: bool = True  # or else it serves only where there are many clusters
 
 
 @dataclass(frozen=True)

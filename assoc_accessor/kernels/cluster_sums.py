@@ -3,7 +3,7 @@
 import numpy as np
 
 from assoc_accessor.kernels.arrays import Floats, Ints
-from assoc_accessor.kernels.compiling import kernel, summing_kernel
+from assoc_accessor.kernels.compiling import kernel
 
 
 @kernel
@@ -16,17 +16,22 @@ def cluster_totals(values: Floats, codes: Ints, clusters: int) -> Floats:
     return totals
 
 
-@summing_kernel
-def cluster_products(x: Floats, y: Floats, ix: Ints, iy: Ints, edges: Ints) -> Floats:
-    """(pairs, clusters) sums of products, for rows that come cluster by cluster."""
-    totals = np.empty((ix.size, edges.size - 1))
+@kernel
+def cluster_products(
+    x: Floats, y: Floats, ix: Ints, iy: Ints, widths: Ints, largest_first: Ints
+) -> Floats:
+    """(pairs, clusters) sums of products, for rows in the order of `Layers`."""
+    totals, running = np.empty((ix.size, largest_first.size)), np.empty(largest_first.size)
     for pair in range(ix.size):
-        a, b = x[ix[pair]], y[iy[pair]]
-        for cluster in range(edges.size - 1):
-            total = 0.0
-            for row in range(np.uint64(edges[cluster]), np.uint64(edges[cluster + 1])):
-                total += a[row] * b[row]
-            totals[pair, cluster] = total
+        a, b, start = x[ix[pair]], y[iy[pair]], np.uint64(0)
+        for place in range(running.size):
+            running[place] = 0.0
+        for width in widths:
+            for at in range(np.uint64(width)):
+                running[at] += a[start + at] * b[start + at]
+            start += np.uint64(width)
+        for place in range(running.size):
+            totals[pair, np.uint64(largest_first[place])] = running[place]
     return totals
 
 
@@ -40,3 +45,26 @@ def cluster_outer_products(a: Floats, b: Floats, codes: Ints, clusters: int) -> 
             for j in range(b.shape[1]):
                 own[i, j] += a[row, i] * b[row, j]
     return totals
+
+
+@kernel
+def subtract_and_scale(
+    sums: Floats, a: Floats, b: Floats, x_scales: Floats, y_scales: Floats, ix: Ints, iy: Ints
+) -> None:
+    """Take from each pair's sums those of a times b over their first axis, and scale the rest."""
+    for pair in range(ix.size):
+        own, i, j = sums[pair], ix[pair], iy[pair]
+        for term in range(len(a)):
+            for at in range(own.size):
+                own[at] -= a[term, i, at] * b[term, j, at]
+        for at in range(own.size):
+            own[at] *= x_scales[i, at] * y_scales[j, at]
+
+
+@kernel
+def add_multiples(sums: Floats, factors: Floats, terms: Floats, index: Ints) -> None:
+    """Add to each pair's sums its (k, pairs) factors times its variable's (k, variables, sums)."""
+    for pair in range(index.size):
+        for k in range(len(terms)):
+            for at in range(sums.shape[1]):
+                sums[pair, at] += factors[k, pair] * terms[k, index[pair], at]

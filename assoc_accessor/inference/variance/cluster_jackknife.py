@@ -18,13 +18,16 @@ from assoc_accessor.inference.variance.left_out import (
 )
 from assoc_accessor.kernels.arrays import Floats
 
-# Given some of a batch's pairs: (pairs, replicates) changes of the statistic, on Fisher's scale.
-Changes: TypeAlias = Callable[[Batch], Floats]
+# Given a run of a batch's pairs: (pairs, replicates) changes of the statistic, on Fisher's scale.
+Changes: TypeAlias = Callable[[slice], Floats]
 
 # A cluster with a larger fraction of the rows is truly left out. For smaller ones the rows'
 # influences add up to the change, and miss at most a tenth of the variance.
 _LARGE = 0.02
-_VALUES_AT_ONCE = 2**17  # of a part's rows or replicates, so that they stay in cache
+_VALUES_AT_ONCE = 2**15  # of the changes, so that they stay in cache
+_SHARED_VALUES = (
+    2**20
+)  # of changes that are computed again, so that pairs share their columns' work
 
 
 def clusters_to_leave_out(batch: Batch, most: int = MOST_SETS) -> Clusters:
@@ -46,33 +49,50 @@ def as_replicates(changes: Floats, clusters: Clusters) -> Floats:
     return clusters.replicate_totals(influences) / clusters.replicate_totals(fractions)
 
 
-def _by_influences_or_again(clusters: Clusters, bounded: bool, batch: Batch) -> Floats:
-    n, short_cut = batch.rows, batch.estimator.get(LeftOut)
-    fractions = clusters.sizes / n
-    again = fractions > (_LARGE if short_cut else 0)
+def _summed_influences(
+    batch: Batch, clusters: Clusters, short_cut: LeftOut, bounded: bool
+) -> Floats:
+    n, fractions = batch.rows, clusters.sizes / batch.rows
+
+    def work(part: Batch) -> Floats:
+        return clusters.totals(without_each_row(part, short_cut, bounded)).T
+
+    totals = batch.in_parts(work, PART_SECONDS * n / _SHARED_VALUES).T
+    totals -= fractions * totals.sum(axis=1, keepdims=True)
+    return totals * (1 - 1 / n) / np.maximum(1 - fractions, 1 / n)
+
+
+def _by_influences_or_again(batch: Batch, clusters: Clusters, bounded: bool) -> Floats:
+    n, short_cut = (
+        batch.rows,
+        None if batch.estimator.get(ClusterSums) else batch.estimator.get(LeftOut),
+    )
+    again = clusters.sizes > (_LARGE * n if short_cut else 0)
     changes = np.zeros((batch.pairs.size, clusters.count))
-    if short_cut and fractions[~again].any():
-        totals = clusters.totals(without_each_row(batch, short_cut.quickest, bounded))
-        totals -= fractions * totals.sum(axis=1, keepdims=True)
-        changes[:, ~again] = totals[:, ~again] * (1 - 1 / n) / (1 - fractions[~again])
+    if short_cut and clusters.sizes[~again].any():
+        changes = _summed_influences(batch, clusters, short_cut, bounded)
     if again.any():
         sets = list(map(clusters.rows_of, np.flatnonzero(again).tolist()))
-        left = recomputed_without(batch, sets)[0]
-        whole = fisher_scale(batch.statistic, n, bounded)[:, None]
-        changes[:, again] = fisher_scale(np.nan_to_num(left), n, bounded) - whole
+        left = np.nan_to_num(recomputed_without(batch, sets)[0])
+        changes[:, again] = changes_of(left, batch.statistic, n, bounded)
     return as_replicates(changes, clusters)
 
 
-def changes_on_fisher_scale(left: Floats, batch: Batch, r: Floats) -> Floats:
-    """From the (pairs, replicates) values of the correlations r."""
-    return fisher_scale(left, batch.rows, True) - fisher_scale(r, batch.rows, True)[:, None]
+def changes_of(left: Floats, whole: Floats, n: int, bounded: bool = True) -> Floats:
+    """From the (pairs, replicates) values of a statistic to its changes on Fisher's scale."""
+    return fisher_scale(left, n, bounded) - fisher_scale(whole, n, bounded)[:, None]
+
+
+def _sums_that_serve(batch: Batch, clusters: Clusters) -> ClusterSums | None:
+    sums = batch.estimator.get(ClusterSums)
+    return sums if sums and (sums.exact or clusters.count > 1 / _LARGE) else None
 
 
 def cluster_changes(batch: Batch, clusters: Clusters, bounded: bool) -> Changes:
     """What can be done once for each column is done now."""
-    if sums := batch.estimator.get(ClusterSums):
+    if sums := _sums_that_serve(batch, clusters):
         return sums.changes(batch, clusters)
-    return lambda part: _by_influences_or_again(clusters, bounded, part)
+    return lambda run: _by_influences_or_again(batch.select(run), clusters, bounded)
 
 
 def _inflation(batch: Batch, clusters: Clusters) -> Floats | float:
@@ -85,11 +105,17 @@ def _inflation(batch: Batch, clusters: Clusters) -> Floats | float:
     return inflation * np.maximum(clusters.count / np.maximum(effective_clusters, 1e-12), 1)
 
 
-def replicate_error(changes: Floats, clusters: Clusters, batch: Batch) -> Error:
-    """The jackknife's variance, with fewer degrees of freedom if a few clusters hold most of it."""
-    squares, inflation = changes * changes, _inflation(batch, clusters)
+def replicate_sums(changes: Floats, clusters: Clusters) -> Floats:
+    """(2, pairs): the jackknife's variance, and the sum of the squares of its terms."""
+    squares = changes * changes
     variance = squares @ (clusters.copies * clusters.factors)
     fourth = np.square(squares, out=squares) @ (clusters.copies * clusters.factors**2)
+    return np.array([variance, fourth])
+
+
+def replicate_error(sums: Floats, clusters: Clusters, batch: Batch) -> Error:
+    """From `replicate_sums`, with fewer degrees of freedom if a few clusters hold most of it."""
+    (variance, fourth), inflation = sums, _inflation(batch, clusters)
     dof = CLUSTERS.dof(clusters.sampled * kurtosis_of(variance, fourth), clusters.sampled)
     dof = np.maximum(np.minimum(dof, clusters.dof) / inflation, 1)
     return Error(np.where(np.isnan(dof), np.nan, variance * inflation), dof)
@@ -97,14 +123,10 @@ def replicate_error(changes: Floats, clusters: Clusters, batch: Batch) -> Error:
 
 def error_in_parts(batch: Batch, clusters: Clusters, changes: Changes) -> Error:
     """Few pairs' changes are held at a time, so memory does not grow with clusters × pairs."""
-    by_sums = batch.estimator.get(ClusterSums)
-    values = clusters.copies.size if by_sums else batch.rows
-    seconds = max(PART_SECONDS * values / _VALUES_AT_ONCE, batch.estimator.seconds(batch.rows))
-
-    def work(part: Batch) -> Floats:
-        return np.array(replicate_error(changes(part), clusters, part))
-
-    return Error(*batch.in_parts(work, seconds))
+    at_once = _VALUES_AT_ONCE if _sums_that_serve(batch, clusters) else _SHARED_VALUES
+    seconds = PART_SECONDS * clusters.copies.size / at_once
+    sums = batch.in_runs(lambda run: replicate_sums(changes(run), clusters), seconds)
+    return replicate_error(sums, clusters, batch)
 
 
 def cluster_error(batch: Batch, bounded: bool, most_sets: int = MOST_SETS) -> Error:

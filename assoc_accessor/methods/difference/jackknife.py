@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from assoc_accessor.design.clusters import Clusters
 from assoc_accessor.inference.batch import Batch
 from assoc_accessor.inference.protocols import LeftOut
 from assoc_accessor.inference.resampling.bootstrap import bootstrap_estimates, count_blocks
@@ -12,6 +13,7 @@ from assoc_accessor.inference.variance.cluster_jackknife import (
     cluster_changes,
     clusters_to_leave_out,
     replicate_error,
+    replicate_sums,
 )
 from assoc_accessor.inference.variance.errors import (
     DIFFERENCES,
@@ -62,12 +64,16 @@ def _by_clusters(batch: Batch, halves: Halves) -> Spread:
         in_first = batch.design.in_first_group[:, 0] == 1
         each = [clusters.on_rows(in_first), clusters.on_rows(~in_first)]
     of_first, of_second = (
-        cluster_changes(half, own, halves.bounded)(half)
+        cluster_changes(half, own, halves.bounded)(slice(None))
         for half, own in zip(halves[:2], each, strict=True)
     )
-    first = replicate_error(of_first, each[0], halves.first).variance
-    second = replicate_error(of_second, each[1], halves.second).variance
-    difference, dof = replicate_error(of_first - of_second, clusters, batch)
+
+    def error(changes: Floats, clusters: Clusters, of: Batch) -> Error:
+        return replicate_error(replicate_sums(changes, clusters), clusters, of)
+
+    first = error(of_first, each[0], halves.first).variance
+    second = error(of_second, each[1], halves.second).variance
+    difference, dof = error(of_first - of_second, clusters, batch)
     dof[np.isnan(first + second)] = np.nan
     return _with_jumps(Spread(first, second, difference, dof), halves)
 

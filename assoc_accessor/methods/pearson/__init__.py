@@ -186,7 +186,7 @@ _PEARSON = Method(
             UnitVectors(lambda columns: columns.prepared.unit),
             QuickShuffles(_permuted),
             LeftOut(without_each_row),
-            cluster_sums(lambda columns: columns.prepared.unit),
+            cluster_sums(),
             Merging(_STATE_SIZE, _summarise, _add_offsets, _merge, _finish),
             TimeMajor(_time_major),
             RowRanges(range_correlations),

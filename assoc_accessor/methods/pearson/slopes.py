@@ -53,7 +53,8 @@ def _robust_spread(batch: Batch) -> Floats:
 def _with_limits(batch: Batch) -> Floats:
     r, dof = batch.statistic, positive(rows_left(batch) - 2)
     variance = (1 - r) * (1 + r) / dof
-    if (sums := batch.estimator.get(ClusterSums)) and batch.design.cluster is not None:
+    sums = batch.estimator.get(ClusterSums)
+    if sums and sums.slope_changes and batch.design.cluster is not None:
         clusters = clusters_to_leave_out(batch)
         variance, dof = error_in_parts(batch, clusters, sums.slope_changes(batch, clusters))
     elif batch.options.ci == "robust":

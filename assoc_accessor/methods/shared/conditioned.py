@@ -180,7 +180,7 @@ def conditioned(plain: Method) -> Method:
         protocols=[
             QuickShuffles(_permuted),
             SerialScores(lambda columns: columns.prepared.unit),
-            cluster_sums(lambda columns: columns.prepared.unit, _refitted),
+            cluster_sums(basis=_refitted),
         ],
     )
     return replace(plain, estimator=estimator)

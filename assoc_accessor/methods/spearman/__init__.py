@@ -15,7 +15,7 @@ from assoc_accessor.inference.procedures import (
     Menu,
     Needs,
 )
-from assoc_accessor.inference.protocols import LeftOut, SharedNull
+from assoc_accessor.inference.protocols import ClusterSums, LeftOut, SharedNull
 from assoc_accessor.inference.resampling.exact import exact_is_quick
 from assoc_accessor.inference.subsets import by_complete_groups
 from assoc_accessor.inference.tables.counts import product_scores, table_pvalues
@@ -34,9 +34,9 @@ from assoc_accessor.methods.shared.rank_correlation import (
     is_tied,
 )
 from assoc_accessor.methods.shared.robust import robust_on_ties
+from assoc_accessor.methods.spearman.clusters import changes_without_clusters
 from assoc_accessor.methods.spearman.kernels import spearman_pairs
 from assoc_accessor.methods.spearman.left_out import (
-    first_order_changes,
     spearman_influence,
     without_each_row,
 )
@@ -149,7 +149,8 @@ _SPEARMAN = Method(
             UnitVectors(_unit_vectors),
             RankProducts(columns_tied, _classic_suits, test="asymptotic", interval="fisher"),
             SharedNull("spearman"),
-            LeftOut(without_each_row, first_order=first_order_changes),
+            LeftOut(without_each_row),
+            ClusterSums(changes_without_clusters, exact=False),
             RowRanges(range_correlations),
         ],
     ),

@@ -53,12 +53,6 @@ def spearman_influence(x: Codes, y: Codes, ix: Ints, iy: Ints, r: Floats) -> Flo
     return moments / (scale**2, scale**4)
 
 
-def first_order_changes(batch: Batch) -> Floats:
-    x, y, ix, iy = pair_codes(batch)
-    by_row, _, scale = _influences(x, y, ix, iy, np.array(batch.statistic), kept=ix.size)
-    return np.divide(by_row, (1 - batch.rows) * scale[:, None], out=by_row)
-
-
 def _squares_without_each_row(columns: Codes) -> Floats:
     n, (terms, variances) = columns.codes.shape[1], _level_terms(columns)
     own = np.take_along_axis(terms[:, _ON_VARIANCE], columns.codes, axis=1)

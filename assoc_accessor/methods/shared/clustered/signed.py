@@ -1,14 +1,17 @@
 """The test and the interval of a signed measure on clustered rows: both from the jackknife."""
 
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import stdtr
 
 from assoc_accessor.inference.batch import Batch, Columns
 from assoc_accessor.inference.procedures import Interval
 from assoc_accessor.inference.products import cosines
 from assoc_accessor.inference.subsets import on_used_variables
+from assoc_accessor.inference.tails import symmetric_pvalue
 from assoc_accessor.inference.variance.cluster_jackknife import cluster_error
 from assoc_accessor.inference.variance.errors import Error
 from assoc_accessor.inference.variance.fisher import fisher_limits
@@ -18,9 +21,10 @@ from assoc_accessor.kernels.leave_one_out import fisher_jackknife
 from assoc_accessor.kernels.special import ndtri
 from assoc_accessor.kernels.standardise import standardise
 from assoc_accessor.methods.protocols import StandIn
+from assoc_accessor.methods.shared.clustered.skew import NullShape, null_shape
 from assoc_accessor.methods.shared.clustered.sums import cluster_sums
 
-_OF_SCORES = cluster_sums(lambda columns: columns.prepared)
+_OF_SCORES = cluster_sums(lambda columns, used: columns.data[used])
 
 
 class Jackknife(NamedTuple):
@@ -28,6 +32,8 @@ class Jackknife(NamedTuple):
 
     stand_in: Floats  # the correlation of scores that is tested in the statistic's place, or NaN
     design_effect: Floats  # the stand-in's variance, over that if the rows were independent
+    null_variance: Floats  # these two as in `NullShape`
+    null_skewness: Floats
     variance: Floats
     dof: Floats
 
@@ -35,7 +41,7 @@ class Jackknife(NamedTuple):
 def _of_stand_in(batch: Batch, stand_in: StandIn) -> Jackknife:
     def scored(columns: Columns, used: Ints) -> Columns:
         unit = standardise(np.array(stand_in.scores(columns, used), np.float64, order="C"))[0]
-        return Columns(unit, unit, columns.design)
+        return Columns(unit, None, columns.design)
 
     of_scores = on_used_variables(batch, scored)
     x, y, pairs = of_scores.x.data, of_scores.y.data, of_scores.pairs
@@ -47,18 +53,24 @@ def _of_stand_in(batch: Batch, stand_in: StandIn) -> Jackknife:
     if batch.options.ci:
         by_rows = fisher_jackknife(x, y, pairs.ix, pairs.iy, r)[0]
         np.divide(variance, by_rows, out=design_effect, where=by_rows > 1e-20)
-    return Jackknife(r, design_effect, variance, dof)
+    return Jackknife(r, design_effect, *null_shape(of_scores), variance, dof)
+
+
+def _of_statistic(batch: Batch, bounded: bool) -> Jackknife:
+    none, zeros = np.full(batch.pairs.size, np.nan), np.zeros(batch.pairs.size)
+    shape = null_shape(batch) if bounded else NullShape(zeros, zeros)
+    return Jackknife(none, none, *shape, *cluster_error(batch, bounded))
 
 
 def jackknife(batch: Batch, bounded: bool) -> Floats:
-    stand_in, found = batch.estimator.get(StandIn), np.full((4, batch.pairs.size), np.nan)
+    stand_in = batch.estimator.get(StandIn)
     needed = np.zeros(batch.pairs.size, bool) | (stand_in is not None and stand_in.needed(batch))
-    if stand_in and needed.any():
-        found[:, needed] = _of_stand_in(batch.select(needed), stand_in)
+    if not (stand_in and needed.any()):
+        return np.array(_of_statistic(batch, bounded))
+    found = np.empty((len(Jackknife._fields), batch.pairs.size))
+    found[:, needed] = _of_stand_in(batch.select(needed), stand_in)
     if not needed.all():
-        found[-2:, ~needed] = cluster_error(
-            batch.select(~needed) if needed.any() else batch, bounded
-        )
+        found[:, ~needed] = _of_statistic(batch.select(~needed), bounded)
     return found
 
 
@@ -66,8 +78,9 @@ def jackknife_test(batch: Batch, bounded: bool) -> Floats:
     found = Jackknife(*batch.error)
     tested = batch.estimates[batch.estimator.tested_rows]
     tested = np.where(np.isnan(found.stand_in), tested, found.stand_in)
-    error = Error(np.maximum(found.variance, 1e-300), found.dof)
-    return error.pvalue(fisher_scale(tested, batch.rows, bounded), batch.options.alternative)
+    shape = NullShape(found.null_variance, found.null_skewness)
+    t = shape.studentised(fisher_scale(tested, batch.rows, bounded), found.variance)
+    return symmetric_pvalue(t, batch.options.alternative, partial(stdtr, found.dof))
 
 
 def _widened(batch: Batch, plain: Interval) -> Floats:
@@ -85,7 +98,8 @@ def _widened(batch: Batch, plain: Interval) -> Floats:
 
 def jackknife_interval(batch: Batch, bounded: bool, plain: Interval | None) -> Floats:
     found = Jackknife(*batch.error)
-    half_width = Error(found.variance, found.dof).half_width(batch.options.tail)
+    least = NullShape(found.null_variance, found.null_skewness).least_variance
+    half_width = Error(np.maximum(found.variance, least), found.dof).half_width(batch.options.tail)
     if bounded:
         limits = fisher_limits(batch.statistic, half_width)
     else:

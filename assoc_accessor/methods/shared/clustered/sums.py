@@ -5,25 +5,30 @@ rows' own, less the product of the two columns' projections on what those span t
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from assoc_accessor.design.clusters import Clusters
 from assoc_accessor.inference.batch import Batch, Columns
 from assoc_accessor.inference.protocols import ClusterSums
-from assoc_accessor.inference.variance.cluster_jackknife import Changes, changes_on_fisher_scale
+from assoc_accessor.inference.subsets import on_used_variables
+from assoc_accessor.inference.variance.cluster_jackknife import Changes, changes_of
 from assoc_accessor.kernels.arrays import Floats, Ints
-from assoc_accessor.kernels.cluster_sums import cluster_outer_products, cluster_products
+from assoc_accessor.kernels.cluster_sums import (
+    cluster_outer_products,
+    cluster_products,
+    subtract_and_scale,
+)
+
+UnitVectorsOf: TypeAlias = Callable[[Columns, Ints], Floats]  # the variables with these numbers
 
 _NOTHING_LEFT = 1e-12  # of a unit vector's squared length; the rest is rounding
 
 
 class _Side(NamedTuple):
-    """The variables that a batch uses."""
+    """What is known of a block's variables in each replicate."""
 
-    used: Ints
-    unit: Floats  # with the rows cluster by cluster
     projections: Floats  # (directions, variables, replicates)
     scales: Floats  # (variables, replicates): one over the length that is left, or 0
 
@@ -35,62 +40,68 @@ def _whitening(basis: Floats, clusters: Clusters) -> Floats:
     return directions / np.sqrt(np.where(sizes > _NOTHING_LEFT, sizes, np.inf))[:, None]
 
 
-def _side(unit: Floats, used: Ints, basis: Floats, whitening: Floats, clusters: Clusters) -> _Side:
-    unit, each = unit[used].take(clusters.order, axis=1), np.arange(used.size)
-
-    def replicate_products(other: Floats, index: Ints) -> Floats:
-        return clusters.replicate_totals(cluster_products(unit, other, each, index, clusters.edges))
-
-    vectors = np.ascontiguousarray(basis[clusters.order].T)
-    sums = [replicate_products(vectors, np.full(used.size, k)) for k in range(len(vectors))]
-    projections = np.einsum("kvr,rkd->dvr", sums, whitening)
-    left = replicate_products(unit, each) - (projections**2).sum(axis=0)
-    scales = 1 / np.sqrt(np.where(left > _NOTHING_LEFT, left, np.inf))
-    return _Side(used, unit, projections, scales)
-
-
 class Replicates:
-    """Of a gap-free batch, given each block's unit vectors and the (n, k) span that they lack."""
+    """Of a gap-free batch, given its variables' unit vectors and the (n, k) span that they lack."""
 
     def __init__(
-        self, batch: Batch, clusters: Clusters, unit: Callable[[Columns], Floats], basis: Floats
+        self, batch: Batch, clusters: Clusters, unit: UnitVectorsOf, basis: Floats
     ) -> None:
-        given = basis, _whitening(basis, clusters), clusters
-        ix, iy, self._clusters = batch.pairs.ix, batch.pairs.iy, clusters
-        if batch.x.prepared is batch.y.prepared and batch.x.data is batch.y.data:
-            self._x = self._y = _side(unit(batch.x), np.union1d(ix, iy), *given)
-        else:
-            self._x = _side(unit(batch.x), np.unique(ix), *given)
-            self._y = _side(unit(batch.y), np.unique(iy), *given)
+        self._clusters, whitening = clusters, _whitening(basis, clusters)
+        rows = clusters.layers.rows
+        vectors = np.ascontiguousarray(basis[rows].T)
 
-    def _products(self, part: Batch) -> tuple[Floats, Floats, Floats]:
-        """(pairs, replicates) sums of products, and the scales of x and of y."""
-        x, y, clusters = self._x, self._y, self._clusters
-        ix, iy = x.used.searchsorted(part.pairs.ix), y.used.searchsorted(part.pairs.iy)
-        sums = clusters.replicate_totals(cluster_products(x.unit, y.unit, ix, iy, clusters.edges))
-        for of_x, of_y in zip(x.projections, y.projections, strict=True):
-            sums -= of_x[ix] * of_y[iy]
-        return sums, x.scales[ix], y.scales[iy]
+        def in_layers(columns: Columns, used: Ints) -> Columns:
+            own = unit(columns, used).take(rows, axis=1)
+            return Columns(own, self._side(own, vectors, whitening))
 
-    def correlation_changes(self, part: Batch) -> Floats:
+        self._batch = on_used_variables(batch, in_layers)
+
+    def _products(self, x: Floats, y: Floats, ix: Ints, iy: Ints) -> Floats:
+        totals = cluster_products(x, y, ix, iy, *self._clusters.layers[1:])
+        return self._clusters.replicate_totals(totals)
+
+    def _side(self, unit: Floats, vectors: Floats, whitening: Floats) -> _Side:
+        each = np.arange(len(unit))
+        sums = [self._products(unit, vectors, each, 0 * each + k) for k in range(len(vectors))]
+        projections = np.einsum("kvr,rkd->dvr", sums, whitening, order="C")
+        left = self._products(unit, unit, each, each) - (projections**2).sum(axis=0)
+        return _Side(projections, 1 / np.sqrt(np.where(left > _NOTHING_LEFT, left, np.inf)))
+
+    def _finished(self, run: slice, x_scales: Floats, y_scales: Floats) -> Floats:
+        """(pairs, replicates): the sums of products that are left, times these scales."""
+        (x, y), ix, iy = (
+            (self._batch.x, self._batch.y),
+            self._batch.pairs.ix[run],
+            self._batch.pairs.iy[run],
+        )
+        sums = self._products(x.data, y.data, ix, iy)
+        of_x, of_y = x.prepared.projections, y.prepared.projections
+        subtract_and_scale(sums, of_x, of_y, x_scales, y_scales, ix, iy)
+        return sums
+
+    def correlations(self, run: slice) -> Floats:
         """Where a column turns constant without a cluster, nothing is left of the association."""
-        sums, x_scales, y_scales = self._products(part)
-        sums *= x_scales
-        sums *= y_scales
-        return changes_on_fisher_scale(sums, part, part.statistic)
+        return self._finished(run, self._batch.x.prepared.scales, self._batch.y.prepared.scales)
 
-    def slope_changes(self, part: Batch) -> Floats:
+    def correlation_changes(self, run: slice) -> Floats:
+        return changes_of(self.correlations(run), self._batch.statistic[run], self._batch.rows)
+
+    def slope_changes(self, run: slice) -> Floats:
         """Of x on y, both as unit vectors."""
-        sums, _, y_scales = self._products(part)
-        return sums * y_scales**2 - part.statistic[:, None]
+        x, y = self._batch.x.prepared.scales, self._batch.y.prepared.scales
+        return self._finished(run, np.ones(x.shape), y * y) - self._batch.statistic[run, None]
 
 
 def mean_only(batch: Batch, clusters: Clusters) -> Floats:
     return np.full((batch.rows, 1), batch.rows**-0.5)
 
 
+def _prepared_unit(columns: Columns, used: Ints) -> Floats:
+    return columns.prepared.unit[used]
+
+
 def cluster_sums(
-    unit: Callable[[Columns], Floats], basis: Callable[[Batch, Clusters], Floats] = mean_only
+    unit: UnitVectorsOf = _prepared_unit, basis: Callable[[Batch, Clusters], Floats] = mean_only
 ) -> ClusterSums:
     def changes(batch: Batch, clusters: Clusters) -> Changes:
         return Replicates(batch, clusters, unit, basis(batch, clusters)).correlation_changes

@@ -16,6 +16,7 @@ from assoc_accessor.inference.variance.cluster_jackknife import (
     as_replicates,
     clusters_to_leave_out,
     replicate_error,
+    replicate_sums,
 )
 from assoc_accessor.inference.variance.left_out import recomputed_without
 from assoc_accessor.kernels.arrays import Floats, Ints
@@ -29,12 +30,17 @@ _MOST_SETS = 32  # that are left out in turn; more would narrow an interval by u
 _MOST_LEVELS = 48  # of a category; rarer ones are pooled, so that a pair's sums stay small
 
 
-def level_features(columns: Columns, variable: int) -> Floats:
-    """The indicators of its levels, scaled as χ² scales them."""
+def level_features(columns: Columns, variable: int, least_cell: float = 0.0) -> Floats:
+    """The indicators of its levels, scaled as χ² scales them.
+
+    Signs show little in a cell of a few rows. So a level counts as no rarer than one that would
+    put `least_cell` rows in its cell with another like it.
+    """
     _, codes, sizes = np.unique(columns.data[variable], return_inverse=True, return_counts=True)
     by_size = np.argsort(-sizes, kind="stable").argsort()
     codes = np.minimum(by_size, _MOST_LEVELS - 1)[codes]
-    return np.diag(1 / np.sqrt(np.bincount(codes)))[codes]
+    sizes = np.maximum(np.bincount(codes), np.sqrt(least_cell * codes.size))
+    return np.diag(1 / np.sqrt(sizes))[codes]
 
 
 def _centred(features: Floats, clusters: Clusters) -> tuple[Floats, Floats]:
@@ -79,6 +85,8 @@ def sign_test(batch: Batch, features: Features) -> Floats:
     if batch.y is batch.x and features.of_y is features.of_x:
         of_y = of_x
 
+    widening = clusters.count / (clusters.count - 1)  # centring takes one cluster's worth
+
     def one_pair(a: int, b: int) -> tuple[float, float, float, float]:
         (x, x_pull), (y, y_pull) = of_x(a), of_y(b)
         sums = cluster_outer_products(x, y, clusters.codes, clusters.count)
@@ -86,7 +94,12 @@ def sign_test(batch: Batch, features: Features) -> Floats:
         scale = 1 / max(float(np.vdot(sums, sums)), 1e-100)
         observed, variance, third = _observed_and_moments(sums * scale**0.5)
         bias = _centring_bias(x_pull, y_pull, clusters.sizes) * scale
-        return observed, bias * (0.5 if features.paired else 1), variance, third
+        return (
+            observed,
+            bias * (0.5 if features.paired else 1),
+            widening * variance,
+            widening**1.5 * third,
+        )
 
     def work(part: Batch) -> Floats:
         return np.array(list(map(one_pair, part.pairs.ix.tolist(), part.pairs.iy.tolist()))).T
@@ -107,9 +120,8 @@ def _jackknife(batch: Batch, clusters: Clusters, features: Features | None) -> F
     left = recomputed_without(batch, list(map(clusters.rows_of, range(clusters.count))))
     changes = np.nan_to_num(_squared(batch, left, features)) - whole[:, None]
     bias = changes @ (1 - clusters.sizes / batch.rows)
-    return np.array(
-        [whole - bias, *replicate_error(as_replicates(changes, clusters), clusters, batch)]
-    )
+    sums = replicate_sums(as_replicates(changes, clusters), clusters)
+    return np.array([whole - bias, *replicate_error(sums, clusters, batch)])
 
 
 def jackknife_interval(batch: Batch, features: Features | None) -> Floats:

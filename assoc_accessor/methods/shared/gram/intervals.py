@@ -39,8 +39,9 @@ def limits_near_independence(
     shifted = np.clip(estimate + (1 - estimate) * shift, 0.0, _LARGEST)
     level = np.maximum(shifted, shift)
     error = np.sqrt(variance / level) / (2 * (1 - level))
-    # An uncertain variance matters to the lower limit only under strong dependence.
-    half_width = -stdtrit(np.maximum([dof / level, dof], 2), tail) * error
+    # Among rows, an uncertain variance matters to the lower limit only under strong dependence.
+    below = dof / level if batch.design.cluster is None else dof
+    half_width = -stdtrit(np.maximum([below, dof], 2), tail) * error
     middle, by_chance = np.arctanh(np.sqrt(shifted)), -ndtri(tail) * np.sqrt(shift)
     least = (
         _LEAST_ERRORS * by_chance * np.minimum(1.5 * by_chance / np.maximum(middle, by_chance), 1)
