@@ -55,7 +55,16 @@ def _on_one_set(reading: Reading[Any]) -> Reading[Any]:
         given = values if job.plan.options.remove else variable.given.take(rows[0], axis=0)
         variables.append(variable._replace(values=values, given=given))
     index = None if reading.index is None else reading.index[sets.x_rows[0]]
-    return Reading(job, tuple(variables), index=index)
+    clusters = reading.clusters
+    clusters = clusters and clusters._replace(codes=clusters.codes[sets.x_rows[0]])
+    return Reading(job, tuple(variables), index=index, clusters=clusters)
+
+
+def _with_clusters(reading: Reading[Any]) -> Reading[Any]:
+    """With what the plot of a scope needs, after the two variables among the labels."""
+    if reading.job.plan.options.scope == "total":
+        return reading
+    return reading._replace(labels=(*reading.labels, (reading.job.design, reading.clusters)))
 
 
 def _answer(readings: Sequence[Reading[Any]], one: Any, of_sets: Any) -> Any:
@@ -63,10 +72,10 @@ def _answer(readings: Sequence[Reading[Any]], one: Any, of_sets: Any) -> Any:
     if first.n_sets:
         return answer(readings, of_sets)
     if first.job.plan.options.adjust == "max":  # its draws need the schedule
-        return answer(readings, one)
+        return answer(list(map(_with_clusters, readings)), one)
     if not first.schedule.takes_all_rows:
         readings = list(map(_on_one_set, readings))
-    return answer(readings, one, LonePair())
+    return answer(list(map(_with_clusters, readings)), one, LonePair())
 
 
 def _lone_pair(reading: Reading[Any]) -> Any:

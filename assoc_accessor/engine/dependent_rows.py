@@ -97,7 +97,8 @@ def _sampled(job: Job, schedule: Schedule) -> tuple[_Columns, _Columns | None, D
     removes = schedule.x.removal is not None or schedule.y.removal is not None
     copies = removes or (job.x.lead > 1 and job.x.flat is None) or job.x.rows is not None
     of_groups, of_x, of_y = _strides(job, copies)
-    x, y = _columns(job.x, of_groups, of_x), job.y and _columns(job.y, of_groups, of_y)
+    x = _columns(job.x, of_groups, of_x)
+    y = None if job.y is None else _columns(job.y, of_groups, of_y)
     design = job.design if of_groups == 1 else job.design.of_variables(slice(None, None, of_groups))
     if removes:
         job = with_removals(Job(job.plan, _as_side(x), y and _as_side(y), design), schedule)

@@ -124,8 +124,11 @@ def read_job(adapter: Adapter, request: Request) -> Reading[Any]:
     if not scheduled:
         if columns.kept_rows is not None and request.design is not PLAIN_ROWS:
             request = request._replace(design=request.design.take(columns.kept_rows))
+        job, clusters = adapter.job(request, columns, ALL_ROWS), request.clusters
+        if columns.kept_rows is not None and clusters is not None:
+            clusters = clusters._replace(codes=clusters.codes[columns.kept_rows])
         index = adapter.first_labels(options, columns.kept_rows)
-        return Reading(adapter.job(request, columns, ALL_ROWS), columns.labels, index=index)
+        return Reading(job, columns.labels, index=index, clusters=clusters)
     index, lags = adapter.index(options), read_lags(adapter.call.lags)
     keys, time_level = (request.groups, request.clusters), adapter.call.keywords.get(AGAINST_TIME)
     sets = adapter.evaluate(schedule_rows, "schedule", options, index, lags, *keys, time_level)
@@ -137,6 +140,7 @@ def read_job(adapter: Adapter, request: Request) -> Reading[Any]:
         count_sets(options, lags) if is_lazy(sets) else sets.n_sets,
         _lone_series(*columns.counts),
         adapter.first_labels(options),
+        request.clusters,
     )
 
 

@@ -27,6 +27,7 @@ class Reading(NamedTuple, Generic[Labels]):
     series: int | None = None  # 0 if x is one series, and 1 if y is
     # The labels of x's rows, or at least of the first: an Index, a delayed one, or None.
     index: Any = None
+    clusters: Any = None  # the `Groups` of `cluster` on those rows, for a plot
 
 
 class TableLabels(NamedTuple):

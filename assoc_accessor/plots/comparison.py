@@ -14,12 +14,10 @@ from assoc_accessor.plots.estimates import drawn_limits
 from assoc_accessor.plots.labels import (
     interval_name,
     label_places,
-    label_texts,
     pvalue_text,
     value_text,
 )
-from assoc_accessor.plots.samples import draw_sample
-from assoc_accessor.plots.scatter import required_sample
+from assoc_accessor.plots.scatter import draw_rows, required_sample
 from assoc_accessor.results.matrix_display import pvalue_field
 from assoc_accessor.results.pair import Pair
 
@@ -73,9 +71,9 @@ def _draw_bars(ax: Axes, table: pd.DataFrame, pairs: list[Pair]) -> None:
 
 def draw_comparison(table: pd.DataFrame, pairs: list[Pair], ax: Any) -> Array:
     shown = next((pair for pair in pairs if pair._sample is not None), pairs[0])
-    sample = required_sample(shown)
+    required_sample(shown)  # before a figure is made
     axes = panels(ax, 2, (10.5, 4.2))
-    draw_sample(axes[0], sample.x, sample.y, label_texts(shown._labels), sample.levels)
+    draw_rows(axes[0], shown)
     axes[0].set_title(f"n = {shown.n:,}", loc="right", fontsize=9)
     _draw_bars(axes[1], table, pairs)
     return axes

@@ -16,25 +16,25 @@ from assoc_accessor.plots.labels import (
     label_texts,
 )
 
-_MOST_VECTOR_POINTS = 5_000
+MOST_VECTOR_POINTS = 5_000
 _JITTER = 0.28  # of the step between two levels, either way
 _MOST_STEPS = 12  # values of a rating, as on a scale from 0 to 10
 _MOST_BOXES, _MOST_CELLS = 40, 900
 _FEWEST_BOXED = 5  # rows, for quartiles to mean anything
 
 
-class _Side(NamedTuple):
+class Side(NamedTuple):
     values: Array  # for a column with levels, their places 0, 1, …
     names: list[str] | None
 
 
-def _side(values: Array, levels: Sequence[Any] | None) -> _Side:
+def _side(values: Array, levels: Sequence[Any] | None) -> Side:
     """Numbers count as levels if they are few and repeat. Steps that no row takes keep a place."""
     if levels is not None:
-        return _Side(values, label_texts(levels))
+        return Side(values, label_texts(levels))
     distinct = np.unique(values)
     if values.dtype.kind == "M" or not 1 < distinct.size <= min(_MOST_STEPS, values.size / 2):
-        return _Side(values, None)
+        return Side(values, None)
     distinct = distinct.astype(np.float64)
     whole = np.isfinite(distinct).all() and (distinct == distinct.round()).all()
     if whole and distinct.size > 2 and np.ptp(distinct) < _MOST_STEPS and distinct[-1] < 2**53:
@@ -43,7 +43,7 @@ def _side(values: Array, levels: Sequence[Any] | None) -> _Side:
         names = [f"{value:.{digits}g}".replace("-", "−") for value in distinct]
         if len(set(names)) == len(names) and not (whole and "e" in "".join(names)):
             break
-    return _Side(distinct.searchsorted(values), names)
+    return Side(distinct.searchsorted(values), names)
 
 
 def _draw_counts(ax: Axes, x: Array, y: Array, shape: tuple[int, int]) -> None:
@@ -82,7 +82,7 @@ def _draw_boxes(ax: Axes, places: Array, values: Array, upright: bool) -> None:
     ax.add_collection(LineCollection(turned, colors=[ink], linewidths=[0.9, 2.0], zorder=3))
 
 
-def _draw_points(ax: Axes, x: _Side, y: _Side) -> None:
+def _draw_points(ax: Axes, x: Side, y: Side) -> None:
     n = x.values.size
     jitter = np.random.default_rng(0).uniform(-_JITTER, _JITTER, (2, n))
     ax.scatter(
@@ -91,7 +91,7 @@ def _draw_points(ax: Axes, x: _Side, y: _Side) -> None:
         alpha=np.clip(15 / np.sqrt(n), 0.1, 0.8) * (0.7 if x.names or y.names else 1),
         color=BLUE,
         linewidths=0,
-        rasterized=n > _MOST_VECTOR_POINTS,
+        rasterized=n > MOST_VECTOR_POINTS,
     )
     for groups, other in ((x, y), (y, x)):
         few = 0 < len(groups.names or ()) <= _MOST_BOXES
@@ -109,6 +109,10 @@ def draw_sample(
         _draw_counts(ax, across.values, up.values, (len(up.names), len(across.names)))
     else:
         _draw_points(ax, across, up)
+    label_axes(ax, sides, names)
+
+
+def label_axes(ax: Axes, sides: Sequence[Side], names: list[str]) -> None:
     for axis, side, name, length in zip(
         (ax.xaxis, ax.yaxis), sides, names, extent(ax), strict=True
     ):

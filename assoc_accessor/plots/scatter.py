@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from assoc_accessor.plots.canvas import Axes, panel, panels
+from assoc_accessor.plots.clusters import draw_clusters
 from assoc_accessor.plots.colours import BLUE, GREY
 from assoc_accessor.plots.estimates import draw_points, drawn_limits
 from assoc_accessor.plots.labels import (
@@ -36,16 +37,37 @@ def required_sample(pair: Pair) -> Sample:
     )
 
 
+def _axis_names(pair: Pair) -> list[str]:
+    names = label_texts(pair._labels)
+    are_means = pair.attrs.get("scope") == "between"
+    each = zip(names, required_sample(pair).levels, strict=True)
+    return [f"mean of {name}" if are_means and not levels else name for name, levels in each]
+
+
+def draw_rows(ax: Axes, pair: Pair) -> None:
+    """What the measure related: the rows, the rows in their clusters, or the clusters' means."""
+    sample, names = required_sample(pair), _axis_names(pair)
+    if sample.clusters is None:
+        draw_sample(ax, sample.x, sample.y, names, sample.levels)
+    else:
+        draw_clusters(ax, sample, names)
+
+
 def _summary(pair: Pair) -> list[str]:
     """The estimate with its interval, then the test."""
-    attrs = pair.attrs
-    name = part_name(pair.measure) if "measure" in pair else measure_name(attrs)
+    attrs, scope = pair.attrs, pair.attrs.get("scope", "total")
+    plain = attrs | {"scope": "total"}  # the second line has room for the scope
+    name = part_name(pair.measure) if "measure" in pair else measure_name(plain)
     estimate = f"{name} = {value_text(pair.statistic, attrs)}"
     if "ci_low" in pair and not np.isnan(pair.ci_low):
         low, high = value_text(pair.ci_low, attrs), value_text(pair.ci_high, attrs)
         estimate += f", {interval_name(attrs)} {low} to {high}"
     test = f"{pvalue_text(pair.pvalue)}, " if "pvalue" in pair else ""
-    return [estimate, f"{test}n = {pair.n:,}"]
+    rows = f"n = {pair.n:,}"
+    if "n_clusters" in pair:
+        lead = {"total": f"{rows} in", "within": f"{rows}, within", "between": "between"}[scope]
+        rows = f"{lead} {pair.n_clusters:,} clusters"
+    return [estimate, test + rows]
 
 
 def _draw_difference(pair: Pair, ax: Any) -> Axes:
@@ -64,11 +86,11 @@ def _draw_difference(pair: Pair, ax: Any) -> Axes:
 def draw_pair(pair: Pair, ax: Any) -> Any:
     if "difference" in pair.attrs:
         return _draw_difference(pair, ax)
-    sample, names = required_sample(pair), label_texts(pair._labels)
+    sample, names = required_sample(pair), _axis_names(pair)
     style = {"fontsize": 10, **LITERAL}
     if sample.scores is None:
         ax = panel(ax, (5.4, 4.4))
-        draw_sample(ax, sample.x, sample.y, names, sample.levels)
+        draw_rows(ax, pair)
         ax.set_title("\n".join(_summary(pair)), **style)
         return ax
     axes = panels(ax, 2, (10, 4.4))

@@ -11,7 +11,14 @@ from assoc_accessor.engine.plan import Fields
 from assoc_accessor.engine.tasks import is_lazy
 from assoc_accessor.inference.choices import listing
 from assoc_accessor.inputs.reading import GridLabels
-from assoc_accessor.results.description import CODED, code_names, describe, in_order, notes_attr
+from assoc_accessor.results.description import (
+    CODED,
+    code_names,
+    describe,
+    in_order,
+    notes_attr,
+    scope_words,
+)
 from assoc_accessor.results.outcome import Outcome
 
 if TYPE_CHECKING:
@@ -37,7 +44,8 @@ _LONG_NAMES = {
 
 
 def _field_attrs(name: str, attrs: Mapping[str, Any]) -> dict[str, Any]:
-    long_name = attrs["method"] if name == "statistic" else _LONG_NAMES.get(name, name)
+    measure = attrs["method"] + scope_words(attrs)
+    long_name = measure if name == "statistic" else _LONG_NAMES.get(name, name)
     if name not in CODED:
         return {"long_name": long_name}
     names = code_names(name, attrs)

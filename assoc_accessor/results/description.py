@@ -84,7 +84,8 @@ def _description(plan: Plan) -> dict[str, Any]:
     if options.clustered:
         attrs |= {"scope": options.scope, "stratified": int(options.stratified)}
     if options.conditioned:
-        attrs |= {"weighted": int(options.weighted), "covariates": options.n_covariates}
+        named = options.n_covariates - (options.scope == "within")  # the cluster is one
+        attrs |= {"weighted": int(options.weighted), "covariates": named}
     if own := [test for test in method.tests.values() if test.name not in TEST_NAMES]:
         attrs["own_tests"] = " ".join(f"{test.code}:{test.name}" for test in own)
     return attrs
@@ -122,8 +123,23 @@ def readable(field: str, values: Array, attrs: Mapping[str, Any]) -> Any:
     return np.array([None, *map(names.get, range(1, max(names) + 1))], object)[values]
 
 
+def scope_words(attrs: Mapping[str, Any]) -> str:
+    """To follow the name of a measure."""
+    scope = attrs.get("scope", "total")
+    return "" if scope == "total" else f" {scope} clusters"
+
+
 def headline(attrs: dict[str, Any]) -> str:
     name, symbol = attrs["method"], attrs["symbol"]
     if "difference" in attrs:
-        return f"{name} ({symbol}, {attrs['difference']})"
-    return name if symbol.lower() == name.lower() else f"{name} ({symbol})"
+        name += f" ({symbol}, {attrs['difference']})"
+    elif symbol.lower() != name.lower():
+        name += f" ({symbol})"
+    return name + scope_words(attrs)
+
+
+def value_range(values: Array, form: str = ",") -> str:
+    """Such as "12 to 30", or one number if all print alike; empty if all are NaN."""
+    known = values[values == values]
+    ends = (f"{end:{form}}" for end in (known.min(), known.max())) if known.size else ()
+    return " to ".join(dict.fromkeys(ends))

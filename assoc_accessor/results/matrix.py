@@ -74,6 +74,8 @@ class Matrix(Record):
         The test that gave each p-value.
     pvalue_adjusted, n_effective : DataFrame
         With ``adjust``; with ``autocorrelation`` or ``weights``.
+    n_clusters, dof : DataFrame
+        With ``cluster`` or ``strata``: the clusters used, and the degrees of freedom.
     lambda_yx, lambda_xy, asymmetry, pvalue_yx, pvalue_xy : DataFrame
         For Λ.
     rho1, rho2 : DataFrame

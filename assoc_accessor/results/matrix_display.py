@@ -10,7 +10,7 @@ import pandas as pd
 from assoc_accessor.engine.plan import Fields
 from assoc_accessor.kernels.arrays import Mask
 from assoc_accessor.methods.kinds import PART_NAMES, UNSIGNED_PARTS
-from assoc_accessor.results.description import headline
+from assoc_accessor.results.description import headline, value_range
 
 _MOST_SHOWN = 12
 _MOST_SKIPPED = 8
@@ -80,6 +80,12 @@ class Preview(NamedTuple):
             return np.zeros(self._corner("n").shape, bool)
         return np.isin(self._corner("measure"), _UNSIGNED_CODES)
 
+    def _clusters(self) -> str:
+        """Of the pairs that are shown."""
+        dof = value_range(self._corner("dof"), ",.1f") if "dof" in self.fields else ""
+        count = value_range(self._corner("n_clusters"))
+        return f"Clusters: {count}" + (f"; degrees of freedom: {dof}" if dof else "")
+
     def footer(self) -> list[str]:
         lines = []
         if self.lazy:
@@ -92,6 +98,8 @@ class Preview(NamedTuple):
                 lines.append(f"At most {_MOST_SHOWN} rows and columns are shown.")
             if field := pvalue_field(self.fields):
                 lines.append(f"{field}: * ≤ .05, ** ≤ .01, *** ≤ .001")
+            if "n_clusters" in self.fields:
+                lines.append(self._clusters())
             if self.unsigned().any():
                 lines.append("V and η have no sign; .measure says which pairs they are.")
         lines.append(f"Fields: {', '.join(self.fields)}")

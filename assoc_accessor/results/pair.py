@@ -9,15 +9,26 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from assoc_accessor.design.clusters import CLUSTER
+from assoc_accessor.design.rows import Design
 from assoc_accessor.engine.plan import COVARIANCE, Fields, Plan
 from assoc_accessor.engine.tasks import task
 from assoc_accessor.inference.choices import quoted
 from assoc_accessor.inputs.adapters.pandas.variables import Variable
 from assoc_accessor.inputs.reading import TableLabels
+from assoc_accessor.inputs.schedules.groups import Groups
 from assoc_accessor.inputs.values.nominal import as_nominal, joined_codings, may_be_nominal
-from assoc_accessor.kernels.arrays import Array, Floats
+from assoc_accessor.kernels.arrays import Array, Floats, Ints, Mask
 from assoc_accessor.methods.protocols import PlottedScores
-from assoc_accessor.results.description import describe, headline, in_order, notes_attr, readable
+from assoc_accessor.methods.shared.clustered.means import cluster_means
+from assoc_accessor.results.description import (
+    describe,
+    headline,
+    in_order,
+    notes_attr,
+    readable,
+    scope_words,
+)
 from assoc_accessor.results.frames import set_rows, stacked_index
 from assoc_accessor.results.outcome import Outcome
 from assoc_accessor.results.record import Record, draw
@@ -35,6 +46,10 @@ class Sample(NamedTuple):
     scores: tuple[Floats, Floats] | None  # on the complete rows, if the measure has scores
     # For text or a categorical, whose numbers count from 0, the name of each level.
     levels: tuple[list[Any] | None, list[Any] | None] = (None, None)
+    # Within clusters: each row's cluster, or -1 if it was not used; their labels; any weights.
+    clusters: Ints | None = None
+    cluster_names: Any = None
+    weights: Floats | None = None
 
 
 class Pair(Record):
@@ -50,6 +65,8 @@ class Pair(Record):
         The test that gave the p-value.
     pvalue_adjusted, n_effective : float
         With ``adjust``; with ``autocorrelation`` or ``weights``.
+    n_clusters, dof : int, float
+        With ``cluster`` or ``strata``: the clusters used, and the degrees of freedom.
     lambda_yx, lambda_xy, asymmetry, pvalue_yx, pvalue_xy : float
         For Λ.
     rho1, rho2, covariance
@@ -99,7 +116,8 @@ class Pair(Record):
         """Draw the rows with the result; for Lancaster, the scores beside their squares.
 
         Two columns of ratings or categories are drawn as their counts, and one of them against a
-        measurement as strips with boxes. Two measurements make a scatter.
+        measurement as strips with boxes. Two measurements make a scatter. Within clusters,
+        each has its colour and a line of the common slope; between them, their means are drawn.
 
         Parameters
         ----------
@@ -123,7 +141,9 @@ class Pair(Record):
         return rows + [("note", note) for note in self.notes]
 
     def _title(self) -> str:
-        return f"Pair: {headline(self.attrs)} of {' and '.join(map(quoted, self._labels))}"
+        measure = headline(self.attrs | {"scope": "total"})
+        labels = " and ".join(map(quoted, self._labels))
+        return f"Pair: {measure} of {labels}{scope_words(self.attrs)}"
 
     def __repr__(self) -> str:
         width = max(map(len, self._fields))
@@ -157,16 +177,55 @@ def _shown(variable: Variable) -> tuple[Array, list[Any] | None]:
     return np.array(variable.given if is_date else variable.values).ravel(), None
 
 
-def _sample_of(plan: Plan, x: Variable, y: Variable) -> Sample | None:
+def _means(values: Array, design: Design, used: Mask) -> Array:
+    """Of each cluster. Dates stay dates."""
+    is_date = values.dtype.kind == "M"
+    numbers = values.astype(np.int64) if is_date else values
+    means = cluster_means(numbers.astype(np.float64)[None], design, used[None])[0][0]
+    return means.astype(values.dtype) if is_date else means
+
+
+def _of_means(sample: Sample, design: Design, used: Mask) -> Sample:
+    """A column keeps its levels only if no mean lies between two of them."""
+    x, y = (_means(values, design, used) for values in (sample.x, sample.y))
+    x_levels, y_levels = (
+        levels if levels and not (means % 1 > 0).any() else None
+        for means, levels in zip((x, y), sample.levels, strict=True)
+    )
+    return Sample(x, y, None, (x_levels, y_levels))
+
+
+def _in_clusters(sample: Sample, design: Design, used: Mask, groups: Groups) -> Sample:
+    codes = design.cluster[:, CLUSTER].astype(np.int64)
+    places = np.zeros(codes.max() + 1, np.int64)  # among the labels, which strata may share
+    places[codes] = groups.codes
+    return sample._replace(
+        clusters=np.where(used, codes, -1),
+        cluster_names=groups.labels[places],
+        weights=None if design.weights is None else design.weights[:, 0],
+    )
+
+
+def _sample_of(
+    plan: Plan, x: Variable, y: Variable, clusters: tuple[Design, Groups] | None = None
+) -> Sample | None:
     if x.values.ndim > 1 or y.values.ndim > 1:
         return None
-    scores = None
-    if score := plan.method.get(PlottedScores):
-        a, b = (np.asarray(variable.values, np.float64) for variable in (x, y))
-        complete = ~(np.isnan(a) | np.isnan(b))
-        scores = (score.of(a[complete]), score.of(b[complete])) if complete.sum() > 1 else None
     (of_x, x_levels), (of_y, y_levels) = _shown(x), _shown(y)
-    return Sample(of_x, of_y, scores, (x_levels, y_levels))
+    sample, a, b = Sample(of_x, of_y, None, (x_levels, y_levels)), x.values, y.values
+    if clusters and len(a) == len(b):
+        design, groups = clusters
+        used = ~(np.isnan(a) | np.isnan(b)) & design.observed
+        if plan.options.scope == "within":
+            return _in_clusters(sample, design, used, groups)
+        sample = _of_means(sample, design, used)
+        a, b = _means(a, design, used), _means(b, design, used)
+    if score := plan.method.get(PlottedScores):
+        a, b = np.asarray(a, np.float64), np.asarray(b, np.float64)
+        complete = ~(np.isnan(a) | np.isnan(b))
+        if complete.sum() > 1:
+            return sample._replace(scores=(score.of(a[complete]), score.of(b[complete])))
+    return sample
 
 
 def make_pair(
@@ -186,9 +245,9 @@ def make_pair(
     return Pair(scalars, attrs, labels, sample, notes)
 
 
-def as_pair(outcome: Outcome[tuple[Variable, Variable]]) -> Pair:
-    plan, fields, (x, y), notes = outcome
-    sample = None if np.isnan(fields["statistic"][0]) else _sample_of(plan, x, y)
+def as_pair(outcome: Outcome[tuple[Any, ...]]) -> Pair:
+    plan, fields, (x, y, *clusters), notes = outcome
+    sample = None if np.isnan(fields["statistic"][0]) else _sample_of(plan, x, y, *clusters)
     coding = joined_codings(x.coding, y.coding)
     return make_pair(plan, fields, (x.label, y.label), coding, notes, sample)
 

@@ -12,7 +12,7 @@ from assoc_accessor.inference.choices import check_choice
 from assoc_accessor.kernels.arrays import Array, Mask
 from assoc_accessor.methods.kinds import PART_NAMES, UNSIGNED_PARTS
 from assoc_accessor.methods.shared.flags import check_flag
-from assoc_accessor.results.description import headline
+from assoc_accessor.results.description import headline, scope_words, value_range
 from assoc_accessor.results.markup import WRITERS
 from assoc_accessor.results.matrix_display import STAR_LEVELS, joined, pvalue_field, stars_of
 
@@ -93,7 +93,7 @@ def _measure_sentences(fields: Fields, attrs: Mapping[str, Any], shown: Mask) ->
     what = " or ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
     what += f" ({attrs['settings']})" if "settings" in attrs else ""
     difference = f"differences ({attrs['difference']}) in " if "difference" in attrs else ""
-    yield f"Cells show {difference}{what}."
+    yield f"Cells show {difference}{what}{scope_words(attrs)}."
     if symbols := [symbol for name, symbol in UNSIGNED_PARTS.items() if name in parts]:
         yield f"Those marked {' or '.join(symbols)} have no sign."
     if count := attrs.get("covariates"):
@@ -133,6 +133,10 @@ def _note(fields: Fields, attrs: Mapping[str, Any], shown: Mask, ci: bool, direc
     counts = fields["n"][shown] if shown.any() else fields["n"]
     fewest, most = counts.min(), counts.max()
     sentences.append(f"n = {fewest:,}" + (f" to {most:,}, by pair." if most > fewest else "."))
+    if "n_clusters" in fields and shown.any():
+        strata = ", within strata" * bool(attrs.get("stratified"))
+        clusters = value_range(fields["n_clusters"][shown])
+        sentences.append(f"Inference allows for {clusters} clusters{strata}.")
     return " ".join(["Note.", *sentences, *_test_sentences(fields, attrs)])
 
 
