@@ -217,11 +217,14 @@ def _dependent_pair(
         return None
     x_scores = y_scores if y is None else rough_scores(x, order.labels)
     of_x, sides = x_scores > _ROUGH_SHARE * score, (x, x if y is None else y)
+    suspects = np.count_nonzero(of_y) + (0 if y is None else np.count_nonzero(of_x))
+    # Where many columns pass the screen, the two that stand out are not a lucky pick.
+    score = math.sqrt(score**2 - 2 * math.log(max(suspects / 2, 1)))
 
     @cache
     def key_in_sight(group: int) -> bool:
-        suspects = (*sides[0][group, of_x[group]], *sides[1][group, of_y[group]])
-        keys = filter(is_sorted, map(_observed, suspects))
+        columns = (*sides[0][group, of_x[group]], *sides[1][group, of_y[group]])
+        keys = filter(is_sorted, map(_observed, columns))
         return any(np.unique(key).size > key.size / 2 for key in keys)
 
     def alike(side: int, group: int) -> Iterator[int]:
