@@ -4,20 +4,25 @@ from typing import Any
 
 import numpy as np
 from numba import types
-from numba.extending import intrinsic
+from numba.extending import lower_builtin, type_callable
 
 from assoc_accessor.kernels.arrays import Array, Ints
-from assoc_accessor.kernels.compiling import kernel
+from assoc_accessor.kernels.compiling import deferred_kernel
 
 
-def _type_popcount(typing_context: Any, word: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.ctpop(arguments[0])
-
-    return types.int64(types.uint64), generate
+def popcount(word: np.uint64) -> int:
+    """The number of set bits. In machine code it is one instruction."""
+    return int(word).bit_count()
 
 
-popcount: Any = intrinsic(_type_popcount)
+@type_callable(popcount)
+def _type_popcount(context: Any) -> Any:
+    return lambda word: types.int64 if isinstance(word, types.Integer) else None
+
+
+@lower_builtin(popcount, types.Integer)
+def _lower_popcount(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    return builder.ctpop(context.cast(builder, arguments[0], signature.args[0], types.uint64))
 
 
 def count_shared(x: Array, y: Array, ix: Ints, iy: Ints) -> Ints:
@@ -27,7 +32,7 @@ def count_shared(x: Array, y: Array, ix: Ints, iy: Ints) -> Ints:
     return counts
 
 
-@kernel
+@deferred_kernel
 def _fill_shared(x: Array, y: Array, ix: Ints, iy: Ints, counts: Ints) -> None:
     for pair in range(ix.size):
         a, b = ix[pair], iy[pair]

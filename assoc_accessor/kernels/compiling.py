@@ -25,6 +25,7 @@ _FLAGS: dict[str, Any] = {
     "forceinline": False,
     "_nrt": True,
 }
+_REORDERED = {"reassoc", "contract"}
 # Other versions compile the same kernels more slowly. Widen this once the tests pass on them.
 _TAKES_SHORTCUTS = numba.version_info.short == (0, 68)
 
@@ -61,12 +62,11 @@ def _kernel(function: Function, **flags: Any) -> Any:
     return dispatcher
 
 
-def _step(function: Function, **flags: Any) -> Any:
+def _step(function: Function, fastmath: set[str] | bool = False, **flags: Any) -> Any:
     if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
         return _refuse
-    if _TAKES_SHORTCUTS:
-        return _dispatcher(function, pipeline_class=shortcuts.late_flags(**flags))
-    return _dispatcher(function, **flags)
+    options = {"pipeline_class": shortcuts.late_flags(**flags)} if _TAKES_SHORTCUTS else flags
+    return _dispatcher(function, fastmath=fastmath, **options)
 
 
 def kernel(function: Function) -> Function:
@@ -77,9 +77,9 @@ def kernel(function: Function) -> Function:
 def deferred_kernel(function: Function) -> Function:
     """A `kernel` that Python interprets until it has had enough work to be worth compiling.
 
-    Both ways must give the same bits. So it and its steps use no SIMD, no float32, no integers that
-    wrap round and no whole powers, which Numba multiplies out. Its long loops are over `range`, its
-    arguments are arrays and numbers, and no other thread writes to those arrays.
+    Both ways must give the same bits. So it and its steps use no SIMD, no float32, no whole powers,
+    which Numba multiplies out, and of `math` only what both take from the C library. Its long loops
+    are over `range`, its arguments are arrays and numbers, and no other thread writes to them.
     """
     dispatcher = _kernel(function)
     if _TAKES_SHORTCUTS and isinstance(getattr(dispatcher, "_cache", None), KernelCache):
@@ -89,12 +89,17 @@ def deferred_kernel(function: Function) -> Function:
 
 def summing_kernel(function: Function) -> Function:
     """Compile a loop whose sums may be reordered, so that they vectorise. NaN stays honoured."""
-    return cast(Function, _kernel(function, fastmath={"reassoc", "contract"}))
+    return cast(Function, _kernel(function, fastmath=_REORDERED))
 
 
 def step(function: Function) -> Function:
     """Compile a piece that only other kernels call; with no Python wrapper it compiles faster."""
     return cast(Function, _step(function, no_cpython_wrapper=True))
+
+
+def summing_step(function: Function) -> Function:
+    """Compile a `step` whose sums may be reordered."""
+    return cast(Function, _step(function, _REORDERED, no_cpython_wrapper=True))
 
 
 def inner_step(function: Function) -> Function:

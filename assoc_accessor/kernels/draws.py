@@ -5,7 +5,7 @@ from typing import TypeVar
 import numpy as np
 
 from assoc_accessor.kernels.arrays import Array, Rows
-from assoc_accessor.kernels.compiling import kernel, step
+from assoc_accessor.kernels.compiling import deferred_kernel, kernel, step
 
 # The constants of SplitMix64 (Steele, Lea & Flood 2014).
 GAMMA = np.uint64(0x9E3779B97F4A7C15)
@@ -29,7 +29,7 @@ def below(state: np.uint64, bound: int) -> np.int64:
     return np.int64(np.int64(scramble(state) >> np.uint64(11)) * 2.0**-53 * bound)
 
 
-@kernel
+@deferred_kernel
 def fill_shuffled(out: Rows, key: int, first: int, n: int, block: int) -> None:
     """Fill each row of `out` with the start of a random order of blocks of the n rows.
 

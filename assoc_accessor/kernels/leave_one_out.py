@@ -5,13 +5,13 @@ import math
 import numpy as np
 
 from assoc_accessor.kernels.arrays import Floats, Ints
-from assoc_accessor.kernels.compiling import kernel, summing_kernel
+from assoc_accessor.kernels.compiling import kernel, step, summing_step
 
 _NEARLY_ONE = 1 - 1e-15
 _LINEAR = 0.01  # below this, artanh t is t to 4e-5 of itself
 
 
-@kernel
+@step
 def fill_row_influences(a: Floats, b: Floats, r: float, influences: Floats) -> None:
     """n − 1 times what the correlation r of two centred unit vectors loses with each row."""
     n = a.size
@@ -32,7 +32,7 @@ def row_influences(x: Floats, y: Floats, ix: Ints, iy: Ints, r: Floats) -> Float
     return influences
 
 
-@summing_kernel
+@summing_step
 def central_moments(values: Floats) -> tuple[float, float]:
     """The second and the fourth."""
     mean = second = fourth = 0.0

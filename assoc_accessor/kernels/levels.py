@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from assoc_accessor.kernels.arrays import Array, Floats, Ints, Mask, Ranks, Rows
-from assoc_accessor.kernels.compiling import deferred_kernel, kernel
+from assoc_accessor.kernels.compiling import deferred_kernel
 
 # Tags lie in (-2, -1] times this, about 3e-306: still normal floats, so never flushed to zero.
 _TAG_SCALE = 2.0**-1015
@@ -55,7 +55,7 @@ def value_codes(values: Floats) -> Codes:
     return found
 
 
-@kernel
+@deferred_kernel
 def _fill_from_values(
     values: Floats, slots: Rows, shift: np.uint64, codes: Rows, levels: Ints
 ) -> None:

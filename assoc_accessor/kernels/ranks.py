@@ -3,7 +3,7 @@
 import numpy as np
 
 from assoc_accessor.kernels.arrays import Array, Floats, Ints, Mask, Ranks, Rows
-from assoc_accessor.kernels.compiling import kernel
+from assoc_accessor.kernels.compiling import deferred_kernel, kernel
 
 _LARGEST = np.int64(2**63 - 1)
 _INFINITY = np.float64(np.inf).view(np.int64)  # the bits of NaN are larger
@@ -30,7 +30,7 @@ def rank_columns(values: Array) -> Ranks:
     return ranks
 
 
-@kernel
+@deferred_kernel
 def _pack(bits: Ints, row_mask: int) -> None:
     """Turn floats into keys that sort as they do, with the row in place of their lowest bits."""
     for column in range(bits.shape[0]):
@@ -41,7 +41,7 @@ def _pack(bits: Ints, row_mask: int) -> None:
             bits[column, row] = (key & ~row_mask) | row
 
 
-@kernel
+@deferred_kernel
 def _read_ranks(values: Floats, keys: Ints, row_mask: int, out: Ranks) -> int:
     """Write ranks from sorted keys, and return how many columns are done.
 
@@ -97,7 +97,7 @@ def _insert_in_order(values: Floats, keys: Ints, row_mask: int) -> Mask:
     return gave_up
 
 
-@kernel
+@deferred_kernel
 def rerank(ranks: Ranks, span: int) -> Ranks:
     """Rank afresh each row of gap-free ranks drawn from a column of `span` rows."""
     out = np.empty(ranks.shape, np.int32)
@@ -117,7 +117,7 @@ def rerank(ranks: Ranks, span: int) -> Ranks:
     return out
 
 
-@kernel
+@deferred_kernel
 def sort_order(ranks: Ranks, visit: Rows) -> Rows:
     """The rows of each gap-free column by increasing rank; tied rows keep the order of `visit`."""
     count, n = ranks.shape
@@ -135,7 +135,7 @@ def sort_order(ranks: Ranks, visit: Rows) -> Rows:
     return order
 
 
-@kernel
+@deferred_kernel
 def tie_summary(ranks: Ranks) -> Floats:
     """Per gap-free column: its levels, its largest tie, and Σt² and Σt³ over tie sizes t."""
     count, n = ranks.shape

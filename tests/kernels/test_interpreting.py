@@ -1,6 +1,8 @@
 """Python stands in for a kernel only on small work, and gives the machine code's very bits."""
 
+import inspect
 import math
+import re
 import sys
 import warnings
 
@@ -12,9 +14,9 @@ from numba.extending import is_jitted
 
 import assoc_accessor as aa
 from assoc_accessor.inference.resampling.shared_nulls import NULLS
-from assoc_accessor.kernels import compiling, interpreting
+from assoc_accessor.kernels import compiling
 from assoc_accessor.kernels.compiling import deferred_kernel, step
-from assoc_accessor.kernels.interpreting import Interpreter, always_compiling
+from assoc_accessor.kernels.interpreting import Interpreter, always_compiling, with_its_steps
 
 pytestmark = pytest.mark.skipif(not compiling._TAKES_SHORTCUTS, reason="an untested Numba")
 
@@ -46,11 +48,11 @@ def _total(kernel, values, repeats=1):
 def test_small_calls_compile_nothing_until_they_add_up(add_roots):
     assert _total(add_roots, [4.0, 9.0]) == 5
     assert not add_roots.signatures
-    assert {_total(add_roots, [4.0, 9.0]) for _ in range(50)} == {5}
+    assert {_total(add_roots, [4.0, 9.0]) for _ in range(200)} == {5}
     assert add_roots.signatures
 
 
-@pytest.mark.parametrize(("size", "repeats"), [(1_000, 1_000), (1_000_000, 1)])
+@pytest.mark.parametrize(("size", "repeats"), [(100, 10_000), (1_000_000, 1)])
 def test_long_work_is_compiled_and_counted_once(add_roots, size, repeats):
     assert _total(add_roots, np.ones(size), repeats) == 1_000_000
     assert add_roots.signatures
@@ -71,6 +73,27 @@ def test_code_on_disk_is_preferred(add_roots):
     assert in_a_later_process.stats.cache_hits
 
 
+def _deferred_kernels():
+    modules = [one for name, one in sys.modules.items() if name.startswith("assoc_accessor")]
+    return [
+        (module, name, one)
+        for module in modules
+        for name, one in vars(module).items()
+        if is_jitted(one) and isinstance(one._compile_for_args, Interpreter)
+    ]
+
+
+def test_deferred_kernels_use_nothing_that_numba_rounds_its_own_way():
+    """Such a difference shows only on some values. `math.gamma` is one."""
+    exact = {"pi", "inf", "isnan", "isinf", "copysign", "sqrt"}
+    from_c = {"exp", "log", "log1p", "erfc", "sin", "cos", "asin"}
+    for part in set().union(*(with_its_steps(kernel) for *_, kernel in _deferred_kernels())):
+        source = inspect.getsource(part.py_func)
+        assert set(re.findall(r"math\.(\w+)", source)) <= exact | from_c, part
+        assert not re.search(r"\*\* ?\d|float32", source), part
+        assert not part.targetoptions["fastmath"], part
+
+
 def _bytes(outcome):
     if isinstance(outcome, tuple | list):
         return [_bytes(part) for part in outcome]
@@ -89,6 +112,7 @@ class _BothWays:
         with always_compiling():
             compiled = self.kernel(*arguments)
         interpreter = Interpreter(self.kernel)
+        interpreter._turns_left = 300_000
         interpreted = interpreter._run(*copies)
         assert _bytes([interpreted, copies]) == _bytes([compiled, arguments]), self.kernel
         self.compared += interpreter._turns_left > 0
@@ -106,17 +130,14 @@ def _awkward_tables(rng, rows):
 
 @pytest.mark.parametrize("sizes", [[60], pytest.param([12, 25, 150, 400], marks=pytest.mark.slow)])
 def test_every_deferred_kernel_gives_the_same_bits_both_ways(sizes, monkeypatch):
-    monkeypatch.setattr(interpreting, "_TURNS", 300_000)
     monkeypatch.setattr(NULLS, "get", lambda key, build: build())
     stand_ins = {}
-    for module in [one for name, one in sys.modules.items() if name.startswith("assoc_accessor")]:
-        for name, kernel in vars(module).items():
-            if is_jitted(kernel) and isinstance(kernel._compile_for_args, Interpreter):
-                monkeypatch.setattr(module, name, stand_ins.setdefault(kernel, _BothWays(kernel)))
+    for module, name, kernel in _deferred_kernels():
+        monkeypatch.setattr(module, name, stand_ins.setdefault(kernel, _BothWays(kernel)))
     rng = np.random.default_rng(0)
     with warnings.catch_warnings(action="ignore", category=aa.AssocWarning):
         for table in (table for rows in sizes for table in _awkward_tables(rng, rows)):
-            for method in ("spearman", "kendall", "lambda", "bicor"):
+            for method in ("spearman", "kendall", "lambda", "xi", "polychoric"):
                 table.assoc.matrix(method, n_jobs=1)
             table.assoc.matrix("spearman", pvalue="table", alternative="less", n_jobs=1)
             table.astype({0: "category"}).assoc.matrix("mixed", n_jobs=1)

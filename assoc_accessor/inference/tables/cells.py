@@ -8,7 +8,7 @@ import numpy as np
 from assoc_accessor.inference.batch import Batch
 from assoc_accessor.kernels.arrays import Array, Floats, Ints, Ranks, Rows
 from assoc_accessor.kernels.bits import popcount
-from assoc_accessor.kernels.compiling import kernel, step
+from assoc_accessor.kernels.compiling import deferred_kernel, kernel, step
 from assoc_accessor.kernels.levels import rank_codes
 
 # A cell counted from bit masks costs n/64 steps, and a table counted row by row about 2n.
@@ -55,7 +55,7 @@ def prepare_levels(ranks: Ranks) -> Levels:
     return Levels(codes, count, masks, first)
 
 
-@kernel
+@deferred_kernel
 def _fill_masks(codes: Rows, first: Ints, masks: Array) -> None:
     for column in range(len(codes)):
         for row in range(codes.shape[1] if first[column] >= 0 else 0):

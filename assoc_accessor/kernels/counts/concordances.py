@@ -3,7 +3,7 @@
 import numpy as np
 
 from assoc_accessor.kernels.arrays import Floats, Ints, Rows
-from assoc_accessor.kernels.compiling import kernel
+from assoc_accessor.kernels.compiling import deferred_kernel
 from assoc_accessor.kernels.counts.points import WEIGHT, Points, X, Y, level_sizes, pair_points
 from assoc_accessor.kernels.levels import Codes
 
@@ -28,7 +28,7 @@ def row_concordances(x: Codes, y: Codes, ix: Ints, iy: Ints) -> Floats:
     return by_row
 
 
-@kernel
+@deferred_kernel
 def _fill_scores(
     points: Rows,
     counts: Ints,

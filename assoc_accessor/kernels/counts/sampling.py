@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from assoc_accessor.kernels.arrays import Array, Floats, Ints
-from assoc_accessor.kernels.compiling import kernel, step
+from assoc_accessor.kernels.compiling import deferred_kernel, kernel, step
 from assoc_accessor.kernels.counts.drawing import draw_table, fill_next_table, log_cell_orders
 from assoc_accessor.kernels.counts.table import statistic
 from assoc_accessor.kernels.draws import GAMMA, scramble
@@ -27,7 +27,7 @@ def _extremeness(value: float, side: int) -> float:
     return abs(value) if side == BOTH else -value if side == LESS else value
 
 
-@kernel
+@deferred_kernel
 def fill_keys(counts: Ints, shapes: Ints, keys: Array) -> None:
     """Stir each table into its seed, so that the errors of different tables are unrelated."""
     for pair in range(keys.size):

@@ -8,7 +8,7 @@ import numpy as np
 
 from assoc_accessor.kernels.arrays import Array, Floats, Ints, Ranks, Rows
 from assoc_accessor.kernels.bits import popcount
-from assoc_accessor.kernels.compiling import kernel, step, summing_kernel
+from assoc_accessor.kernels.compiling import kernel, step, summing_step
 
 _ONE = np.uint64(1)
 # Adds 1 to the last three of four 16-bit counters.
@@ -152,7 +152,7 @@ def _count_in_one_word(x_ranks: Array, y_ranks: Array, joint: Array) -> None:
         joint[place] = popcount(bits >> np.uint64(63 - y_ranks[place]))
 
 
-@summing_kernel
+@summing_step
 def _chi_squares(x_ranks: Array, y_ranks: Array, joint: Array) -> float:
     m = x_ranks.size - 2.0
     total = 0.0

@@ -6,13 +6,13 @@ import numpy as np
 
 from assoc_accessor.kernels.arrays import Array, Floats, Ints, Ranks, Rows
 from assoc_accessor.kernels.bits import popcount
-from assoc_accessor.kernels.compiling import kernel, step
+from assoc_accessor.kernels.compiling import deferred_kernel, kernel, step
 
 # Rows of the work array.
 _SLOT, _BY_X, _PLACE, _TREE = range(4)
 
 
-@kernel
+@deferred_kernel
 def first_places(ranks: Ranks, order: Rows) -> Rows:
     """For each row, the number of rows with a smaller value."""
     first = np.empty(ranks.shape, np.int32)

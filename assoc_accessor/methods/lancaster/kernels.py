@@ -9,7 +9,7 @@ from typing import TypeAlias
 import numpy as np
 
 from assoc_accessor.kernels.arrays import Floats, Ints, Ranks
-from assoc_accessor.kernels.compiling import kernel, summing_kernel
+from assoc_accessor.kernels.compiling import kernel, step, summing_step
 from assoc_accessor.kernels.leave_one_out import central_moments, fill_row_influences
 
 # A block's scores u and their squares, as centred unit rows; (variables, 2, 2) lines, giving the
@@ -52,7 +52,7 @@ def influence_moments(x: Side, y: Side, ix: Ints, iy: Ints, r: Floats, slopes: F
     return out
 
 
-@summing_kernel
+@summing_step
 def _add_through_mean(gradient: Floats, scores: Floats, total: Floats) -> None:
     """More weight on a row moves every score by minus that row's; their scale is immaterial."""
     pull = 0.0
@@ -62,7 +62,7 @@ def _add_through_mean(gradient: Floats, scores: Floats, total: Floats) -> None:
         total[row] -= pull * scores[row]
 
 
-@kernel
+@step
 def _add_through_ranks(
     gradient: Floats, ranks: Ranks, slopes: Floats, levels: Floats, total: Floats
 ) -> None:
@@ -81,7 +81,7 @@ def _add_through_ranks(
         total[row] += levels[np.uint32(ranks[row] >> 1)]
 
 
-@summing_kernel
+@summing_step
 def _covariance(first: Floats, second: Floats) -> tuple[float, float, float]:
     n = first.size
     first_mean = second_mean = s11 = s12 = s22 = 0.0

@@ -7,7 +7,7 @@ import numpy as np
 from assoc_accessor.inference.tables.cells import Cells
 from assoc_accessor.inference.tables.totals import Margin, Tables, margin_of, with_totals
 from assoc_accessor.kernels.arrays import Floats, Ints, Mask, Rows
-from assoc_accessor.kernels.compiling import kernel
+from assoc_accessor.kernels.compiling import deferred_kernel
 from assoc_accessor.kernels.special import ndtri
 from assoc_accessor.methods.polychoric.likelihood import Observed
 from assoc_accessor.methods.polychoric.search import limits, peak
@@ -101,7 +101,7 @@ def shared_levels(x: Floats, y: Floats, ix: Ints, iy: Ints, most: Ints) -> Ints:
     return found
 
 
-@kernel
+@deferred_kernel
 def _count_values(
     x: Floats, y: Floats, ix: Ints, iy: Ints, most: Ints, seen: Floats, found: Ints
 ) -> None:

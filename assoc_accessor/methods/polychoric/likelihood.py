@@ -7,7 +7,7 @@ import numpy as np
 
 from assoc_accessor.inference.tables.totals import Tables
 from assoc_accessor.kernels.arrays import Floats, Ints
-from assoc_accessor.kernels.compiling import kernel, step
+from assoc_accessor.kernels.compiling import deferred_kernel, kernel, step
 from assoc_accessor.kernels.special import ndtr
 from assoc_accessor.methods.polychoric.normal import (
     RULE_SIZE,
@@ -101,7 +101,7 @@ def _add_measured(
             _add_cell(sums, place, counts[cell], log_chance, slopes[cell])
 
 
-@kernel
+@deferred_kernel
 def _add_latent(
     starts: Ints,
     rows: Ints,

@@ -3,13 +3,13 @@
 import numpy as np
 
 from assoc_accessor.kernels.arrays import Floats, Ints, Ranks, Rows
-from assoc_accessor.kernels.compiling import kernel, summing_kernel
+from assoc_accessor.kernels.compiling import deferred_kernel, kernel, summing_step
 
 # Up to here a total of jumps, which is below n², fits in 32 bits.
 MOST_GRID_ROWS = 46_340
 
 
-@kernel
+@deferred_kernel
 def column_heights(ranks: Ranks, order: Rows) -> tuple[Rows, Floats]:
     """How many values are at or below each, and per column four numbers.
 
@@ -43,7 +43,7 @@ def column_heights(ranks: Ranks, order: Rows) -> tuple[Rows, Floats]:
     return heights, summary
 
 
-@kernel
+@deferred_kernel
 def listed_jumps(order: Rows, heights: Rows, ix: Ints, iy: Ints) -> Ints:
     """The total of jumps for each listed pair."""
     totals = np.empty(ix.size, np.int64)
@@ -93,7 +93,7 @@ def permuted_jumps(order: Rows, heights: Rows, ix: Ints, iy: Ints, shuffles: Row
     return totals
 
 
-@summing_kernel
+@summing_step
 def _long_run_variance(terms: Floats) -> float:
     n, mean, alone, beside, apart = terms.size, 0.0, 0.0, 0.0, 0.0
     for place in range(n):
@@ -147,7 +147,7 @@ def jump_variances(order: Rows, heights: Rows, own_effects: Floats, ix: Ints, iy
     return variances
 
 
-@kernel
+@deferred_kernel
 def divisor_effects(heights: Rows) -> Floats:
     """(variables, n + 1): the mean total of jumps, then what a row of each height adds to it."""
     count, n = heights.shape

@@ -19,19 +19,10 @@ _FEWEST_HITS = 8  # with fewer, the tail comes from the draws' first three momen
 _NEGLIGIBLE = 1e-3  # of the p-value
 
 
-@step
 def _offsets(heights: Rows) -> Ints:
     """The heights that differ from the commonest, less that one, in order; 0 is the stand-in."""
-    sizes = np.zeros(heights.size + 1, np.int64)
-    for height in heights:
-        sizes[height] += 1
-    commonest = sizes.argmax()
-    offsets, filled = np.zeros(heights.size - sizes[commonest] + 1, np.int64), 1
-    for height in range(sizes.size):
-        for _ in range(sizes[height] if height != commonest else 0):
-            offsets[filled] = height - commonest
-            filled += 1
-    return offsets
+    commonest = np.bincount(heights).argmax()
+    return np.append(0, np.sort(heights[heights != commonest]) - commonest)
 
 
 @step
@@ -43,11 +34,10 @@ def _shuffle(items: Ints, state: np.uint64) -> np.uint64:
     return state
 
 
-@step
-def _draw_savings(offsets: Ints, key: int) -> Floats:
-    """(others, draws): the saving when 0, 1, 2 and more neighbours in a random circle touch."""
+@kernel
+def _draw_savings(offsets: Ints, key: int, links: Ints, savings: Floats) -> None:
+    """Fill (others, draws): the saving when 0, 1 and more neighbours in a random circle touch."""
     count, state = offsets.size, scramble(np.uint64(key))
-    savings, links = np.zeros((count, _DRAWS)), np.arange(count)
     for draw in range(_DRAWS):
         state = _shuffle(links, _shuffle(offsets, state))
         for touching in range(1, count):
@@ -55,23 +45,16 @@ def _draw_savings(offsets: Ints, key: int) -> Floats:
             a, b = offsets[link], offsets[link + 1 if link + 1 < count else 0]
             saved = abs(a) + abs(b) - (abs(a - b) if a and b else 0)
             savings[touching, draw] = savings[touching - 1, draw] + saved
-    return savings
 
 
-@step
 def _summaries(savings: Floats) -> Floats:
     """(others, 5): the least and the most of each row, and its mean, spread and skewness."""
-    found = np.empty((len(savings), 5))
-    for touching in range(len(savings)):
-        row, least, most, mean, second, third = savings[touching], np.inf, 0.0, 0.0, 0.0, 0.0
-        for saved in row:
-            least, most, mean = min(least, saved), max(most, saved), mean + saved / _DRAWS
-        for saved in row:
-            second, third = second + (saved - mean) ** 2, third + (saved - mean) ** 3
-        spread = math.sqrt(second / _DRAWS) + 1e-9
-        found[touching, 0], found[touching, 1], found[touching, 2] = least, most, mean
-        found[touching, 3], found[touching, 4] = spread, third / _DRAWS / spread**3
-    return found
+    mean = savings.mean(axis=1)
+    centred = savings - mean[:, None]
+    squares = centred * centred
+    spread = np.sqrt(squares.mean(axis=1)) + 1e-9
+    skewness = np.vecdot(squares, centred) / _DRAWS / spread**3
+    return np.column_stack([savings.min(axis=1), savings.max(axis=1), mean, spread, skewness])
 
 
 @step
@@ -90,27 +73,36 @@ def _share_reaching(row: Floats, summary: Floats, needed: float) -> float:
 
 
 @kernel
+def _add_tails(
+    chances: Floats, savings: Floats, summaries: Floats, needed: Floats, pvalues: Floats
+) -> None:
+    for pair in range(needed.size):
+        for touching in range(chances.size - 1, -1, -1):
+            if chances[touching] > _NEGLIGIBLE / chances.size * pvalues[pair]:
+                share = _share_reaching(savings[touching], summaries[touching], needed[pair])
+                pvalues[pair] += chances[touching] * share
+
+
+def _touching_chances(others: int, dominant: int, log_factorial: Floats) -> Floats:
+    """The chance that 0, 1, 2 and more of the other rows follow one of their kind."""
+    runs, chances = np.arange(1, min(others, dominant) + 1), np.zeros(others)
+    touching, n = others - runs, others + dominant - 1
+    whole = log_factorial[n] - log_factorial[others - 1] - log_factorial[dominant]
+    chosen = log_factorial[others] - log_factorial[runs] - log_factorial[touching]
+    filled = log_factorial[dominant - 1] - log_factorial[runs - 1]
+    chances[touching] = np.exp(chosen + filled - log_factorial[dominant - runs] - whole)
+    return chances
+
+
 def runs_tails(heights: Rows, jumps: Floats, key: int, log_factorial: Floats) -> Floats:
     """The chance that a random order of one column has a total of at most each of `jumps`."""
     offsets = _offsets(heights)
     others, dominant = offsets.size, heights.size + 1 - offsets.size
-    most_jumps, chances = 0.0, np.zeros(others)
-    whole = log_factorial[heights.size] - log_factorial[others - 1] - log_factorial[dominant]
-    for touching in range(others):
-        most_jumps += 2 * abs(offsets[touching])
-        runs = others - touching
-        if runs <= dominant:
-            chosen = log_factorial[others] - log_factorial[runs] - log_factorial[touching]
-            filled = log_factorial[dominant - 1] - log_factorial[runs - 1]
-            chances[touching] = math.exp(chosen + filled - log_factorial[dominant - runs] - whole)
-    savings = _draw_savings(offsets, key)
-    summaries, pvalues = _summaries(savings), np.zeros(jumps.size)
-    for pair in range(jumps.size):
-        needed = most_jumps - jumps[pair] - 1e-6 * (1 + 1e-6 * most_jumps)
-        for touching in range(others - 1, -1, -1):
-            if chances[touching] > _NEGLIGIBLE / others * pvalues[pair]:
-                share = _share_reaching(savings[touching], summaries[touching], needed)
-                pvalues[pair] += chances[touching] * share
-        # The observed order is one of those counted, and no rarer than any other.
-        pvalues[pair] = max(pvalues[pair], math.exp(log_factorial[dominant] - log_factorial[-1]))
-    return pvalues
+    most_jumps = 2.0 * np.abs(offsets).sum()
+    needed = most_jumps - jumps - 1e-6 * (1 + 1e-6 * most_jumps)
+    savings, pvalues = np.zeros((others, _DRAWS)), np.zeros(jumps.size)
+    _draw_savings(offsets, key, np.arange(others), savings)
+    chances = _touching_chances(others, dominant, log_factorial)
+    _add_tails(chances, savings, _summaries(savings), needed, pvalues)
+    # The observed order is one of those counted, and no rarer than any other.
+    return np.maximum(pvalues, math.exp(log_factorial[dominant] - log_factorial[-1]))

@@ -87,7 +87,7 @@ def fill_quick_tables(
                 left, cell = table[last + column], table[line * width + column]
                 for lane in range(LANES):
                     state += GAMMA
-                    marked = int(left[lane])
+                    marked = int(np.int64(left[lane]))  # or `_by_inversion` would compile twice
                     count = _count(
                         marked, wanted[lane], rest[lane], scramble(state), quantiles, log_factorial
                     )

@@ -5,7 +5,6 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import stdtr
 
 from assoc_accessor.inference.batch import Batch, Columns
 from assoc_accessor.inference.procedures import Interval
@@ -18,7 +17,7 @@ from assoc_accessor.inference.variance.fisher import fisher_limits
 from assoc_accessor.inference.variance.left_out import fisher_scale
 from assoc_accessor.kernels.arrays import Floats, Ints, Mask
 from assoc_accessor.kernels.leave_one_out import fisher_jackknife
-from assoc_accessor.kernels.special import ndtri
+from assoc_accessor.kernels.special import ndtri, stdtr
 from assoc_accessor.kernels.standardise import standardise
 from assoc_accessor.methods.protocols import StandIn
 from assoc_accessor.methods.shared.clustered.skew import NullShape, null_shape

@@ -17,7 +17,7 @@ from assoc_accessor.kernels.compiling import kernel, step
 _ONE = np.uint64(1)
 
 
-@kernel
+@step
 def tree_height(n: int) -> int:
     """The levels below each main branch."""
     height = 0
