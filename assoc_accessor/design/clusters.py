@@ -44,7 +44,8 @@ class Clusters:
         """From the (n, 3) values of `Design.cluster`."""
         _, rows, codes = np.unique(values[:, CLUSTER], return_index=True, return_inverse=True)
         _, firsts, strata = np.unique(values[rows, STRATUM], return_index=True, return_inverse=True)
-        return cls(codes, strata, values[rows[firsts], STRATUM_SIZE].astype(np.int64))
+        sampled = values[rows[firsts], STRATUM_SIZE].astype(np.int64)
+        return cls(codes, strata, np.maximum(sampled, np.bincount(strata)))
 
     @property
     def count(self) -> int:

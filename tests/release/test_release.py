@@ -24,6 +24,11 @@ from tests.release.record import (
 
 read = cache(Release.read)
 
+# The fields that a release gave wrongly. Each case is in docs/upgrading.md, with its own test.
+CORRECTED = {
+    ("version_2", "pooled members"): ("pvalue", "ci_low", "ci_high", "test"),
+}
+
 
 def for_each(names_in):
     cases = [
@@ -94,7 +99,12 @@ def test_names():
 
 @for_each(lambda release: release.calls.CALLS)
 def test_result(release, name):
-    assert_keeps(plain(quietly(release.calls.CALLS[name])), read(release, "results")[name])
+    found, recorded = plain(quietly(release.calls.CALLS[name])), read(release, "results")[name]
+    corrected = CORRECTED.get((release.name, name), ())
+    assert_keeps(found, {key: value for key, value in recorded.items() if key not in corrected})
+    for key in corrected:
+        assert found[key].keys() >= recorded[key].keys()
+        assert found[key] != recorded[key]
 
 
 @for_each(lambda release: release.calls.FILES)

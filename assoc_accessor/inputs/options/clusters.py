@@ -77,6 +77,8 @@ def cluster_values(
             f"{listing(strata.labels[sizes == 1])}, which shows nothing of how much they vary. "
             "Merge each such stratum with one that is like it."
         )
+    if not strata and (options.ensemble or options.window):
+        sizes[:] = 0  # other times are no sample from which these rows were picked
     return np.column_stack([codes, stratum, sizes[stratum]]).astype(np.float64)
 
 

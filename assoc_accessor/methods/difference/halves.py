@@ -176,7 +176,7 @@ def _paired_fraction(first: Batch, second: Batch) -> Floats:
         for half in (first, second)
     )
     like = first.having(estimator=replace(first.estimator, protocols=()))
-    design = Design(spacing=first.design.spacing)
+    design = Design(cluster=first.design.cluster, spacing=first.design.spacing)
     sizes, inflated = np.full((2, len(x1)), 1e-300)
     for x, y in ((x1 + x2, y1 - y2), (x1 - x2, y1 + y2)):
         size = np.vecdot(x, x) * np.vecdot(y, y)

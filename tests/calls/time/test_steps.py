@@ -228,10 +228,12 @@ def test_members_are_pooled_and_only_time_shifts(lazy):
     found = x.assoc.corr(y, dim=["time", "member"], lags=[2], autocorrelation="ar1").compute()
     a, b = x.values[2:].T, np.tile(y.values[:-2], (6, 1))
     assert found.statistic.item() == pytest.approx(np.corrcoef(a.ravel(), b.ravel())[0, 1])
-    steps = (1_000 * np.arange(6)[:, None] + np.arange(58)).ravel()
+    # Times are counted, by the persistence of the members or of their mean, whichever is longer.
     phis = [np.corrcoef(v[:, 1:].ravel(), v[:, :-1].ravel())[0, 1] for v in (a, b)]
-    total = sum((1 - j / 58) * np.prod(phis) ** j for j in range(1, 58))
-    assert found.n_effective.item() == pytest.approx(steps.size / (1 + 2 * total))
+    of_members = 1 / (1 + 2 * sum((1 - j / 58) * np.prod(phis) ** j for j in range(1, 58)))
+    product = np.prod([np.corrcoef(v.mean(0)[1:], v.mean(0)[:-1])[0, 1] for v in (a, b)])
+    of_means = (1 - product) / (1 + product)
+    assert found.n_effective.item() == pytest.approx(58 * min(of_members, of_means))
     swapped = y.assoc.corr(x, dim=["member", "time"], autocorrelation="bartlett").compute()
     assert_same(
         swapped, x.assoc.corr(y, dim=["time", "member"], autocorrelation="bartlett").compute()

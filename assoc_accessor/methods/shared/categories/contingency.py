@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from assoc_accessor.inference.batch import Batch, Columns, Estimator
+from assoc_accessor.inference.batch import Batch, Estimator
 from assoc_accessor.inference.protocols import QuickShuffles, SharedNull
 from assoc_accessor.inference.tables.cells import (
     Cells,
@@ -23,8 +23,6 @@ from assoc_accessor.methods.shared.categories.projections import (
 )
 from assoc_accessor.methods.shared.categories.shares import ESTIMATES, TESTED, Share
 from assoc_accessor.methods.shared.clustered.unsigned import level_features
-
-_LEAST_CELL = 8.0  # by simulation, for power on both even and skewed ratings in clusters
 
 # A table with perfect association shows no variance. So the rows' influences are weighed as if
 # this many more rows had fallen at random, in the spirit of Agresti & Coull (1998).
@@ -56,10 +54,6 @@ def margins_of(tables: Tables) -> Margins:
     return Margins(n, x.rank + 1, y.rank + 1, trace_law(x, y, n), totals)
 
 
-def _levels(columns: Columns, variable: int) -> Floats:
-    return level_features(columns, variable, _LEAST_CELL)
-
-
 def table_estimator(
     name: str, describe: Callable[[Cells], Share], shares: Callable[[Tables], Floats], rooted: bool
 ) -> Estimator:
@@ -85,6 +79,6 @@ def table_estimator(
             FromCounts(describe),
             QuickShuffles(permuted),
             SharedNull(name),
-            Features(_levels, _levels, rooted=rooted, square="_share"),
+            Features(level_features, level_features, rooted=rooted, square="_share"),
         ],
     )

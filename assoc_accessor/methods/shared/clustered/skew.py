@@ -40,14 +40,14 @@ class NullShape(NamedTuple):
     def studentised(self, estimate: Floats, variance: Floats) -> Floats:
         """The variance is never lowered, since slopes that vary by cluster also raise it."""
         raised = np.maximum(variance, variance ** (1 - self.weight) * self.variance**self.weight)
-        t = estimate / np.sqrt(np.maximum(raised, self.least_variance + 1e-300))
+        t = estimate / np.sqrt(np.maximum(raised, self.weight * self.variance / 2 + 1e-300))
         lean = np.clip(self.skewness, -_MOST_LEAN, _MOST_LEAN) * (self.skewness * t > 0)
         return t + lean * np.minimum(t * t, _MOST_SQUARE) / 3  # Hall (1992), on the long side
 
     @property
     def least_variance(self) -> Floats:
-        """For rare events that never meet, whose jackknife shows next to nothing."""
-        return self.weight * self.variance / 2
+        """Of an interval: rare events that never meet show next to no error."""
+        return self.variance * np.minimum(self.skewness**2, 1)
 
 
 def _moments(unit: Floats, clusters: Clusters) -> Floats:

@@ -7,6 +7,7 @@ have formulas, so no signs are drawn and the p-value has no floor.
 """
 
 from functools import cache, partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,30 +27,40 @@ from assoc_accessor.methods.shared.gram.intervals import limits_near_independenc
 from assoc_accessor.methods.shared.gram.pearson3 import pearson3_tail
 
 _MOST_SIGNS = 256  # more clusters share signs, which costs no power that simulation shows
+# Rare values that happen never to meet leave small parts that all have one sign. So a p-value is at
+# most this many times smaller than with parts of their expected size: for two columns that are
+# mostly one value, and for others, whose long tails make that size untypical. Set by simulation.
+_MOST_GAIN_IF_RARE, _MOST_GAIN = 3.0, 20.0
 _MOST_SETS = 32  # that are left out in turn; more would narrow an interval by under 4%
 _MOST_LEVELS = 48  # of a category; rarer ones are pooled, so that a pair's sums stay small
 
 
-def level_features(columns: Columns, variable: int, least_cell: float = 0.0) -> Floats:
-    """The indicators of its levels, scaled as χ² scales them.
-
-    Signs show little in a cell of a few rows. So a level counts as no rarer than one that would
-    put `least_cell` rows in its cell with another like it.
-    """
+def level_features(columns: Columns, variable: int) -> Floats:
+    """The indicators of its levels, scaled as χ² scales them."""
     _, codes, sizes = np.unique(columns.data[variable], return_inverse=True, return_counts=True)
     by_size = np.argsort(-sizes, kind="stable").argsort()
     codes = np.minimum(by_size, _MOST_LEVELS - 1)[codes]
-    sizes = np.maximum(np.bincount(codes), np.sqrt(least_cell * codes.size))
-    return np.diag(1 / np.sqrt(sizes))[codes]
+    return np.diag(1 / np.sqrt(np.bincount(codes)))[codes]
 
 
-def _centred(features: Floats, clusters: Clusters) -> tuple[Floats, Floats]:
-    """With unit length; and each cluster's covariance with the mean that was taken out."""
+class _Centred(NamedTuple):
+    features: Floats  # (n, k), with squares that add up to 1
+    pulls: Floats  # each cluster's covariance with the mean that was taken out
+    likeness: float  # the sum of the products of two rows that share a cluster
+    mostly_one_value: bool
+
+
+def _centred(features: Floats, clusters: Clusters) -> _Centred:
     centred = np.ascontiguousarray(features - features.mean(axis=0))
     centred /= max(float(np.linalg.norm(centred)), 1e-300)
     n, sizes = len(centred), clusters.sizes
-    variances = (clusters.totals(centred.T) ** 2).sum(axis=0) / np.maximum(1 - sizes / n, 1 / n)
-    return centred, variances / (n * sizes)
+    squares = (clusters.totals(centred.T) ** 2).sum(axis=0)
+    pulls = squares / np.maximum(1 - sizes / n, 1 / n) / (n * sizes)
+    first = features[:, :1]
+    mostly_one_value = first.size > 0 and bool(
+        np.isclose(first, np.median(first), 1e-9, 0).mean() > 0.75
+    )
+    return _Centred(centred, pulls, squares.sum() - 1, mostly_one_value)
 
 
 def _centring_bias(of_x: Floats, of_y: Floats, sizes: Ints) -> float:
@@ -59,9 +70,9 @@ def _centring_bias(of_x: Floats, of_y: Floats, sizes: Ints) -> float:
     return sizes @ products @ sizes - sizes**2 @ products.diagonal()
 
 
-def _observed_and_moments(sums: Floats) -> tuple[float, float, float]:
-    """From the (clusters, k) parts: the sum of their products with each other, and its variance
-    and third cumulant under random signs. Its mean is 0."""
+def _null_moments(sums: Floats) -> tuple[float, float, float]:
+    """From the (clusters, k) parts: the mean, variance and third cumulant of the squared length of
+    their sum, under random signs."""
     own = np.vecdot(sums, sums)
     if sums.shape[1] < len(sums):
         gram = sums.T @ sums
@@ -71,8 +82,13 @@ def _observed_and_moments(sums: Floats) -> tuple[float, float, float]:
         row_squares = np.vecdot(gram, gram)
     squares = row_squares.sum() - own @ own
     cubes = np.vdot(gram @ gram, gram) - 3 * own @ row_squares + 2 * (own**3).sum()
-    total = sums.sum(axis=0)
-    return total @ total - own.sum(), 2 * squares, 8 * cubes
+    return own.sum(), 2 * squares, 8 * cubes
+
+
+def _expected_squares(x: _Centred, y: _Centred, sizes: Ints) -> float:
+    """What the squares of the clusters' parts add up to, on average under independence."""
+    pairs_of_rows = max(float(sizes @ (sizes - 1.0)), 1.0)
+    return 1 / sizes.sum() + max(x.likeness * y.likeness / pairs_of_rows, 0.0)
 
 
 def sign_test(batch: Batch, features: Features) -> Floats:
@@ -87,24 +103,25 @@ def sign_test(batch: Batch, features: Features) -> Floats:
 
     widening = clusters.count / (clusters.count - 1)  # centring takes one cluster's worth
 
-    def one_pair(a: int, b: int) -> tuple[float, float, float, float]:
-        (x, x_pull), (y, y_pull) = of_x(a), of_y(b)
-        sums = cluster_outer_products(x, y, clusters.codes, clusters.count)
+    def one_pair(a: int, b: int) -> tuple[float, ...]:
+        x, y = of_x(a), of_y(b)
+        sums = cluster_outer_products(x.features, y.features, clusters.codes, clusters.count)
         sums = sums.diagonal(axis1=1, axis2=2) if features.paired else sums.reshape(len(sums), -1)
-        scale = 1 / max(float(np.vdot(sums, sums)), 1e-100)
-        observed, variance, third = _observed_and_moments(sums * scale**0.5)
-        bias = _centring_bias(x_pull, y_pull, clusters.sizes) * scale
-        return (
-            observed,
-            bias * (0.5 if features.paired else 1),
-            widening * variance,
-            widening**1.5 * third,
-        )
+        used = sums.shape[1] / max(x.features.shape[1] * y.features.shape[1], 1)  # of the products
+        total, squares = sums.sum(axis=0), max(float(np.vdot(sums, sums)), 1e-100)
+        mean, variance, third = _null_moments(sums / squares**0.5)
+        observed = total @ total - used * _centring_bias(x.pulls, y.pulls, clusters.sizes)
+        expected = used * _expected_squares(x, y, clusters.sizes) + 1e-100
+        moments = mean, widening * variance, widening**1.5 * third
+        gain = _MOST_GAIN_IF_RARE if x.mostly_one_value and y.mostly_one_value else _MOST_GAIN
+        return observed / squares, observed / expected, gain, *moments
 
     def work(part: Batch) -> Floats:
         return np.array(list(map(one_pair, part.pairs.ix.tolist(), part.pairs.iy.tolist()))).T
 
-    return pearson3_tail(*batch.in_parts(work, 1e-4 + 3e-8 * batch.rows))
+    as_seen, as_expected, gain, *moments = batch.in_parts(work, 1e-4 + 3e-8 * batch.rows)
+    guard = pearson3_tail(as_expected, *moments) / gain
+    return np.maximum(pearson3_tail(as_seen, *moments), guard)
 
 
 def _squared(batch: Batch, estimates: Floats, features: Features | None) -> Floats:
