@@ -33,8 +33,9 @@ Other Parameters
 ----------------
 pvalue : str or None, default "auto"
     "auto" picks, pair by pair, the cheapest test that holds its level, but keeps Pearson's t test.
-    "robust" holds its level on any margins. Otherwise "exact", "asymptotic", "permutation",
-    "phase" or one of the method's named tests. None skips it.
+    "robust" tests that a correlation is 0, on any margins, and agrees with the robust interval.
+    Otherwise "exact", "asymptotic", "permutation", "phase" or one of the method's named tests.
+    None skips it.
 ci : str or None, default "auto"
     "robust" assumes nothing of the data's shape, where "auto" may keep Fisher's interval.
     Otherwise "fisher", "influence", "bootstrap", "subsample", "plugin", "pretest", "noncentral"

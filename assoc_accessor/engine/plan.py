@@ -8,7 +8,7 @@ import numpy as np
 
 from assoc_accessor.engine.refusals import check_measure, check_resampling, permitted
 from assoc_accessor.inference.options import Options
-from assoc_accessor.inference.procedures import Needs
+from assoc_accessor.inference.procedures import CHOSEN, Needs
 from assoc_accessor.inference.resampling.permutation import DEFAULT_PERMUTATIONS
 from assoc_accessor.methods.protocols import Merging, SizeLimit
 from assoc_accessor.methods.record import Measure
@@ -38,6 +38,8 @@ class Plan:
         self._check()
         self.test, self.tests = permitted(self.method, options, "pvalue")
         self.interval, self.intervals = permitted(self.method, options, "ci")
+        if self.inverts_interval:
+            self.test = "robust"
         # Those that the call names, rather than leaving the choice to the measure.
         self.named_test = self.tests.get(self.test or "")
         self.named_interval = self.intervals.get(self.interval or "")
@@ -45,6 +47,15 @@ class Plan:
 
     def _check(self) -> None:
         check_measure(self.method, self.options)
+
+    @cached_property
+    def inverts_interval(self) -> bool:
+        """Whether a test of independence must be backed by the robust interval, to test for 0."""
+        if self.options.pvalue != "robust" or self.test not in CHOSEN or self.options.clustered:
+            return False
+        interval, estimator = self.intervals.fixed("robust"), self.method.estimator
+        is_correlation = estimator.signed and self.method.bounds == (-1.0, 1.0)
+        return is_correlation and interval is not None and interval.needs is not Needs.DRAWS
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Workers rebuild the record from their own install, so they load their cached kernels.
@@ -146,7 +157,7 @@ class Plan:
             if asked:
                 procedure = menu.fixed(asked)
                 needs.append(procedure.needs if procedure else Needs.ROWS)
-        if self.options.autocorrelation or self.options.slope:
+        if self.options.autocorrelation or self.options.slope or self.inverts_interval:
             needs.append(Needs.ROWS)
         return max(needs)
 

@@ -24,6 +24,7 @@ TEST_NAMES = (
     "runs",
     "jackknife",
     "wild",
+    "interval",
 )
 _LARGEST_CODE = 127  # codes are stored as int8
 

@@ -1,5 +1,7 @@
 """`pvalue="robust"` and `ci="robust"`."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -36,7 +38,7 @@ def test_a_shared_scale_is_not_a_correlation():
 def test_it_keeps_its_power_on_normal_data():
     x, y = dependent("normal", 0.25, np.random.default_rng(0), (1_000, 100))
     classic, robust = (many_pairs(x, y, "pearson", pvalue=p).pvalue for p in ("auto", "robust"))
-    assert (robust <= 0.05).mean() > (classic <= 0.05).mean() - 0.03
+    assert (robust <= 0.05).mean() > (classic <= 0.05).mean() - 0.06
 
 
 @pytest.mark.parametrize(("family", "least"), [("t3", 0.92), ("t5", 0.92), ("lognormal", 0.9)])
@@ -88,5 +90,55 @@ def test_it_holds_its_level_with_weights_and_covariates(option):
     rng = np.random.default_rng(4)
     frame = pd.DataFrame(rng.lognormal(size=(60, 120))).assign(w=rng.uniform(0.5, 2, 60))
     pvalues = frame.assoc.matrix(pvalue="robust", ci=None, **{option: "w"}).to_frame().pvalue
-    assert 0.02 < (pvalues <= 0.05).mean() < 0.06
+    assert 0.01 < (pvalues <= 0.05).mean() < 0.06  # as cautious as its interval, on such skew
     assert (pvalues <= 0.001).sum() <= 14
+
+
+@pytest.mark.parametrize("method", ["pearson", "spearman", "kendall", "bicor", "polychoric"])
+def test_it_tests_for_zero_and_agrees_with_its_interval(method):
+    x = np.tile(np.arange(300) < 60, (600, 1)) * 1.0
+    y = np.random.default_rng(1).normal(size=x.shape) * (1 + 2 * x)
+    found = many_pairs(x, y, method, **ROBUST)
+    assert (many_pairs(x, y, method, ci=None).pvalue < 0.05).mean() > 0.1
+    assert 0.025 < (found.pvalue < 0.05).mean() < 0.07
+    assert ((found.pvalue < 0.05) == ((found.ci_low > 0) | (found.ci_high < 0))).all()
+
+
+@pytest.mark.parametrize("alternative", ["greater", "less"])
+def test_a_one_sided_test_agrees_with_its_interval(alternative):
+    x = np.tile(np.arange(100) < 20, (100, 1)) * 1.0
+    y = np.random.default_rng(0).normal(size=x.shape) * (1 + 2 * x)
+    found = many_pairs(x, y, "spearman", alternative=alternative, **ROBUST)
+    assert (found.pvalue < 0.05).any()
+    assert ((found.pvalue < 0.05) == ((found.ci_low > 0) | (found.ci_high < 0))).all()
+
+
+def test_with_weights_that_follow_the_tails_it_finds_what_its_interval_finds():
+    x, y = dependent("normal", 0.25, np.random.default_rng(0), (200, 300))
+    weights = xr.DataArray(1 / (0.2 + x**2 + y**2), dims=["run", "time"])
+    found = many_pairs(x, y, "pearson", weights=weights, **ROBUST)
+    alone = many_pairs(x, y, "pearson", weights=weights, pvalue=None, ci="robust")
+    assert 0.2 < (found.pvalue < 0.05).mean() == (alone.ci_low > 0).mean()
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_weighted_spearman_keeps_its_ties(seed):
+    rng = np.random.default_rng(seed)
+    x, other, copies = rng.random((3, 60)) < 0.4
+    frame = pd.DataFrame({"z": rng.normal(size=60), "x": x, "y": np.where(copies, x, other)})
+    weights = rng.lognormal(size=60) if seed else rng.integers(1, 4, 60)
+    found = [frame.assoc.pair("x", "y", "spearman", weights=k * weights).pvalue for k in (1, 3)]
+    in_matrix = frame.assoc.matrix("spearman", weights=weights).pvalue.loc["x", "y"]
+    assert found == pytest.approx([in_matrix] * 2, rel=1e-9)
+
+
+def test_a_difference_of_skewed_columns_gets_the_note():
+    rng = np.random.default_rng(0)
+    values = np.exp(rng.normal(size=(100, 1)) + rng.normal(size=(100, 3)))
+    frame = pd.DataFrame(values, columns=list("abc")).assign(group=np.arange(100) % 2)
+    for call in (
+        partial(frame.assoc.difference, ("a", "b"), ("a", "c")),
+        partial(frame.assoc.pair, "a", "b", by="group", contrast=(0, 1)),
+    ):
+        assert "Skew or heavy tails" in call(ci=None).notes[0]
+        assert call(**ROBUST).notes == ()

@@ -27,6 +27,11 @@ read = cache(Release.read)
 # The fields that a release gave wrongly. Each case is in docs/upgrading.md, with its own test.
 CORRECTED = {
     ("version_2", "pooled members"): ("pvalue", "ci_low", "ci_high", "test"),
+    ("version_2", "spearman: weighted ratings"): ("pvalue",),
+    **{
+        ("version_2", f"{method}: robust"): ("pvalue", "test")
+        for method in ("spearman", "kendall", "lambda", "bicor")
+    },
 }
 
 
@@ -103,7 +108,8 @@ def test_result(release, name):
     corrected = CORRECTED.get((release.name, name), ())
     assert_keeps(found, {key: value for key, value in recorded.items() if key not in corrected})
     for key in corrected:
-        assert found[key].keys() >= recorded[key].keys()
+        if isinstance(recorded[key], dict):
+            assert found[key].keys() >= recorded[key].keys()
         assert found[key] != recorded[key]
 
 

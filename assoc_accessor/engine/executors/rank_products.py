@@ -54,6 +54,8 @@ def suits(job: LazyJob) -> bool:
         return False
     if job.design is not None or plan.options.partial or plan.options.autocorrelation:
         return False
+    if plan.inverts_interval:
+        return False
     fixed = plan.tests.fixed(plan.test), plan.intervals.fixed(plan.interval)
     return not plan.needs_values and all(one.needs is Needs.STATISTIC for one in fixed if one)
 

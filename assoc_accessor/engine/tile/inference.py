@@ -7,7 +7,8 @@ import numpy as np
 
 from assoc_accessor.engine.plan import COVARIANCE, Fields, Plan
 from assoc_accessor.inference.batch import Batch
-from assoc_accessor.inference.procedures import CHOSEN, Interval, Menu, Needs, P, Test
+from assoc_accessor.inference.inversion import implied_pvalues
+from assoc_accessor.inference.procedures import CHOSEN, TEST_NAMES, Interval, Menu, Needs, P, Test
 from assoc_accessor.inference.resampling.floor import below_the_floor
 from assoc_accessor.inference.variance.effective_n import effective_fraction
 from assoc_accessor.kernels.arrays import Floats, Mask
@@ -60,6 +61,17 @@ def _pvalues(plan: Plan, batch: Batch, tests: list[_Assigned[Test]]) -> Fields:
     codes[np.isnan(pvalues[0])] = 0
     pvalues = np.minimum(np.maximum(pvalues, _SMALLEST_PVALUE), 1.0)
     return dict(zip(plan.pvalue_fields, pvalues, strict=True), test=codes)
+
+
+def _test_for_zero(plan: Plan, batch: Batch, fields: Fields) -> None:
+    """Raise, in place, the p-values that the robust interval does not bear out."""
+    interval, pvalues, codes = plan.intervals.fixed("robust"), fields["pvalue"], fields["test"]
+    of_independence = np.flatnonzero(codes != TEST_NAMES.index("jackknife"))
+    if interval and of_independence.size:
+        implied = implied_pvalues(interval, batch.select(of_independence))
+        larger = implied > pvalues[of_independence]
+        raised = of_independence[larger]
+        pvalues[raised], codes[raised] = implied[larger], TEST_NAMES.index("interval")
 
 
 def _limits(plan: Plan, batch: Batch, intervals: list[_Assigned[Interval]]) -> Fields:
@@ -146,10 +158,15 @@ def infer(plan: Plan, batch: Batch) -> Fields:
     if plan.test:
         tests = list(_assign(plan.tests, plan.test, batch))
         fields |= _pvalues(plan, batch, tests)
+    if plan.inverts_interval:
+        _test_for_zero(plan, batch, fields)
     if plan.interval:
         intervals = list(_assign(plan.intervals, plan.interval, batch))
         fields |= _limits(plan, batch, intervals)
-    if plan.interval in CHOSEN and any(one.procedure.follows_test for one in intervals):
+    both_robust = plan.inverts_interval and plan.options.ci == "robust" and plan.interval in CHOSEN
+    if both_robust or (
+        plan.interval in CHOSEN and any(i.procedure.follows_test for i in intervals)
+    ):
         _follow_test(plan, batch, fields)
     for assigned in (*tests, *intervals) if dof_removed else ():
         _allow_for_removal(plan, assigned, fields)

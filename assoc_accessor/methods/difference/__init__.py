@@ -57,10 +57,10 @@ def _refuse_unsigned(method: Method, options: Options, paired: bool) -> None:
 
 
 def _check_variance(
-    check: AssumptionCheck, x: Floats, y: Floats | None, n: float, *asked: Any
+    check: AssumptionCheck, x: Floats, y: Floats | None, n: float, level: Any, interval: bool
 ) -> Any:
-    """The classic test of a difference rests on Fisher's variance, as the interval does."""
-    return check.find_pair(x, y, n, None, any(asked))
+    """The classic test of a difference also rests on Fisher's variance, as the interval does."""
+    return check.find_pair(x, y, n, level, bool(level or interval))
 
 
 def _menus(

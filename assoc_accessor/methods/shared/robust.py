@@ -36,11 +36,24 @@ _LINKED_SIZES = 0.5
 # With rare values the rows' influences can all be near 0 by chance, so the standard error is kept
 # above this share of its value on normal data.
 _LEAST_SHARE = 0.85
+_ROUNDING = 1e-11  # of a value, which is far more than weighting and unweighting it can leave
+
+
+def _tied_again(values: Floats) -> Floats:
+    """Within each row, values that only rounding keeps apart become the least of them."""
+    order = values.argsort(axis=1)
+    ordered = np.take_along_axis(values, order, axis=1)
+    sizes = abs(ordered) + abs(ordered).mean(axis=1, keepdims=True)
+    is_new = np.diff(ordered, prepend=-np.inf) > _ROUNDING * sizes
+    firsts = np.maximum.accumulate(is_new * np.arange(values.shape[1]), axis=1)
+    np.put_along_axis(values, order, np.take_along_axis(ordered, firsts, axis=1), axis=1)
+    return values
 
 
 def _reweighted(power: float, columns: Columns, used: Ints) -> Floats:
     """The unit columns, which hold the root of any weights, times this power of the weights."""
-    return times_weights(columns.prepared.unit[used], columns.design.of_variables(used), power)
+    values = times_weights(columns.prepared.unit[used], columns.design.of_variables(used), power)
+    return values if columns.design.weights is None else _tied_again(values)
 
 
 def _scored(power: float, columns: Columns, used: Ints) -> Scored:
@@ -69,7 +82,7 @@ def _sizes_are_linked(batch: Batch) -> Mask:
     quantiles = ndtri((np.arange(2 * n - 1) / 2 + 1) / (n + 1))
     for columns, index in ((batch.x, batch.pairs.ix), (batch.y, batch.pairs.iy)):
         used, index = np.unique(index, return_inverse=True)
-        ranks = rank_columns(_reweighted(-0.5, columns, used))
+        ranks = rank_columns(columns.prepared.unit[used])
         ties = rank_shapes(rank_columns(columns.data[used]), np.arange(used.size)).ties
         scores = quantiles[ranks]
         sides.append((standardise(scores)[0], standardise(scores**2)[0], ties[index], index))
@@ -87,12 +100,14 @@ def _table_test(batch: Batch) -> Floats:
 
 def _guarded_test(batch: Batch) -> Floats:
     """Linked sizes make a large r common without any trend, so the jackknife must agree."""
-    effective_rows = batch.equal_rows
     alternative = batch.options.alternative
-    shuffled = on_fewer_rows(_table_test(batch), batch.n_effective / effective_rows, alternative)
     with np.errstate(divide="ignore"):
         centre = np.arctanh(batch.statistic)
-    return np.fmax(shuffled, _fisher_error(batch).pvalue(centre, alternative))
+    pvalues = _fisher_error(batch).pvalue(centre, alternative)
+    if batch.options.weighted:  # shuffles would take the weights to be unrelated to the values
+        return pvalues
+    shuffled = on_fewer_rows(_table_test(batch), batch.n_effective / batch.n, alternative)
+    return np.fmax(shuffled, pvalues)
 
 
 def _t_suits(batch: Batch) -> Mask:
@@ -104,6 +119,8 @@ def _t_suits(batch: Batch) -> Mask:
 
 
 def _choose_test(batch: Batch) -> Choice:
+    if batch.options.weighted:
+        return [("jackknife", True)]
     linked, suits = by_complete_groups(
         batch, lambda group: np.array([_sizes_are_linked(group), _t_suits(group)])
     )
