@@ -217,7 +217,7 @@ def _dependent_pair(
         return None
     x_scores = y_scores if y is None else rough_scores(x, order.labels)
     of_x, sides = x_scores > _ROUGH_SHARE * score, (x, x if y is None else y)
-    suspects = np.count_nonzero(of_y) + (0 if y is None else np.count_nonzero(of_x))
+    suspects = int(np.count_nonzero(of_y) + (0 if y is None else np.count_nonzero(of_x)))
     # Where many columns pass the screen, the two that stand out are not a lucky pick.
     score = math.sqrt(score**2 - 2 * math.log(max(suspects / 2, 1)))
 
@@ -233,7 +233,9 @@ def _dependent_pair(
             values, labels = _on_complete_rows(order, sides[side][group, place])
             if not resembles(values, labels, score):
                 continue
-            if order.by is not By.ROW or not may_follow_sorting(values, key_in_sight(group)):
+            if order.by is not By.ROW or not may_follow_sorting(
+                values, suspects, key_in_sight(group)
+            ):
                 yield int(place)
 
     def pairs() -> Iterator[tuple[int, int, int]]:

@@ -120,16 +120,19 @@ def _less_curve(values: Floats, degree: int) -> Floats:
     return values - np.linalg.solve(chebyshev @ chebyshev.T, chebyshev @ values) @ chebyshev
 
 
-def may_follow_sorting(values: Array, key_in_sight: bool) -> bool:
+def may_follow_sorting(values: Array, suspects: int, key_in_sight: bool) -> bool:
     """Whether (n,) values with no gaps could be independent rows, sorted by some column.
 
     They would then be that column, or independent noise around a smooth curve or a few steps.
+    The more columns are suspected, the more one of them may leave by chance.
     """
     if is_sorted(values) or np.count_nonzero(values[1:] != values[:-1]) < _MOST_RUNS:
         return True
     ranks, n = midranks(values), values.size
-    degree = max(min(n // _ROWS_PER_DEGREE, _HIGHEST_DEGREE), _DEGREE) if key_in_sight else _DEGREE
-    bar = max(_LEFT_SCORE / math.sqrt(n), _LEFT_SHARE * _lag_one(ranks))
+    degree, score = _DEGREE, max(_LEFT_SCORE, math.sqrt(2 * math.log(suspects)))
+    if key_in_sight:
+        degree, score = min(max(n // _ROWS_PER_DEGREE, 2 * _DEGREE), _HIGHEST_DEGREE), score + 1
+    bar = max(score / math.sqrt(n), _LEFT_SHARE * _lag_one(ranks))
     fits = _less_curve(ranks, degree), _less_steps(ranks)
     return any(np.ptp(left) < _ROUNDING * n or _lag_one(left) < bar for left in fits)
 
