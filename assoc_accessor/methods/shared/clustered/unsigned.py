@@ -30,7 +30,7 @@ _MOST_SIGNS = 256  # more clusters share signs, which costs no power that simula
 # Rare values that happen never to meet leave small parts that all have one sign. So a p-value is at
 # most this many times smaller than with parts of their expected size: for two columns that are
 # mostly one value, and for others, whose long tails make that size untypical. Set by simulation.
-_MOST_GAIN_IF_RARE, _MOST_GAIN = 3.0, 20.0
+_MOST_GAIN_IF_RARE, _MOST_GAIN = 3.0, 10.0
 _MOST_SETS = 32  # that are left out in turn; more would narrow an interval by under 4%
 _MOST_LEVELS = 48  # of a category; rarer ones are pooled, so that a pair's sums stay small
 
