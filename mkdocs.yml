@@ -73,8 +73,9 @@ nav:
       - Categories and ratings: categories.md
       - Fields: fields.md
       - Groups, windows and differences: groups.md
+      - Subjects, surveys and ensembles: clustered.md
       - Panels: panels.md
-      - Clusters: clusters.md
+      - dask clusters: clusters.md
       - P-values and intervals: inference.md
       - Gaps, ties and limits: limits.md
       - Plots: plots.md
@@ -98,6 +99,6 @@ nav:
       - Calibration for categories: category_calibration.md
       - Studies of time and groups: studies.md
       - Coming from other libraries: migrating.md
-      - Upgrading from 0.1.0: upgrading.md
+      - Upgrading: upgrading.md
       - API: api.md
       - Architecture: architecture.md

@@ -14,6 +14,8 @@ STUDIES = {
     "categories": "categories:run",
     "climate": "climate:run",
     "groups": "groups:run",
+    "clustered": "clustered:run",
+    "shortcuts": "shortcuts:run",
     "shapes": "table_shapes:awkward",
     "defaults": "table_shapes:default_call",
     "inference": "overheads:inference",

@@ -12,6 +12,7 @@ PAGE = Path(__file__).with_name("options.md")
 OPTIONS = {
     "weights": Options(row_columns=(("weights", 1),)),
     "covariates": Options(row_columns=(("covariates", 1),)),
+    "cluster": Options(row_columns=(("cluster", 1),)),
     "autocorrelation": Options(autocorrelation="bartlett"),
     "block_size": Options(block_size=2),
     "remove": Options(remove=("trend",)),
@@ -19,7 +20,7 @@ OPTIONS = {
     'alternative="less"': Options(alternative="less"),
 }
 # The options that a test or an interval has to honour for itself.
-OF_PROCEDURES = ("weights", "covariates", "autocorrelation", "block_size")
+OF_PROCEDURES = ("weights", "covariates", "cluster", "autocorrelation", "block_size")
 
 TEXT = """\
 <!-- Written by `python -m docs.option_tables`. -->

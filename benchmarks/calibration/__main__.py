@@ -3,13 +3,23 @@
 import argparse
 from pathlib import Path
 
-from benchmarks.calibration import categories, differences, grid, special_cases, time_series
+from benchmarks.calibration import (
+    categories,
+    clusters,
+    differences,
+    grid,
+    panels,
+    special_cases,
+    time_series,
+)
 
 # These choose their own methods and numbers of runs.
 _SELF_CONTAINED = {
     **special_cases.STUDIES,
     **categories.STUDIES,
     "time-series": time_series.run,
+    "clusters": clusters.run,
+    "panels": panels.run,
     "differences": differences.run,
 }
 _EVERY = [*grid.STUDIES, *_SELF_CONTAINED]

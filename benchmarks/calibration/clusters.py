@@ -1,6 +1,7 @@
 """Size, coverage and power when rows come in clusters."""
 
 import itertools
+import warnings
 from collections.abc import Iterator, Sequence
 from functools import cache
 from typing import Any
@@ -9,6 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
+from assoc_accessor import AssocWarning
 from benchmarks.calibration.simulation import many_pairs, seeded
 from benchmarks.markdown import heading, row
 
@@ -108,7 +110,8 @@ def run() -> None:
         "Runs a cell",
     )
     for method, runs in RUNS.items():
-        found = pd.DataFrame(cells(method, runs))
+        with warnings.catch_warnings(action="ignore", category=AssocWarning):
+            found = pd.DataFrame(cells(method, runs))
         by_sizes = [found[found["equal"] == equal] for equal in (True, False)]
         lost = (f"{100 * part['power lost'].max():.0f}" for part in by_sizes if len(part))
         sizes = (_span(part["5%"]) for part in by_sizes)

@@ -100,7 +100,6 @@ def _some_columns(run: range, columns: Ints, given: Block | Array) -> Array:
     if not isinstance(given, Block):
         return given[inside]
     values = (given.data if given.values is None else given.values)[inside]
-    values = values[..., 0] if values.ndim == 3 else values  # the design's channels follow
     # Ranks stand in for the values, so that those need not stay in memory too.
     return np.where(values < 0, np.nan, values) if values.dtype.kind == "i" else values
 

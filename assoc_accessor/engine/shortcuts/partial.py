@@ -162,16 +162,21 @@ def _pair_by_pair(plan: Plan, values: Floats, design: Design, parallel_map: Para
     return out
 
 
+def inverse_suffices(plan: Plan, found: _Inverse, all_rows: int) -> bool:
+    """Whether nothing is fitted again on other rows, and the pairs have covariates at all."""
+    (width, n), options = found.unit.shape, plan.options
+    refits = plan.needs >= Needs.ORDERS or options.clustered or options.slope
+    holed = found.design.spacing is not None and n < all_rows
+    return not (refits or holed) and width > 2 and n >= plan.min_rows
+
+
 def _one_table(
     whole: PartialPlan, values: Floats, design: Design, names: Names, parallel_map: ParallelMap
 ) -> Fields:
     found, plan = _inverse(whole, values, design, names), whole.given(max(len(values) - 2, 0))
-    n, options = found.unit.shape[1], plan.options
-    redraws = plan.needs >= Needs.ORDERS or options.clustered
-    holed = design.spacing is not None and n < values.shape[1]
-    if redraws or holed or options.slope or len(values) <= 2 or n < plan.min_rows:
-        return _pair_by_pair(plan, values, design, parallel_map)
-    return _from_inverse(plan, found, parallel_map)
+    if inverse_suffices(plan, found, values.shape[1]):
+        return _from_inverse(plan, found, parallel_map)
+    return _pair_by_pair(plan, values, design, parallel_map)
 
 
 def each_tile(job: Job, receive: Receive) -> None:
