@@ -146,6 +146,7 @@ def test_effective_n_holds_the_level_and_the_coverage(method, autocorrelation):
 
 @pytest.mark.parametrize("method", ["pearson", "spearman"])
 @pytest.mark.parametrize("options", [{"pvalue": "phase"}, {"block_size": 20}])
+@pytest.mark.slow
 def test_resampling_holds_the_level_under_autocorrelation(method, options):
     x, y = red_noise(1, 2_000)
     assert (x.assoc.corr(y, method).pvalue <= 0.05).mean() > 0.2

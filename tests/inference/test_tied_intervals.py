@@ -18,6 +18,7 @@ def test_rank_correlations_cover(method, family, rho):
 
 @pytest.mark.parametrize("method", ["lambda", "xi", "lancaster", "dcor", "hsic"])
 @pytest.mark.parametrize("family", ["binary", "5 levels", "60% zeros"])
+@pytest.mark.slow
 def test_other_measures_cover(method, family):
     assert not coverage(method, family, 0.5, 100, most=200)["missed"]
 

@@ -74,6 +74,7 @@ def test_adjust_takes_a_default_that_permutes_below_its_floor():
     "method", ["pearson robust", "spearman", "kendall", "lambda", "xi", "lancaster", "dcor", "hsic"]
 )
 @pytest.mark.parametrize("margin", ["5 levels", "90% zeros"])
+@pytest.mark.slow
 def test_the_default_is_close_to_a_long_permutation_test(method, margin):
     found = against_permutation(method, margin, 60, most=6 if method != "lambda" else 18)
     assert found["least"] < found["most"]
@@ -103,6 +104,7 @@ def test_a_table_s_test_depends_on_neither_row_order_nor_side(method, margin):
     assert found.pvalue == pytest.approx(turned.pvalue, rel=1e-6)
 
 
+@pytest.mark.slow
 def test_autocorrelation_keeps_the_level_on_zeros():
     x, y = np.maximum(np.random.default_rng(3).standard_normal((2, 10_000, 120)) - 1.2816, 0)
     pvalues = many_pairs(x, y, "spearman", ci=None, autocorrelation="ar1").pvalue

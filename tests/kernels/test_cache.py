@@ -206,6 +206,7 @@ def test_a_child_forked_while_a_thread_compiles_can_compile(install):
     assert install.call("i4", _FORK_WHILE_COMPILING) == (2, False)
 
 
+@pytest.mark.slow
 def test_a_caller_s_fastmath_does_not_reach_the_kernels(tmp_path):
     x, y = np.random.default_rng(0).normal(size=(2, 40))
     x[::5] = np.nan

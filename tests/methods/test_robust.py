@@ -23,6 +23,7 @@ def test_every_method_takes_it(method):
 
 
 @pytest.mark.parametrize("margin", ["skewed", "zero-inflated"])
+@pytest.mark.slow
 def test_pearson_holds_its_level(margin):
     assert size("pearson", margin, 30, most=10_000)["missed"]
     assert not size("pearson robust", margin, 30, most=10_000)["missed"]

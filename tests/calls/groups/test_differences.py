@@ -161,6 +161,7 @@ def test_covariates_cost_each_group_a_degree_of_freedom():
 
 
 @pytest.mark.parametrize("method", ["pearson", "spearman", "kendall", "lambda"])
+@pytest.mark.slow
 def test_equal_associations_of_heavy_tails_hold_the_level(method):
     rng = np.random.default_rng(0)
     values = (rng.normal(size=(3, 200, 1_500)) + rng.normal(size=(200, 1_500))) / np.sqrt(

@@ -71,6 +71,7 @@ REGROUPINGS = {
 
 @pytest.mark.parametrize("method", ["pearson", "spearman"])
 @pytest.mark.parametrize("step", REGROUPINGS)
+@pytest.mark.slow
 def test_a_regrouped_frame_is_read_in_every_way(client, step, method, tmp_path):
     source = messy_table(60).drop(columns=["c4", "c5"]).assign(key=np.arange(60))
     frame, parted = map(REGROUPINGS[step], (source, dd.from_pandas(source, npartitions=3)))
@@ -96,6 +97,7 @@ def test_a_regrouped_frame_is_read_in_every_way(client, step, method, tmp_path):
 
 
 @pytest.mark.parametrize("method", ["pearson", "spearman"])
+@pytest.mark.slow
 def test_a_field_out_of_a_peer_to_peer_rechunk(client, method, tmp_path):
     values = np.random.default_rng(0).normal(size=(120, 24, 24))
     field = xr.DataArray(values, dims=["time", "lat", "lon"])
@@ -151,6 +153,7 @@ def test_killing_a_worker_changes_nothing(client, tmp_path):
     assert_same(found, frame.assoc.matrix(killing, n_resamples=19))
 
 
+@pytest.mark.slow
 def test_two_workers_fill_an_empty_cache_at_once(tmp_path):
     frame = messy_table()
     expected = frame.assoc.matrix("kendall")

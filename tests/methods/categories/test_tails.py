@@ -75,6 +75,7 @@ def test_a_small_table_is_summed_exactly(method):
         ("bicor", ("zero-inflated", "zero-inflated"), 100),
     ],
 )
+@pytest.mark.slow
 def test_the_default_follows_a_long_permutation_test(method, margins, n):
     ratios = against_permutations(method, margins, n, pairs=8)
     assert ratios.size > 2
