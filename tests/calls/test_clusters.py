@@ -445,3 +445,19 @@ def test_a_pair_left_with_two_clusters_has_no_pvalue():
         assert found["n_clusters"] == 2
         assert np.isfinite(found["statistic"])
         assert np.isnan([found["pvalue"], found["ci_low"], found["dof"]]).all()
+
+
+def test_polychoric_shuffles_beside_a_column_with_gaps():
+    frame = suited(study(), "polychoric")
+    frame["z"] = frame.z.mask(frame.subject == "s0")
+    options = {"cluster": "subject", "pvalue": "permutation", **FEW_DRAWS}
+    found = cell(frame.assoc.matrix("polychoric", **options), "x", "y")
+    assert_has_fields(found, frame.assoc.pair("x", "y", "polychoric", **options), 1e-8)
+
+
+def test_a_difference_between_clusters_is_that_of_their_means():
+    frame, pairs = uneven(), (("x", "y"), ("x", "z"))
+    found = frame.assoc.difference(*pairs, "lambda", cluster="subject", scope="between")
+    assert_has_fields(
+        found, frame.groupby("subject").mean().assoc.difference(*pairs, "lambda"), 1e-8
+    )

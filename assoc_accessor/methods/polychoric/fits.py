@@ -18,7 +18,7 @@ from assoc_accessor.inference.pairs import Pairs
 from assoc_accessor.inference.procedures import Choice, Interval, Menu, Needs, Test
 from assoc_accessor.inference.products import permuted_products
 from assoc_accessor.inference.protocols import QuickShuffles, SharedNull
-from assoc_accessor.inference.subsets import by_complete_groups
+from assoc_accessor.inference.subsets import by_complete_groups, on_used_variables
 from assoc_accessor.inference.t_approximation import Shapes
 from assoc_accessor.inference.tables.cells import on_tables, prepare_levels
 from assoc_accessor.inference.tables.counts import product_scores, table_pvalues
@@ -76,11 +76,8 @@ def _scores(columns: Columns, used: Ints) -> Floats:
 
 
 def _permuted(batch: Batch, rows: Rows) -> Floats:
-    x = batch.x.prepared
-    x = x.unit if isinstance(x, _Serial) else _latent_means(x.codes)
-    return np.array(
-        [permuted_products(x, _latent_means(batch.y.prepared.codes), batch.pairs, rows)] * 2
-    )
+    own = on_used_variables(batch, lambda columns, used: Columns(_scores(columns, used), None))
+    return np.array([permuted_products(own.x.data, own.y.data, own.pairs, rows)] * 2)
 
 
 def _score_test(batch: Batch) -> Floats:

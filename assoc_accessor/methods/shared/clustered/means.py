@@ -55,7 +55,7 @@ def _have_no_mean(all_are_categories: bool, values: Floats, design: Design) -> M
 
 def _applies_to_means(own: ColumnWarning, ranks: bool, values: Floats, design: Design) -> Mask:
     means = _own_means(values, design)[0]
-    return own.applies(rank_columns(means) if ranks else means, Design())
+    return own.applies(rank_columns(means) if ranks else means, design)
 
 
 def _warning(method: Method) -> ColumnWarning | None:
