@@ -461,3 +461,11 @@ def test_a_difference_between_clusters_is_that_of_their_means():
     assert_has_fields(
         found, frame.groupby("subject").mean().assoc.difference(*pairs, "lambda"), 1e-8
     )
+
+
+@pytest.mark.parametrize("method", ["bicor", "xi"])
+def test_an_interval_needs_no_test(method):
+    found = study(range(2, 14), related=3).assoc.pair(
+        "x", "y", method, cluster="subject", pvalue=None
+    )
+    assert found.ci_low < found.statistic < found.ci_high

@@ -105,12 +105,12 @@ def test_names():
 @for_each(lambda release: release.calls.CALLS)
 def test_result(release, name):
     found, recorded = plain(quietly(release.calls.CALLS[name])), read(release, "results")[name]
-    corrected = CORRECTED.get((release.name, name), ())
-    assert_keeps(found, {key: value for key, value in recorded.items() if key not in corrected})
-    for key in corrected:
+    for key in CORRECTED.get((release.name, name), ()):
         if isinstance(recorded[key], dict):
             assert found[key].keys() >= recorded[key].keys()
         assert found[key] != recorded[key]
+        recorded = {other: value for other, value in recorded.items() if other != key}
+    assert_keeps(found, recorded)
 
 
 @for_each(lambda release: release.calls.FILES)

@@ -187,7 +187,8 @@ def _medians(batch: Batch, by_row: Floats) -> Floats:
         medians = (0.5 * (slopes[:, FIRST] + slopes[:, LAST])).reshape(2, -1, n)
         if by_row.size:
             by_row[:] = medians
-        return medians.mean(axis=2)
+        with np.errstate(invalid="ignore"):  # a constant column has infinite slopes
+            return medians.mean(axis=2)
     (x, ix), (y, iy) = _side(batch.x.data, batch.pairs.ix), _side(batch.y.data, batch.pairs.iy)
     if ix.size > _FEW_PAIRS and points.max() <= MANY_POINTS:
         return cell_slopes(x, y, ix, iy, int(points.max()), by_row)

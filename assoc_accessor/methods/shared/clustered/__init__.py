@@ -113,7 +113,8 @@ def _unsigned(method: Method, options: Options) -> _Procedures:
         tests.insert(0, Test("wild", test, honours=CLUSTERS))
     if method.intervals:
         limits = partial(unsigned.jackknife_interval, features=features)
-        intervals.insert(0, Interval("influence", limits, honours=CLUSTERS, follows_test=True))
+        follows = bool(features or options.pvalue)  # shuffles may be refused
+        intervals.insert(0, Interval("influence", limits, honours=CLUSTERS, follows_test=follows))
     return tests, intervals
 
 

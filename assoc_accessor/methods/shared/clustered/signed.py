@@ -75,8 +75,9 @@ def jackknife(batch: Batch, bounded: bool) -> Floats:
 
 def jackknife_test(batch: Batch, bounded: bool) -> Floats:
     found = Jackknife(*batch.error)
-    tested = batch.estimates[batch.estimator.tested_rows]
-    tested = np.where(np.isnan(found.stand_in), tested, found.stand_in)
+    tested, by_itself = found.stand_in, np.isnan(found.stand_in)
+    if by_itself.any():
+        tested = np.where(by_itself, batch.estimates[batch.estimator.tested_rows], tested)
     shape = NullShape(found.null_variance, found.null_skewness)
     t = shape.studentised(fisher_scale(tested, batch.rows, bounded), found.variance)
     return symmetric_pvalue(t, batch.options.alternative, partial(stdtr, found.dof))
