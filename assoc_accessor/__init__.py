@@ -8,7 +8,7 @@ from importlib.metadata import version
 
 from assoc_accessor.kernels.collector import collector_paused as _collector_paused
 
-with _collector_paused():
+with _collector_paused(long_lived=True):
     from assoc_accessor import jit
     from assoc_accessor.accessors import gridded as _gridded  # noqa: F401
     from assoc_accessor.accessors import tables as _tables  # noqa: F401

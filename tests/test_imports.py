@@ -56,9 +56,11 @@ assert dataset.b.assoc
 
 def test_libraries_that_were_loaded_first_get_the_accessor():
     run("""
-import dask.dataframe as dd, xarray as xr
+import gc, dask.dataframe as dd, xarray as xr
+gc.freeze(), gc.disable()
 import assoc_accessor
 
+assert gc.get_freeze_count() and not gc.isenabled()
 assert xr.DataArray.assoc.corr and xr.Dataset.assoc.matrix and dd.DataFrame.assoc.top
 """)
 

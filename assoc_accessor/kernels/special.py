@@ -16,7 +16,7 @@ from assoc_accessor.kernels.collector import collector_paused
 
 @cache
 @global_compiler_lock  # a fork waits for this lock, and its child could not finish the import
-@collector_paused()
+@collector_paused(long_lived=True)
 def scipy_special() -> ModuleType:
     return import_module("scipy.special")
 
