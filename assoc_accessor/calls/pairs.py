@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 
 from assoc_accessor.calls.route import answer
+from assoc_accessor.design.conditional_ranks import percentiles_of
 from assoc_accessor.design.rows import PLAIN_ROWS
 from assoc_accessor.engine.jobs import Job, LazyJob
 from assoc_accessor.engine.limits import check_rows
 from assoc_accessor.engine.reducers.collect import LonePair
-from assoc_accessor.engine.row_jobs import on_row_sets, with_removals
+from assoc_accessor.engine.row_jobs import on_one_set, with_removals
 from assoc_accessor.engine.tasks import is_lazy, task
 from assoc_accessor.engine.tile.blocks import prepare_block
 from assoc_accessor.inference.choices import quoted
@@ -46,12 +47,14 @@ def _on_one_set(reading: Reading[Any]) -> Reading[Any]:
     job, schedule = reading.job, reading.schedule
     assert isinstance(job, Job)
     (sets,) = schedule.row_sets(fewest_rows=0)
-    job = on_row_sets(with_removals(job, schedule), sets)
+    job = on_one_set(with_removals(job, schedule), schedule, sets)
     variables = []
     sides = zip(reading.labels, (job.x, job.y), (sets.x_rows, sets.y_rows), strict=True)
     for variable, side, rows in sides:
         assert side is not None
         values = side.take(range(1))[0]
+        if job.plan.options.remove and values.ndim == 1:
+            values = percentiles_of(values[None])[0]
         given = values if job.plan.options.remove else variable.given.take(rows[0], axis=0)
         variables.append(variable._replace(values=values, given=given))
     index = None if reading.index is None else reading.index[sets.x_rows[0]]

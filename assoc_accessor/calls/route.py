@@ -27,12 +27,13 @@ from assoc_accessor.results.outcome import Outcome
 def _ready(reading: Reading[Any]) -> Reading[Any]:
     """Settle what depends on whether the job has a y."""
     job: Any = reading.job
-    if job.y is not None and job.plan.options.partial:
+    partial = job.plan.options.partial
+    if partial and job.y is not None and (isinstance(job, GridJob) or reading.series != 1):
         raise ValueError(
             "partial=True takes each pair of a table given its other columns, so it suits matrix "
-            "and top, without other=. Here, name the other columns in covariates=."
+            "and top, without other=, and corrwith. Here, name the other columns in covariates=."
         )
-    if job.y is None and job.plan.options.slope:
+    if (job.y is None or partial) and job.plan.options.slope:
         return reading._replace(job=job._replace(plan=job.plan.having(both_slopes=True)))
     return reading
 

@@ -1,15 +1,29 @@
-"""Take a trend or a season out of series, by least squares."""
+"""Take a trend or a season out of series: by least squares, or by conditional ranks."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise, starmap
+from typing import NamedTuple
 
 import numpy as np
 
-from assoc_accessor.kernels.arrays import Array, Floats, Ints
+from assoc_accessor.design.conditional_ranks import Fit, Ranking, conditional_ranks
+from assoc_accessor.design.ties import are_heavily_tied, with_ties_restored
+from assoc_accessor.kernels.arrays import Array, Floats, Ints, Mask
 from assoc_accessor.kernels.residuals import fill_residuals
 
 _REDUNDANT = 1e-9  # a singular value this small, beside the largest, is rounding
+
+
+class Rescoring(NamedTuple):
+    """What a measure takes in place of plain residuals."""
+
+    ranking: Ranking | None = None  # conditional ranks
+    only_if_tied: bool = False
+    restores_ties: bool = False  # that rounding has split
+
+
+RESIDUALS = Rescoring()
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +37,7 @@ class Removal:
     regressors: Floats  # (n, k)
     units: Ints  # (n,); all 0 for one series
     order: Ints  # the rows unit by unit, in the order of time, so that rounding ignores their own
+    rescoring: Rescoring = RESIDUALS
 
     @cached_property
     def _edges(self) -> Ints:
@@ -42,14 +57,56 @@ class Removal:
         out[order] = in_order
         return out
 
+    @property
+    def linear(self) -> "Removal":
+        """The same fit, for series that must keep their units."""
+        return replace(self, rescoring=self.rescoring._replace(ranking=None))
+
+    def on_rows(self, rows: Ints) -> "Removal":
+        """The same fit, to these rows alone. Members of an ensemble become units."""
+        member, own = np.divmod(rows, len(self.levels))
+        units = member * (self.units.max() + 1) + self.units[own]
+        units = np.unique(units, return_inverse=True)[1]
+        order = units.argsort(kind="stable")
+        return Removal(self.levels[own], self.regressors[own], units, order, self.rescoring)
+
+    @property
+    def cells(self) -> Ints:
+        """Number the sets of rows that each get a mean."""
+        return self.units * (self.levels.max() + 1) + self.levels
+
+    def _conditional_ranks(self, values: Array, ranking: Ranking, tied: Mask) -> Floats:
+        """Of (series, n) values. Ties are broken in `order`, whatever that of the rows."""
+        members = np.arange(0, values.shape[1], len(self.levels))[:, None]
+        rows = (members + self.order).ravel()
+        own = replace(self.on_rows(rows), rescoring=RESIDUALS)
+        fit = Fit(own, None if self.regressors.size else own.cells)
+        scores = np.empty(values.shape)
+        scores[:, rows] = conditional_ranks(values[:, rows], fit, ranking, tied)
+        return scores
+
     def __call__(self, values: Array, axis: int = -1) -> Floats:
-        """The residuals along `axis`."""
+        """The residuals along `axis`, or the scores that stand in for them."""
+        residuals = self._least_squares(values, axis)
+        ranking, only_if_tied, restores_ties = self.rescoring
+        if not (values.size and (ranking or restores_ties)):
+            return residuals
+        residuals, n = np.moveaxis(residuals, axis, -1), values.shape[axis]
+        series = np.ascontiguousarray(np.moveaxis(values, axis, -1)).reshape(-1, n)
+        scores = with_ties_restored(np.ascontiguousarray(residuals).reshape(-1, n), series)
+        if ranking:
+            tied = are_heavily_tied(series)
+            if (ranked := tied | (not only_if_tied)).any():
+                scores[ranked] = self._conditional_ranks(series[ranked], ranking, tied[ranked])
+        return np.moveaxis(scores.reshape(residuals.shape), -1, axis)
+
+    def _least_squares(self, values: Array, axis: int) -> Floats:
         n, series = len(self.levels), np.moveaxis(values, axis, 0)
         if not values.size:
             return values.astype(np.float64)
         if len(series) > n:
             members = np.moveaxis(series.reshape(-1, n, *series.shape[1:]), 1, 0)
-            pooled = np.moveaxis(self(members, 0), 0, 1).reshape(series.shape)
+            pooled = np.moveaxis(self._least_squares(members, 0), 0, 1).reshape(series.shape)
             return np.moveaxis(pooled, 0, axis)
         native = values.dtype if values.dtype == np.float32 else np.float64
         residuals = self._residuals(np.ascontiguousarray(series, native).reshape(n, -1))
@@ -57,11 +114,11 @@ class Removal:
 
     def leverage(self) -> Floats:
         """Each row's share of the degrees of freedom that its unit's fit uses."""
-        cells = self.units * (self.levels.max() + 1) + self.levels
-        leverage = 1 / np.bincount(cells)[cells]
+        leverage = 1 / np.bincount(self.cells)[self.cells]
         if not self.regressors.size:
             return leverage
-        within = replace(self, regressors=self.regressors[:, :0].copy())(self.regressors, 0)
+        means = replace(self, regressors=self.regressors[:, :0].copy())
+        within = means._least_squares(self.regressors, 0)
         starts, sizes = self._edges[:-1], np.diff(self._edges)
         for size in np.unique(sizes):  # units of one size are decomposed together
             rows = self.order[starts[sizes == size, None] + np.arange(size)]

@@ -9,8 +9,10 @@ from typing import Any
 import numpy as np
 
 from assoc_accessor.design.clusters import Clusters
+from assoc_accessor.design.removal import Removal
 from assoc_accessor.design.spacing import Spacing
 from assoc_accessor.kernels.arrays import Mask, Rows
+from assoc_accessor.kernels.levels import are_nominal
 
 # The fields of a design that have a value for each row.
 ROW_OPTIONS = ("weights", "covariates", "second_pair", "in_first_group", "cluster")
@@ -35,6 +37,8 @@ class Design:
     cluster: Any = None  # with its stratum, as `Clusters.of` takes it
     spacing: Spacing | None = None  # where the rows lie, if not one after the other
     dof_removed: int = 0  # the degrees of freedom that `remove` has used
+    # For a slope: what `remove` took out, to fit again on each pair's complete rows.
+    refit: Removal | None = None
 
     @property
     def row_values(self) -> dict[str, Any]:
@@ -75,6 +79,19 @@ class Design:
         for values in own:
             differs |= (values[1:] != values[:-1]).any(axis=(1, 2))
         return pairwise([0, *differs.nonzero()[0] + 1, count])
+
+    def less(self, removal: Removal | None) -> "Design":
+        """With that taken out of its series. Nothing can be subtracted from categories."""
+        if removal is None:
+            return self
+        series = {k: np.array(v) for k, v in self.row_values.items() if k in SERIES_OPTIONS}
+        for name, values in series.items():
+            own = removal.linear if name == "covariates" else removal
+            for column in np.moveaxis(values, -1, 0):
+                flat = np.ascontiguousarray(column).reshape(-1, column.shape[-1])
+                if not are_nominal(flat).any():
+                    column[...] = own(column)
+        return self.having(**series)
 
     def having(self, **changes: Any) -> "Design":
         return replace(self, **changes) if changes else self

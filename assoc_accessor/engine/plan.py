@@ -6,13 +6,19 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from assoc_accessor.design.removal import Rescoring
 from assoc_accessor.engine.refusals import check_measure, check_resampling, permitted
 from assoc_accessor.inference.options import Options
 from assoc_accessor.inference.procedures import CHOSEN, Needs
 from assoc_accessor.inference.resampling.permutation import DEFAULT_PERMUTATIONS
 from assoc_accessor.methods.protocols import Merging, SizeLimit
 from assoc_accessor.methods.record import Measure
-from assoc_accessor.methods.shared.clustered import for_clusters
+from assoc_accessor.methods.registry import MEASURES
+from assoc_accessor.methods.shared.given import (
+    options_for_scores,
+    record_given,
+    rescoring,
+)
 
 Fields: TypeAlias = dict[str, Any]  # NumPy or dask arrays, by name
 
@@ -32,9 +38,7 @@ class Plan:
         self.measure, self.options = measure, options
         # Leave NaN where a p-value would need draws.
         self.formulas_only = formulas_only
-        self.method = measure._method(options)
-        if options.clustered:
-            self.method = for_clusters(self.method, options)
+        self.method = record_given(measure, options)
         self._check()
         self.test, self.tests = permitted(self.method, options, "pvalue")
         self.interval, self.intervals = permitted(self.method, options, "ci")
@@ -69,7 +73,7 @@ class Plan:
     def having(self, **found: Any) -> "Plan":
         """With options that describe one job's rows, and so need no check."""
         plan = object.__new__(type(self))
-        stale = ("fields", "mirror", "of_means")
+        stale = ("fields", "mirror", "of_means", "of_scores", "of_mid_ranks")
         vars(plan).update({name: kept for name, kept in vars(self).items() if name not in stale})
         plan.options = replace(self.options, **found)
         return plan
@@ -97,6 +101,26 @@ class Plan:
         kept = [one for one in options.row_columns if one[0] != "cluster" or options.stratified]
         options = replace(options, scope="total", row_columns=tuple(kept))
         return Plan(self.measure, options, formulas_only=self.formulas_only)
+
+    @cached_property
+    def of_scores(self) -> "Plan":
+        """The plan for what the covariates leave of the columns."""
+        options = options_for_scores(self.measure, self.options)
+        return Plan(self.measure, options, formulas_only=self.formulas_only)
+
+    @cached_property
+    def of_mid_ranks(self) -> "Plan":
+        """The plan for conditional mid-ranks, which are correlated as they are."""
+        options = replace(self.options, conditioning="flexible")
+        return Plan(MEASURES["pearson"], options, formulas_only=self.formulas_only)
+
+    @property
+    def rescoring(self) -> Rescoring:
+        return rescoring(self.measure, self.method, self.options)
+
+    @property
+    def takes_covariates(self) -> bool:
+        return self.measure._conditioning.takes_covariates
 
     @cached_property
     def fields(self) -> dict[str, type]:
@@ -164,7 +188,10 @@ class Plan:
     @property
     def needs_values(self) -> bool:
         """Whether sizes count, even to a rank measure."""
-        return bool(self.options.slope or (self.options.trend and self.options.autocorrelation))
+        options = self.options
+        return bool(
+            options.slope or (options.trend and (options.autocorrelation or options.remove))
+        )
 
     @property
     def streams(self) -> bool:

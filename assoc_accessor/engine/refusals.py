@@ -11,12 +11,14 @@ from assoc_accessor.inference.options import Options
 from assoc_accessor.inference.procedures import CHOSEN, Interval, Menu, Needs, Procedure, Test
 from assoc_accessor.methods.protocols import Slope
 from assoc_accessor.methods.record import Method
-from assoc_accessor.methods.registry import DEFAULT_RECORDS, offering
+from assoc_accessor.methods.registry import DEFAULT_RECORDS, MEASURES, offering
 
 _MOST_INTERVAL_DRAWS = 1_000_000  # a pair's are held together, to be sorted
 
 
 def methods_honouring(option: str) -> str:
+    if option == "covariates":
+        return listing(name for name, one in MEASURES.items() if one._conditioning.takes_covariates)
     return offering(lambda method: option in method.honours)
 
 

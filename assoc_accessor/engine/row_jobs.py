@@ -6,13 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from assoc_accessor.design.removal import Removal
-from assoc_accessor.design.rows import SERIES_OPTIONS, Design
+from assoc_accessor.design.rows import Design
 from assoc_accessor.design.schedule import RowSets, Schedule
 from assoc_accessor.engine.jobs import Job
 from assoc_accessor.engine.plan import Plan
 from assoc_accessor.engine.sides import Side, as_selection
 from assoc_accessor.kernels.arrays import Array, Floats, Ints
-from assoc_accessor.kernels.levels import are_nominal
 
 _VALUES_AT_ONCE = 2**21  # of the sets that are copied to run as one job: 16 MB
 
@@ -25,28 +24,11 @@ def _residual_side(side: Side, removal: Removal | None, at_once: bool) -> Side:
     return replace(side, removal=removal)
 
 
-def _residual_series(values: Floats, removal: Removal) -> Floats:
-    """Of (…, n, k) values. Nothing can be subtracted from categories."""
-    residuals = np.array(values)
-    for series in np.moveaxis(residuals, -1, 0):
-        flat = np.ascontiguousarray(series).reshape(-1, series.shape[-1])
-        if not are_nominal(flat).any():
-            series[...] = removal(series)
-    return residuals
-
-
-def _residual_design(design: Design, removal: Removal | None) -> Design:
-    if removal is None:
-        return design
-    series = {name: v for name, v in design.row_values.items() if name in SERIES_OPTIONS}
-    return design.having(**{name: _residual_series(v, removal) for name, v in series.items()})
-
-
 def with_removals(job: Job, schedule: Schedule) -> Job:
     """Residuals are taken block by block, with no copy of the whole, unless many sets need them."""
     x = _residual_side(job.x, schedule.x.removal, schedule.cut)
     y = job.y and _residual_side(job.y, schedule.y.removal, schedule.cut)
-    return job._replace(x=x, y=y, design=_residual_design(job.design, schedule.x.removal))
+    return job._replace(x=x, y=y, design=job.design.less(schedule.x.removal))
 
 
 def _gathered(values: Array, axis: int, rows: Ints) -> Array:
@@ -90,6 +72,33 @@ def on_row_sets(job: Job, sets: RowSets) -> Job:
     return Job(plan, x, y, _design_on(job, sets), job.resources)
 
 
+def _needs_refit(job: Job, schedule: Schedule) -> bool:
+    """A slope is biased unless both series lose a fit on the same rows, which gaps prevent."""
+    options = job.plan.options
+    if schedule.x.removal is None or options.window or not (options.slope or options.trend):
+        return False
+    arrays = [side.values for side in (job.x, job.y) if side] + [*job.design.row_values.values()]
+    return any(np.isnan(values.min(initial=0)) for values in arrays)
+
+
+def _fits_by_itself(removal: Removal, rows: Ints) -> bool:
+    """Whether no other rows have a say in the fit to these."""
+    together = removal.units if removal.regressors.size else removal.cells
+    own = np.unique(rows % together.size)
+    return np.count_nonzero(np.isin(together, together[own])) == own.size
+
+
+def on_one_set(job: Job, schedule: Schedule, sets: RowSets) -> Job:
+    """As `on_row_sets`, with any removal that pairs with gaps must fit again."""
+    found, removal, rows = on_row_sets(job, sets), schedule.x.removal, sets.x_rows[0]
+    options = job.plan.options
+    if removal is None or sets.too_short or not (rows.size and (options.slope or options.trend)):
+        return found
+    if removal.rescoring.ranking or (schedule.cut and not _fits_by_itself(removal, rows)):
+        return found
+    return found._replace(design=found.design.having(refit=removal.on_rows(rows)))
+
+
 def fewest_rows(plan: Plan) -> int:
     """Of a group or a window that gets a result."""
     return max(plan.min_rows, 2 * (plan.options.block_size or 0))
@@ -103,5 +112,7 @@ def jobs_of(job: Job, schedule: Schedule) -> Iterator[tuple[Ints, Job]]:
     job = with_removals(job, schedule)
     sides = [side for side in (job.x, job.y) if side]
     values_per_row = sum(side.values.size / max(side.variable_shape[0], 1) for side in sides)
-    for sets in schedule.row_sets(fewest_rows(job.plan), _VALUES_AT_ONCE / max(values_per_row, 1)):
-        yield sets.places, on_row_sets(job, sets)
+    refits = _needs_refit(job, schedule)
+    most_rows = 0 if refits else _VALUES_AT_ONCE / max(values_per_row, 1)
+    for sets in schedule.row_sets(fewest_rows(job.plan), most_rows):
+        yield sets.places, on_one_set(job, schedule, sets) if refits else on_row_sets(job, sets)

@@ -27,6 +27,8 @@ class Options:
     block_size: int | None = None
     step: str | None = None
     remove: tuple[str, ...] = ()
+    conditioning: str = "auto"  # on the covariates, and on what is removed
+    shuffles_columns: bool = False  # `adjust="max"` does, and every pass must score them alike
     slope: str | None = None
     by: bool = False
     contrast: tuple[Any, Any] | None = None

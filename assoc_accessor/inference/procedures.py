@@ -1,6 +1,6 @@
 """Tests and intervals, as objects that say what they need and which options they honour."""
 
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
 from typing import TypeAlias, TypeVar
@@ -112,9 +112,11 @@ class Menu(Mapping[str, P]):
         auto: Rule,
         robust: Rule | None = None,
         refusals: Mapping[str, str] | None = None,
+        exception: tuple[str, Callable[[Batch], Mask | bool]] | None = None,
     ) -> None:
         self._by_name = {procedure.name: procedure for procedure in procedures}
         self.auto, self.robust, self.refusals = auto, robust, refusals or {}
+        self.exception = exception
 
     def __getitem__(self, name: str) -> P:
         return self._by_name[name]
@@ -132,12 +134,21 @@ class Menu(Mapping[str, P]):
         self, *procedures: P, auto: Rule | None = None, robust: Rule | None = None
     ) -> "Menu[P]":
         auto, robust = auto or self.auto, robust or self.robust
-        return Menu(*self.values(), *procedures, auto=auto, robust=robust, refusals=self.refusals)
+        return self._of([*self.values(), *procedures], auto, robust)
+
+    def _of(self, procedures: Iterable[P], auto: Rule, robust: Rule | None) -> "Menu[P]":
+        kept = {"refusals": self.refusals, "exception": self.exception}
+        return Menu(*procedures, auto=auto, robust=robust, **kept)  # type: ignore[arg-type]
+
+    def unless(self, name: str, suits: Callable[[Batch], Mask | bool]) -> "Menu[P]":
+        """With a procedure that comes before "auto" for a few pairs, in designs that allow any."""
+        menu = self.adding()
+        menu.exception = name, suits
+        return menu
 
     def keeping(self, keep: Callable[[P], object]) -> "Menu[P]":
         """With fewer procedures. Where a rule names one that has gone, the first stands in."""
-        kept = filter(keep, self.values())
-        return Menu(*kept, auto=self.auto, robust=self.robust, refusals=self.refusals)
+        return self._of(filter(keep, self.values()), self.auto, self.robust)
 
     def honouring(self, *options: str) -> "Menu[P]":
         if not options:
@@ -160,5 +171,7 @@ class Menu(Mapping[str, P]):
         """The `Choice` for these pairs, as procedures."""
         rule, offered = self._rule(asked), self._by_name
         choice = [(rule, True)] if isinstance(rule, str) else rule(batch)
+        if asked == "auto" and self.exception and self.exception[0] in offered:
+            choice = [(self.exception[0], self.exception[1](batch)), *choice]
         fallback = [(name, True) for name in list(offered)[:1]]
         return [(offered[name], suits) for name, suits in (*choice, *fallback) if name in offered]

@@ -35,8 +35,18 @@ def check_combination(plan: Plan) -> None:
             'autocorrelation="spatial" and cluster= are two ways to allow for cells that resemble '
             "each other. Choose one."
         )
-    if options.trend and "trend" in options.remove:
-        raise ValueError('remove="trend" leaves no trend to find. Remove the "season" alone.')
+    if options.trend and (trends := [one for one in options.remove if one != "season"]):
+        raise ValueError(f'remove="{trends[0]}" leaves no trend to find. Remove "season" alone.')
+    if options.slope and options.remove and plan.rescoring.ranking:
+        raise ValueError(
+            f'With remove=, conditioning="flexible" gives {name!r} percentiles, which have no '
+            'slope. Use conditioning="linear", or method="pearson".'
+        )
+    if options.n_covariates and plan.method.estimator.precomputed:
+        raise ValueError(
+            "covariates= needs the values, not a precomputed matrix. Build the matrices from "
+            "residuals."
+        )
     if options.trend and options.keeps_spectrum:
         raise ValueError(
             'Time has no spectrum to keep, so a trend cannot take pvalue="phase", nor adjust="max" '

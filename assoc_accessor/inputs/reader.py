@@ -59,7 +59,7 @@ def _units_of_trend(adapter: Adapter, plan: Plan, by: Any, clusters: Any) -> Any
         return None
     index, level = adapter.index(options), adapter.call.keywords[AGAINST_TIME]
     units = now_or_later(pooled_units, "units", options, index, by, clusters, level)
-    if "covariates" not in plan.method.honours:
+    if not plan.takes_covariates:
         adapter.evaluate(note_mixed_levels, "units", units, plan.method.name)
         return None
     return task(units_or_one, "units")(units, index) if is_lazy(units) else units
@@ -131,7 +131,8 @@ def read_job(adapter: Adapter, request: Request) -> Reading[Any]:
         return Reading(job, columns.labels, index=index, clusters=clusters)
     index, lags = adapter.index(options), read_lags(adapter.call.lags)
     keys, time_level = (request.groups, request.clusters), adapter.call.keywords.get(AGAINST_TIME)
-    sets = adapter.evaluate(schedule_rows, "schedule", options, index, lags, *keys, time_level)
+    given = options, index, lags, *keys, time_level, plan.rescoring
+    sets = adapter.evaluate(schedule_rows, "schedule", *given)
     schedule = now_or_later(attrgetter("schedule"), "schedule", sets)
     return Reading(
         adapter.job(request, columns, schedule),

@@ -10,11 +10,13 @@ from assoc_accessor.inference.common_procedures import BOOTSTRAP, RESAMPLING_TES
 from assoc_accessor.inference.options import Options
 from assoc_accessor.inference.procedures import Menu
 from assoc_accessor.kernels.arrays import Floats
-from assoc_accessor.methods.record import Measure, Method
+from assoc_accessor.methods.record import Conditioning, Measure, Method
 
 
 @dataclass(frozen=True)
 class Custom(Measure):
+    _conditioning = Conditioning(minds_ties=False)
+
     function: Callable[[Floats, Floats], float]
 
     @property

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar, Literal, NamedTuple
 
 from assoc_accessor.inference.batch import Estimator, WithProtocols
 from assoc_accessor.inference.options import Options
@@ -36,8 +36,21 @@ class Method(WithProtocols):
         return {type(one): one for one in (*self.estimator.protocols, *self.protocols)}
 
 
+class Conditioning(NamedTuple):
+    """How a measure is taken given something else. The defaults suit any measure of numbers."""
+
+    takes_covariates: bool = True
+    linear_by_default: bool = False  # for covariates
+    # The kinds of conditioning on covariates that its record does for itself.
+    own: tuple[str, ...] = ()
+    flexible_scores: Literal["ranks", "mid-ranks", "residuals"] = "ranks"
+    minds_ties: bool = True  # it changes much if ties are split by a little
+
+
 class Measure(ABC):
     """A measure's settings: a small frozen dataclass that travels to workers."""
+
+    _conditioning: ClassVar[Conditioning] = Conditioning()
 
     @abstractmethod
     def _method(self, options: Options) -> Method:

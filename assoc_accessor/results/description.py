@@ -74,6 +74,8 @@ def _description(plan: Plan) -> dict[str, Any]:
     attrs["rng"] = options.seed if options.seed < 2**31 else str(options.seed)  # netCDF-3's limit
     if options.remove:
         attrs["remove"] = " ".join(options.remove)
+    if options.conditioning != "auto":
+        attrs["conditioning"] = options.conditioning
     if options.trend:
         attrs["trend"] = 1
     if options.window:

@@ -61,7 +61,9 @@ def dependent(family: str, rho: float, rng: np.random.Generator, shape: tuple[in
     return np.exp(pair) if family == "lognormal" else CUTS.get(family, np.asarray)(pair)
 
 
-def _call(a: xr.DataArray, b: xr.DataArray, method: Any, options: dict[str, Any]) -> xr.Dataset:
+def field_pairs(
+    a: xr.DataArray, b: xr.DataArray, method: Any, options: dict[str, Any]
+) -> xr.Dataset:
     if isinstance(method, str) and method.endswith(" robust"):
         method, options = method.split()[0], {"pvalue": "robust", "ci": "robust"} | options
     with warnings.catch_warnings(action="ignore", category=aa.AssocWarning):
@@ -71,13 +73,13 @@ def _call(a: xr.DataArray, b: xr.DataArray, method: Any, options: dict[str, Any]
 def many_pairs(x: Any, y: Any, method: Any, **options: Any) -> xr.Dataset:
     """The public call, on row k of x against row k of y. A method's name may end in " robust"."""
     a, b = (xr.DataArray(values, dims=["run", "time"]) for values in (x, y))
-    return _call(a, b, method, options)
+    return field_pairs(a, b, method, options)
 
 
 def all_pairs(x: Any, y: Any, method: Any, **options: Any) -> xr.Dataset:
     """The same, on every row of x against every row of y."""
     a, b = xr.DataArray(x, dims=["x", "time"]), xr.DataArray(y, dims=["y", "time"])
-    return _call(a, b, method, options)
+    return field_pairs(a, b, method, options)
 
 
 def at_once(n: int) -> int:

@@ -30,6 +30,7 @@ from assoc_accessor.methods.shared.conditioned import (
     Residuals,
     residuals,
 )
+from assoc_accessor.methods.shared.given.groups import are_categories
 
 # With less of a column's variance left than this, the inverse keeps under six digits.
 _LEAST_LEFT = 1e-10
@@ -130,7 +131,8 @@ def _from_inverse(plan: Plan, found: _Inverse, parallel_map: ParallelMap) -> Fie
     batch = Batch(
         plan.method.estimator, plan.options, parallel_map, gone, gone, pairs, counts, estimates
     )
-    if untested is None or plan.needs is Needs.STATISTIC:
+    needs_rows = plan.needs > Needs.STATISTIC or are_categories(found.design).any()
+    if untested is None or not needs_rows:
         return layout.arrange(with_inference(plan, batch, estimates, untested))
     alone: Any = np.linalg.solve(found.unit @ found.unit.T, found.unit)
     alone /= np.linalg.norm(alone, axis=1, keepdims=True)
@@ -146,8 +148,10 @@ def _from_inverse(plan: Plan, found: _Inverse, parallel_map: ParallelMap) -> Fie
     return layout.arrange({name: np.concatenate([p[name] for p in parts]) for name in plan.fields})
 
 
-def _pair_by_pair(plan: Plan, values: Floats, design: Design, parallel_map: ParallelMap) -> Fields:
-    """For options that refit on other rows: the other columns become each pair's covariates."""
+def _pair_by_pair(
+    plan: Plan, values: Floats, design: Design, parallel_map: ParallelMap, has_target: bool
+) -> Fields:
+    """The other columns become each pair's covariates. Any target is the last column."""
     out = blank_fields(plan, np.zeros((1, len(values), len(values)), np.int64))
 
     def fill(pair: tuple[int, ...]) -> None:
@@ -158,7 +162,8 @@ def _pair_by_pair(plan: Plan, values: Floats, design: Design, parallel_map: Para
         for name, found in tile_fields(plan, block, None, 1, parallel_map).items():
             out[name][0][np.ix_(pair, pair)] = found[0]
 
-    list(parallel_map(fill, list(combinations(range(len(values)), min(len(values), 2)))))
+    pairs = combinations(range(len(values)), min(len(values), 2))
+    list(parallel_map(fill, [one for one in pairs if not has_target or len(values) - 1 in one]))
     return out
 
 
@@ -171,39 +176,54 @@ def inverse_suffices(plan: Plan, found: _Inverse, all_rows: int) -> bool:
 
 
 def _one_table(
-    whole: PartialPlan, values: Floats, design: Design, names: Names, parallel_map: ParallelMap
+    whole: PartialPlan,
+    values: Floats,
+    design: Design,
+    names: Names,
+    parallel_map: ParallelMap,
+    has_target: bool,
 ) -> Fields:
-    found, plan = _inverse(whole, values, design, names), whole.given(max(len(values) - 2, 0))
-    if inverse_suffices(plan, found, values.shape[1]):
-        return _from_inverse(plan, found, parallel_map)
-    return _pair_by_pair(plan, values, design, parallel_map)
+    plan = whole.given(max(len(values) - 2, 0))
+    if whole.is_partial_correlation:
+        found = _inverse(whole, values, design, names)
+        if inverse_suffices(plan, found, values.shape[1]):
+            return _from_inverse(plan, found, parallel_map)
+    elif (n := int(_complete_rows(values, design).sum())) <= len(values):
+        raise _too_few_rows(values, names, n, len(values) + 1)
+    return _pair_by_pair(plan, values, design, parallel_map, has_target)
 
 
 def each_tile(job: Job, receive: Receive) -> None:
-    """A tile is a whole matrix.
+    """A tile is a whole matrix, or its column for the job's one y.
 
     A table with no inverse is an error, unless it is one of many cells, groups or windows.
     """
     (groups, width, _), n, plan, names = job.shape, job.rows, job.plan, job.x.names
     assert isinstance(plan, PartialPlan)
+    if job.y and not isinstance(names, str):
+        names = [*names, job.y.names if isinstance(job.y.names, str) else job.y.names[0]]
     check_rows(plan, (n,), (n,))
     check_fits(plan, job.shape)
     alerts = Alerts(plan)
     with thread_pool(job.resources.n_jobs) as pool:
         for group in range(groups):
             values = job.x.take(range(group * width, (group + 1) * width))
+            if job.y:
+                values = np.vstack([values, job.y.take(range(group, group + 1))])
             values, design = (
                 np.ascontiguousarray(values, np.float64),
                 job.design.of_variables(group),
             )
             try:
-                fields = _one_table(plan, values, design, names, pool)
+                fields = _one_table(plan, values, design, names, pool, job.y is not None)
             except NoInverseError:
                 if not (isinstance(names, str) or plan.options.by or plan.options.window):
                     raise
                 complete = np.count_nonzero(_complete_rows(values, design))
-                fields = blank_fields(plan, np.full((1, width, width), complete))
+                fields = blank_fields(plan, np.full((1, len(values), len(values)), complete))
                 if not np.isnan(values).all():
                     alerts.add(_NO_INVERSE)
-            receive(Tile(np.array([group]), range(width), range(width)), fields)
+            if job.y:
+                fields = {name: found[:, :-1, -1:] for name, found in fields.items()}
+            receive(Tile(np.array([group]), range(width), range(job.shape[2])), fields)
     alerts.give()

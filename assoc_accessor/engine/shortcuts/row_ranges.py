@@ -55,7 +55,7 @@ def _compute(
     shortcut, groups = plan.method.get(RowRanges), len(tile.matrices)
     assert shortcut is not None
     assert x.columns is not None
-    if x.unfit is not None or (y is not None and y.unfit is not None):
+    if any(one.unfit is not None or one.mid_ranks is not None for one in (x, y or x)):
         raise UnsuitedError
     found = shortcut.compute(x.columns, y and y.columns, groups, ranges, plan.min_rows)
     if found is None:

@@ -50,6 +50,8 @@ def screened(
         return None
     if x.columns is None or other.columns is None or x.slot is not None or other.slot is not None:
         return None
+    if x.mid_ranks is not None or other.mid_ranks is not None:
+        return None
     if len(x.data) * len(other.data) > _MOST_PAIRS:
         return None
     a = unit_vectors.of(x.columns).astype(np.float32)

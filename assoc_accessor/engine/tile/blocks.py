@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from assoc_accessor.design.conditional_ranks import are_mid_ranks
 from assoc_accessor.design.rows import PLAIN_ROWS, Design
 from assoc_accessor.engine.plan import Plan
 from assoc_accessor.engine.refusals import check_row_options
@@ -29,6 +30,7 @@ class Block(NamedTuple):
     values: Floats | None = None  # as in `Columns`
     unfit: Mask | None = None  # (2, variables): those that are of the wrong kind for x, and for y
     design: Design = PLAIN_ROWS
+    mid_ranks: Mask | None = None  # the variables whose `values` are conditional mid-ranks
 
     @property
     def complete(self) -> bool:
@@ -48,6 +50,9 @@ def prepare_block(plan: Plan, values: Array, design: Design = PLAIN_ROWS) -> Blo
     data = _as_floats(values)
     if plan.method.estimator.ranks:
         block = block_of(plan, rank_columns(data), design, data if plan.needs_values else None)
+        is_given = plan.options.remove or plan.options.conditioning == "flexible"
+        if is_given and (mid_ranks := are_mid_ranks(data)).any():
+            block = block._replace(values=data, mid_ranks=mid_ranks)
     else:
         block = block_of(plan, data, design)
     roles = plan.method.roles

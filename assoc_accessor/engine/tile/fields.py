@@ -1,15 +1,18 @@
 """The one path that every pair takes: in memory, on a grid or on a cluster."""
 
+from collections.abc import Callable, Iterable
+
 import numpy as np
 
 from assoc_accessor.design.clusters import count_clusters
 from assoc_accessor.engine.plan import Fields, Plan
 from assoc_accessor.engine.tile.between import pairs_of_means
 from assoc_accessor.engine.tile.blocks import Block
-from assoc_accessor.engine.tile.gaps import closed_up, closes_gaps, gapped_groups
+from assoc_accessor.engine.tile.gaps import closed_up, closes_gaps, gapped_groups, refitted
 from assoc_accessor.engine.tile.inference import infer
 from assoc_accessor.engine.tile.layout import Layout
 from assoc_accessor.engine.tile.parts import pairs_by_measure
+from assoc_accessor.engine.tile.scores import Part, pairs_by_mid_ranks, pairs_of_scores
 from assoc_accessor.engine.tile.slopes import slope_fields
 from assoc_accessor.inference.batch import Batch, ParallelMap
 from assoc_accessor.inference.pairs import Pairs
@@ -19,6 +22,7 @@ from assoc_accessor.kernels.arrays import Array, Floats, Ints, Mask
 from assoc_accessor.kernels.bits import count_shared
 from assoc_accessor.methods.kinds import Parts
 from assoc_accessor.methods.shared.clustered.means import ClusterMeans
+from assoc_accessor.methods.shared.given import OnScores
 
 
 def shared_counts(x: Block, y: Block, pairs: Pairs) -> Ints:
@@ -107,7 +111,20 @@ def with_inference(plan: Plan, batch: Batch, estimates: Floats, untested: Mask |
     return fields
 
 
+def _from_parts(
+    plan: Plan, parts: Iterable[Part], n: Ints, parallel_map: ParallelMap, untested: Mask | None
+) -> Fields:
+    fields = blank_fields(plan, n)
+    for where, own, a, b, listed in parts:
+        among = None if untested is None else untested[where]
+        _place(fields, where, pair_fields(own, a, b, listed, parallel_map, among))
+    return fields
+
+
 def _measure(plan: Plan, batch: Batch, untested: Mask | None) -> Fields:
+    if plan.method.get(OnScores):
+        parts = pairs_of_scores(plan, batch)
+        return _from_parts(plan, parts, batch.n, batch.parallel_map, untested)
     interval = plan.intervals.fixed(plan.interval)
     compute = (interval and interval.compute) or batch.estimator.compute
     return with_inference(plan, batch, compute(batch), untested)
@@ -178,6 +195,8 @@ def pair_fields(
         return _between_clusters(plan, x, y, pairs, n, parallel_map, untested)
     if plan.method.get(Parts) or x.unfit is not None or y.unfit is not None:
         return _by_measure(plan, x, y, pairs, n, parallel_map, untested)
+    if x.mid_ranks is not None or y.mid_ranks is not None:
+        return _from_parts(plan, pairs_by_mid_ranks(plan, x, y, pairs), n, parallel_map, untested)
     clean = _clean_batch(plan, x, y, pairs, n, parallel_map)
     if clean is not None and clean[0] is None:
         return _measure(plan, clean[1], untested)
@@ -187,10 +206,17 @@ def pair_fields(
         return None if untested is None else untested[where]
 
     def without_gaps(group: Ints) -> tuple[Ints, Fields]:
-        a, b = closed_up(plan, x, y, pairs.select(group))
-        return group, pair_fields(
-            plan, a, b, Pairs.one_to_one(group.size), parallel_map, among(group)
-        )
+        def closed_by(close: Callable[[Plan, Block, Block, Pairs], tuple[Block, Block]]) -> Fields:
+            a, b = close(plan, x, y, pairs.select(group))
+            return pair_fields(plan, a, b, Pairs.one_to_one(group.size), parallel_map, among(group))
+
+        if x.design.refit is None:
+            return group, closed_by(closed_up)
+        found = closed_by(refitted)
+        if plan.options.trend:
+            return group, found
+        # Asking for a slope changes no other field.
+        return group, closed_by(closed_up) | {k: v for k, v in found.items() if "slope" in k}
 
     if clean is not None and clean[0] is not None:
         _place(fields, clean[0], _measure(plan, clean[1], among(clean[0])))

@@ -30,6 +30,7 @@ class Keywords(TypedDict, total=False):
     rng: Any
     weights: Any
     covariates: Any
+    conditioning: Literal["auto", "linear", "flexible"]
     cluster: Any
     strata: Any
     scope: Literal["total", "between", "within"]
@@ -88,6 +89,18 @@ def _scope(keywords: Mapping[str, Any]) -> str:
     return scope
 
 
+def _conditioning(keywords: Mapping[str, Any]) -> str:
+    conditioning = _choice(keywords, "conditioning", "auto", "linear", "flexible")
+    is_given = keywords.get("covariates") is not None or keywords.get("scope") == "within"
+    is_given = is_given or keywords.get("remove") or keywords.get("partial")
+    if conditioning != "auto" and not is_given:
+        raise ValueError(
+            f"conditioning={conditioning!r} says how to allow for something else. Pass "
+            'covariates=, remove=, partial=True or scope="within" as well.'
+        )
+    return conditioning
+
+
 def check_names(keywords: Mapping[str, Any]) -> None:
     known = Keywords.__annotations__
     for name in keywords:
@@ -121,6 +134,8 @@ def read_options(keywords: Mapping[str, Any], row_columns: Mapping[str, int]) ->
         stratified=keywords.get("strata") is not None,
         ensemble=ENSEMBLE in keywords,
         partial=bool(partial),
+        conditioning=_conditioning(keywords),
+        shuffles_columns=keywords.get("adjust") == "max",
         autocorrelation=_choice(keywords, "autocorrelation", None, *AUTOCORRELATIONS, "spatial"),
         block_size=_whole(keywords, "block_size", 1),
         **schedule_options(keywords, _whole(keywords, "min_periods", 0)),

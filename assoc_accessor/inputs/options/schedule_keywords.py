@@ -12,7 +12,7 @@ from assoc_accessor.inference.choices import check_choice, quoted
 from assoc_accessor.methods.shared.flags import check_flag
 
 STEPS = ("hour", "day", "month", "year", "row")
-_REMOVALS = ("trend", "season")
+_REMOVALS = ("trend", "season", "trend_by_season")
 # A keyword that `trend` sets, and users do not: the level of the index that is time, or None.
 AGAINST_TIME = "_against_time"
 _NAMES = {"step", "remove", "slope", "by", "contrast", "window", "center", AGAINST_TIME}

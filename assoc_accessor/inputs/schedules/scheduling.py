@@ -1,11 +1,13 @@
 """From the labels of the rows, and a call's options, to the schedule of its jobs."""
 
 from collections.abc import Hashable
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from assoc_accessor.design.removal import RESIDUALS, Rescoring
 from assoc_accessor.design.schedule import LagAlignment, RowAxis, Schedule
 from assoc_accessor.design.spacing import Spacing
 from assoc_accessor.inference.options import Options
@@ -123,7 +125,9 @@ def _periods(timeline: Timeline, step: str) -> Ints:
     return periods(dates_for_step(timeline.times, timeline.labels.name, step), step)
 
 
-def _axis(timeline: Timeline, options: Options, members: int, has_lines: bool) -> RowAxis:
+def _axis(
+    timeline: Timeline, options: Options, members: int, has_lines: bool, rescoring: Rescoring
+) -> RowAxis:
     """Pooled rows run member by member, and in each of those unit by unit.
 
     It `has_lines` if some result holds several units, whose persistence must not join them up.
@@ -140,6 +144,7 @@ def _axis(timeline: Timeline, options: Options, members: int, has_lines: bool) -
     is_sorted = options.serial or options.window or timeline.is_panel
     order = timeline.order if is_sorted else np.arange(length)
     removal = removal_along(timeline.times, timeline.unit_of_row, order, options, name)
+    removal = removal and replace(removal, rescoring=rescoring)
     return RowAxis(_of_members(order, length, members), spacing, removal)
 
 
@@ -190,6 +195,7 @@ def schedule_rows(
     groups: Groups | None,
     clusters: Groups | None = None,
     time_level: Hashable = None,
+    rescoring: Rescoring = RESIDUALS,
 ) -> SetsOfRows:
     """`groups` and `clusters` have a code for each row of x: for each member, each step.
 
@@ -216,9 +222,9 @@ def schedule_rows(
     # A window inside one unit would have no second group to contrast, and no second cluster.
     across_units = x.is_panel and bool(not options.window or options.contrast or clusters)
     has_lines = options.serial and across_units and pools_units(x, codes)
-    x_axis = _axis(x, options, members, has_lines)
+    x_axis = _axis(x, options, members, has_lines, rescoring)
     x_axis = x_axis._replace(spacing=index.grid or x_axis.spacing)
-    y_axis = x_axis if y is x else _axis(y, options, members, has_lines and y.is_panel)
+    y_axis = x_axis if y is x else _axis(y, options, members, has_lines and y.is_panel, rescoring)
     if options.window:
         cut = into_windows(x, options, codes, groups, members, across_units)
     else:

@@ -39,5 +39,5 @@ def note_mixed_levels(units: Floats | None, name: str) -> None:
         note(
             f"{name!r} cannot take a trend given the unit, so differences between the units of "
             "this panel count as trend if they cover different times. Pass by= with the unit for "
-            'a trend in each, or use "pearson" or "spearman".'
+            'a trend in each, or use "spearman".'
         )

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from assoc_accessor.design.removal import Removal
+from assoc_accessor.design.splines import count_terms, spline_terms
 from assoc_accessor.inference.options import Options
 from assoc_accessor.inputs.alignment.matching import plain_labels
 from assoc_accessor.inputs.time.dates import Dates, as_dates, days, required_dates, years
@@ -65,6 +66,14 @@ def removal_along(
         if is_fine.any():
             angles = 2 * np.pi * years(dates)[:, None] * _HARMONICS
             regressors += [np.where(is_fine[:, None], wave(angles), 0) for wave in (np.cos, np.sin)]
+    if options.remove != ("season",):
+        line = _line(times_of(times, length, options.step, name), units)[:, None]
+    if "trend_by_season" in options.remove:
+        dates = required_dates(times, name, 'remove="trend_by_season"')
+        levels = np.unique(dates.month, return_inverse=True)[1]
+        regressors.append(line * (levels[:, None] == np.arange(levels.max() + 1)))
     if "trend" in options.remove:
-        regressors.append(_line(times_of(times, length, options.step, name), units)[:, None])
+        terms = count_terms(int(np.median(np.unique(units, return_counts=True)[1])))
+        is_curved = options.conditioning == "flexible"
+        regressors.append(spline_terms(line[:, 0], terms).T if is_curved else line)
     return Removal(levels, np.ascontiguousarray(np.hstack(regressors)), units, order)

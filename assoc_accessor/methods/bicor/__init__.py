@@ -35,7 +35,7 @@ from assoc_accessor.methods.bicor.kernels import (
     biweighted,
 )
 from assoc_accessor.methods.protocols import StandIn, WholeGrid
-from assoc_accessor.methods.record import Measure, Method
+from assoc_accessor.methods.record import Conditioning, Measure, Method
 from assoc_accessor.methods.shared.score_tests import t_holds, where_t_fails
 
 # Of the null mean, in standard errors: it raises a one-sided size at α = .001 by 15%.
@@ -176,6 +176,8 @@ _BICOR = Method(
 
 @dataclass(frozen=True)
 class Bicor(Measure):
+    _conditioning = Conditioning(linear_by_default=True)
+
     def _method(self, options: Options) -> Method:
         return _BICOR
 

@@ -26,7 +26,7 @@ from assoc_accessor.kernels.leave_one_out import correlation_moments
 from assoc_accessor.kernels.special import betainc
 from assoc_accessor.kernels.standardise import standardise
 from assoc_accessor.methods.protocols import Features
-from assoc_accessor.methods.record import Measure, Method
+from assoc_accessor.methods.record import Conditioning, Measure, Method
 
 # A direction this small among standardised columns is rounding, from float32 too.
 _COLLINEAR = 1e-7
@@ -230,6 +230,8 @@ class Cca(Measure):
     >>> aa.pair(x, y, "cca").statistic
     1.0
     """
+
+    _conditioning = Conditioning(linear_by_default=True, minds_ties=False)
 
     def _method(self, options: Options) -> Method:
         return _CCA

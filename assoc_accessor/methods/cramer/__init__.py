@@ -12,7 +12,7 @@ from assoc_accessor.inference.roles import Role
 from assoc_accessor.inference.tables.cells import Cells
 from assoc_accessor.inference.tables.totals import with_totals
 from assoc_accessor.methods.cramer.sums import excesses, shares, spreads
-from assoc_accessor.methods.record import Measure, Method
+from assoc_accessor.methods.record import Conditioning, Measure, Method
 from assoc_accessor.methods.shared.categories.contingency import margins_of, table_estimator
 from assoc_accessor.methods.shared.categories.record import share_method
 from assoc_accessor.methods.shared.categories.shares import Share
@@ -23,6 +23,7 @@ from assoc_accessor.methods.shared.categories.significance import (
     table_test,
 )
 from assoc_accessor.methods.shared.flags import check_flag
+from assoc_accessor.methods.shared.given.categories import given_dummies
 
 
 @np.errstate(invalid="ignore", divide="ignore")
@@ -65,6 +66,8 @@ class Cramer(Measure):
     [0.775, 0.73]
     """
 
+    _conditioning = Conditioning(own=("linear", "flexible"))
+
     corrected: bool = False
 
     def __post_init__(self) -> None:
@@ -72,7 +75,7 @@ class Cramer(Measure):
 
     def _method(self, options: Options) -> Method:
         describe = partial(_describe, corrected=self.corrected)
-        return share_method(
+        method = share_method(
             Test("pearson3", pearson3_test, Needs.STATISTIC),
             by_table(partial(table_test, CHI2), Needs.COUNTS),
             name="cramer",
@@ -83,6 +86,7 @@ class Cramer(Measure):
             rooted=True,
             roles=(Role.GROUPS, Role.GROUPS),
         )
+        return given_dummies(method, options, self.corrected) if options.n_covariates else method
 
 
 BY_NAME = {"cramer": Cramer()}

@@ -37,7 +37,7 @@ from assoc_accessor.methods.protocols import (
     SizeLimit,
     TakesConstants,
 )
-from assoc_accessor.methods.record import Measure, Method
+from assoc_accessor.methods.record import Conditioning, Measure, Method
 
 _JACKKNIFE_COST = 30  # in statistics, for sizing tiles; between the short cuts and the general way
 
@@ -93,6 +93,11 @@ class Difference(Measure):
     measure: Measure
     columns: int
 
+    @property
+    def _conditioning(self) -> Conditioning:  # type: ignore[override]
+        own = self.measure._conditioning  # each half ranks its values afresh
+        return own._replace(flexible_scores="ranks") if own.flexible_scores == "mid-ranks" else own
+
     def _of_parts(self, inner: Method, own: Parts, options: Options) -> Method:
         if self.columns:
             raise ValueError(
@@ -114,6 +119,7 @@ class Difference(Measure):
         comparison, own = Comparison(inner, self.columns), inner.estimator
         normal = inner.get(NormalTheory) is not None
         has_clusters = options.clustered and (options.scope != "between" or options.stratified)
+        normal = normal and options.conditioning != "flexible"  # which allows unequal spreads
         classic = normal and not (options.pvalue == "robust" or options.block_size or has_clusters)
         tests, intervals = _menus(comparison, options, classic, normal)
         cost = _JACKKNIFE_COST if options.pvalue or options.ci else 2

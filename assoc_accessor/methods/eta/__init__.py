@@ -21,7 +21,7 @@ from assoc_accessor.kernels.standardise import standardise
 from assoc_accessor.methods.eta import kernels
 from assoc_accessor.methods.eta.table import table_test
 from assoc_accessor.methods.protocols import Features
-from assoc_accessor.methods.record import Measure, Method
+from assoc_accessor.methods.record import Conditioning, Measure, Method
 from assoc_accessor.methods.shared.categories.projections import Projection, trace_law
 from assoc_accessor.methods.shared.categories.record import share_method
 from assoc_accessor.methods.shared.categories.shares import ESTIMATES, TESTED, Share, shares_of
@@ -33,6 +33,7 @@ from assoc_accessor.methods.shared.categories.significance import (
 )
 from assoc_accessor.methods.shared.clustered.unsigned import level_features
 from assoc_accessor.methods.shared.flags import check_flag
+from assoc_accessor.methods.shared.given.categories import given_dummies
 
 # A sample seldom holds a long tail's largest values, which would add to the spread within groups.
 # This times the excess of y's root kurtosis keeps the lower limit right on lognormal data.
@@ -153,6 +154,8 @@ class Eta(Measure):
     [0.493, 0.878]
     """
 
+    _conditioning = Conditioning(own=("linear", "flexible"))
+
     ranks: bool = False
     corrected: bool = False
 
@@ -175,7 +178,7 @@ class Eta(Measure):
                 Features(level_features, _values, rooted=True, square="_share"),
             ],
         )
-        return share_method(
+        method = share_method(
             Test("asymptotic", chi2_test if self.ranks else _f_test, Needs.STATISTIC),
             Test("pearson3", pearson3_test, Needs.STATISTIC),
             by_table(table_test),
@@ -188,6 +191,9 @@ class Eta(Measure):
             roles=(Role.GROUPS, Role.ORDERED),
             symmetric=False,
         )
+        if options.n_covariates:
+            return given_dummies(method, options, self.corrected, bool(self.ranks))
+        return method
 
 
 BY_NAME = {"eta": Eta()}

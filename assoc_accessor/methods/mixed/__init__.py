@@ -18,7 +18,7 @@ from assoc_accessor.methods.cramer import Cramer
 from assoc_accessor.methods.eta import Eta
 from assoc_accessor.methods.kinds import Part, Parts, made_of
 from assoc_accessor.methods.protocols import ColumnWarning
-from assoc_accessor.methods.record import Measure, Method
+from assoc_accessor.methods.record import Conditioning, Measure, Method
 from assoc_accessor.methods.shared.flags import check_flag
 
 _CORRELATIONS: dict[str, Measure] = {
@@ -58,6 +58,8 @@ class Mixed(Measure):
     >>> round(result.statistic, 3), result.measure
     (0.878, 'eta')
     """
+
+    _conditioning = Conditioning(own=("linear", "flexible"))
 
     ordered: Any = "spearman"
     corrected: bool = True

@@ -23,6 +23,7 @@ from assoc_accessor.methods.pearson.kernels import summarise_pairs
 from assoc_accessor.methods.pearson.left_out import without_each_row
 from assoc_accessor.methods.pearson.row_ranges import range_correlations
 from assoc_accessor.methods.pearson.slopes import LEAST_SQUARES
+from assoc_accessor.methods.pearson.spreads import for_unequal_spreads
 from assoc_accessor.methods.pearson.time_major import sweep
 from assoc_accessor.methods.protocols import (
     AssumptionCheck,
@@ -34,9 +35,10 @@ from assoc_accessor.methods.protocols import (
     UnitVectors,
     WholeGrid,
 )
-from assoc_accessor.methods.record import Measure, Method
+from assoc_accessor.methods.record import Conditioning, Measure, Method
 from assoc_accessor.methods.shared.clustered.sums import cluster_sums
 from assoc_accessor.methods.shared.conditioned import conditioned
+from assoc_accessor.methods.shared.given.groups import with_group_spreads
 from assoc_accessor.methods.shared.robust import with_robust
 from assoc_accessor.methods.shared.unit_columns import UnitColumns, unit_columns
 
@@ -202,13 +204,20 @@ _PEARSON = Method(
     protocols=[LEAST_SQUARES, NormalTheory(), AssumptionCheck(far_off_pair)],
 )
 _PLAIN = with_robust(_PEARSON)
-_CONDITIONED = conditioned(_PLAIN)
+_CONDITIONED = with_group_spreads(conditioned(_PLAIN))
+_FLEXIBLE = for_unequal_spreads(_PLAIN)
 
 
 @dataclass(frozen=True)
 class Pearson(Measure):
+    _conditioning = Conditioning(
+        linear_by_default=True, own=("linear",), flexible_scores="residuals", minds_ties=False
+    )
+
     def _method(self, options: Options) -> Method:
-        return _CONDITIONED if options.conditioned else _PLAIN
+        if options.conditioned:
+            return _CONDITIONED
+        return _FLEXIBLE if options.conditioning == "flexible" else _PLAIN
 
 
 BY_NAME = {"pearson": Pearson()}

@@ -12,7 +12,7 @@ from assoc_accessor.methods.kinds import Part, Parts, made_of
 from assoc_accessor.methods.pearson import Pearson
 from assoc_accessor.methods.polychoric.fits import TABLES, Latent
 from assoc_accessor.methods.polychoric.kernels import shared_levels
-from assoc_accessor.methods.record import Measure, Method
+from assoc_accessor.methods.record import Conditioning, Measure, Method
 
 
 @dataclass(frozen=True)
@@ -64,6 +64,8 @@ class Polychoric(Measure):
     >>> round(result.statistic, 4), result.measure
     (0.5, 'tetrachoric')
     """
+
+    _conditioning = Conditioning(takes_covariates=False)
 
     max_levels: int = 10
 

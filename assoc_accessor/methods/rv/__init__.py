@@ -15,7 +15,7 @@ from assoc_accessor.inference.tables.counts import (
     table_pvalues,
 )
 from assoc_accessor.kernels.arrays import Floats, Mask, Rows
-from assoc_accessor.methods.record import Measure, Method
+from assoc_accessor.methods.record import Conditioning, Measure, Method
 from assoc_accessor.methods.shared.gram.estimator import Cosine
 from assoc_accessor.methods.shared.gram.record import cosine_method, linear_form, single_columns
 from assoc_accessor.methods.shared.gram.stacks import Stack, Vectors, assorted, fitting
@@ -100,6 +100,8 @@ class Rv(Measure):
     >>> round(aa.pair(x, [2, 1, 4, 6], "rv").statistic, 3)
     0.74
     """
+
+    _conditioning = Conditioning(linear_by_default=True, minds_ties=False)
 
     def _method(self, options: Options) -> Method:
         method = cosine_method(

@@ -83,7 +83,7 @@ def _own_dimensions(factors: Codes) -> int:
     return int(levels.sum()) - sum(shared)
 
 
-def _scaled(values: Floats, root: Floats, ranked: bool) -> Floats:
+def scaled(values: Floats, root: Floats, ranked: bool) -> Floats:
     """Values or ranks, centred and times √weights."""
     if ranked and len(values):
         values = _weighted_ranks(values, np.broadcast_to(root * root, values.shape))
@@ -92,7 +92,7 @@ def _scaled(values: Floats, root: Floats, ranked: bool) -> Floats:
     return unit
 
 
-def _basis_of(design: Design, n: int, ranked: bool) -> CovariateBasis:
+def basis_of(design: Design, n: int, ranked: bool) -> CovariateBasis:
     """From one variable's gap-free design."""
     weights = np.ones(n) if design.weights is None else design.weights[:, 0] / design.weights.max()
     given = np.empty((n, 0)) if design.covariates is None else design.covariates
@@ -104,7 +104,7 @@ def _basis_of(design: Design, n: int, ranked: bool) -> CovariateBasis:
     codes, levels = factors.codes + firsts[:, None], int(factors.levels.sum())
     kish = weights.sum() ** 2 / (weights @ weights)
     basis = CovariateBasis(root, codes, levels, constant, _own_dimensions(factors), kish)
-    for covariate in _scaled(covariates[~nominal], root, ranked):
+    for covariate in scaled(covariates[~nominal], root, ranked):
         if (left := basis.unit_residuals(covariate[None])).any():
             basis = basis._replace(
                 vectors=np.vstack([basis.vectors, left]), dimensions=basis.dimensions + 1
@@ -114,8 +114,8 @@ def _basis_of(design: Design, n: int, ranked: bool) -> CovariateBasis:
 
 def residuals(values: Floats, design: Design, ranked: bool) -> tuple[Floats, CovariateBasis]:
     """The unit residuals of (variables, n) values that share their design."""
-    basis = _basis_of(design, values.shape[1], ranked)
-    return basis.unit_residuals(_scaled(values, basis.root, ranked)), basis
+    basis = basis_of(design, values.shape[1], ranked)
+    return basis.unit_residuals(scaled(values, basis.root, ranked)), basis
 
 
 def _prepare(data: Floats, design: Design, ranked: bool) -> Residuals:

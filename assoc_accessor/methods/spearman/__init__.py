@@ -23,8 +23,9 @@ from assoc_accessor.inference.variance.fisher import fisher_interval, positive, 
 from assoc_accessor.kernels.arrays import Floats, Ints, Mask
 from assoc_accessor.kernels.counts.table import Scored
 from assoc_accessor.methods.protocols import RankProducts, RowRanges, SkipsGaps, UnitVectors
-from assoc_accessor.methods.record import Measure, Method
+from assoc_accessor.methods.record import Conditioning, Measure, Method
 from assoc_accessor.methods.shared.conditioned import conditioned
+from assoc_accessor.methods.shared.given.groups import with_group_spreads
 from assoc_accessor.methods.shared.rank_correlation import (
     SHORT_ROWS,
     columns_tied,
@@ -164,11 +165,15 @@ _SPEARMAN = Method(
     ),
     honours=CONDITIONING | EFFECTIVE_N,
 )
-_CONDITIONED = conditioned(robust_on_ties(_SPEARMAN))
+_CONDITIONED = with_group_spreads(conditioned(robust_on_ties(_SPEARMAN)))
 
 
 @dataclass(frozen=True)
 class Spearman(Measure):
+    _conditioning = Conditioning(
+        linear_by_default=True, own=("linear",), flexible_scores="mid-ranks"
+    )
+
     def _method(self, options: Options) -> Method:
         return _CONDITIONED if options.conditioned else _SPEARMAN
 

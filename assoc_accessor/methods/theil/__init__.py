@@ -11,7 +11,7 @@ from assoc_accessor.inference.procedures import Needs, Test
 from assoc_accessor.inference.roles import Role
 from assoc_accessor.inference.tables.cells import Cells
 from assoc_accessor.inference.tables.totals import with_totals
-from assoc_accessor.methods.record import Measure, Method
+from assoc_accessor.methods.record import Conditioning, Measure, Method
 from assoc_accessor.methods.shared.categories.contingency import margins_of, table_estimator
 from assoc_accessor.methods.shared.categories.record import share_method
 from assoc_accessor.methods.shared.categories.shares import Share
@@ -58,6 +58,8 @@ _THEIL = share_method(
 
 @dataclass(frozen=True)
 class Theil(Measure):
+    _conditioning = Conditioning(takes_covariates=False)
+
     def _method(self, options: Options) -> Method:
         return _THEIL
 

@@ -38,4 +38,4 @@ TESTED = ("_share",)
 
 
 def shares_of(batch: Batch) -> Share:
-    return Share(*batch.estimates)
+    return Share(*batch.estimates[: len(ESTIMATES)])

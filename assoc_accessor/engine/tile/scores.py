@@ -1,0 +1,73 @@
+"""From pairs of blocks to the blocks of their scores, given covariates or `remove`."""
+
+from collections.abc import Iterator
+from typing import TypeAlias
+
+import numpy as np
+
+from assoc_accessor.design.conditional_ranks import percentiles_of
+from assoc_accessor.engine.plan import Plan
+from assoc_accessor.engine.tile.blocks import Block, block_of, prepare_block
+from assoc_accessor.inference.batch import Batch, Columns
+from assoc_accessor.inference.pairs import Pairs
+from assoc_accessor.kernels.arrays import Ints
+
+# Places among the pairs, and those pairs as another plan takes them.
+Part: TypeAlias = tuple[Ints, Plan, Block, Block, Pairs]
+
+
+def _block_of_scores(plan: Plan, columns: Columns) -> Block:
+    found = columns.prepared
+    design = columns.design.having(covariates=None, second_pair=found.second_pair)
+    block = prepare_block(plan, found.scores, design)
+    if found.residuals is None or block.columns is None:
+        return block
+    in_units = found.residuals if block.slot is None else found.residuals[block.slot >= 0]
+    return block._replace(values=found.residuals, columns=block.columns._replace(values=in_units))
+
+
+def _having_lost(block: Block, dof: int) -> Block:
+    design = block.design.having(dof_removed=block.design.dof_removed + dof)
+    columns = block.columns and block.columns._replace(
+        design=block.columns.design.having(dof_removed=design.dof_removed)
+    )
+    return block._replace(design=design, columns=columns)
+
+
+def pairs_of_scores(plan: Plan, batch: Batch) -> Iterator[Part]:
+    """Pairs that have lost equally many degrees of freedom go together."""
+    own, pairs = plan.of_scores, batch.pairs
+    x = _block_of_scores(own, batch.x)
+    y = x if batch.y is batch.x else _block_of_scores(own, batch.y)
+    share = np.maximum(batch.x.prepared.lost[pairs.ix], batch.y.prepared.lost[pairs.iy])
+    lost = np.rint(share * batch.n).astype(np.int64)
+    for dof in np.flatnonzero(np.bincount(lost)):
+        if dof >= batch.rows - 1:
+            continue
+        a = _having_lost(x, int(dof))
+        b = a if y is x else _having_lost(y, int(dof))
+        where = np.flatnonzero(lost == dof)
+        yield where, own, a, b, pairs if where.size == pairs.size else pairs.select(where)
+
+
+def _as_numbers(plan: Plan, block: Block) -> Block:
+    """Its mid-ranks as they are, and the ranks of its other variables."""
+    values = np.where(block.data < 0, np.nan, block.data)
+    if block.mid_ranks is not None:
+        assert block.values is not None
+        values[block.mid_ranks] = percentiles_of(block.values[block.mid_ranks])
+    return block_of(plan, values, block.design)
+
+
+def pairs_by_mid_ranks(plan: Plan, x: Block, y: Block, pairs: Pairs) -> Iterator[Part]:
+    """Ranking mid-ranks again would put tied rows back in the order of their covariates."""
+    has_them = np.zeros(pairs.size, bool)
+    for block, index in ((x, pairs.ix), (y, pairs.iy)):
+        has_them |= False if block.mid_ranks is None else block.mid_ranks[index]
+    if (where := np.flatnonzero(has_them)).size:
+        own = plan.of_mid_ranks
+        a = _as_numbers(own, x)
+        yield where, own, a, a if y is x else _as_numbers(own, y), pairs.select(where)
+    if (where := np.flatnonzero(~has_them)).size:
+        a, b = (block._replace(mid_ranks=None) for block in (x, y))
+        yield where, plan, a, b, pairs.select(where)

@@ -1,0 +1,123 @@
+"""Covariates and `remove`: size, bias, coverage and power, crossed with ties, gaps and groups."""
+
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy import stats
+
+from benchmarks.calibration.simulation import field_pairs, seeded
+
+METHODS = ("pearson", "spearman", "kendall", "lambda", "bicor", "xi", "lancaster", "dcor", "hsic")
+_RUNS = {60: 2_000, 300: 1_000, 2_000: 400}
+_LINK = 0.15  # at n = 300 a power near 70%, where a loss shows most
+_RATINGS = [-1.5, -0.5, 0.5, 1.5]
+
+
+def _rain(noise: Any, shift: Any = 0.0) -> Any:
+    return np.maximum(noise - 0.5 + shift, 0) ** 2
+
+
+def _designs(n: int, rng: np.random.Generator) -> dict[str, tuple[Callable[[Any], Any], Any]]:
+    """Each makes a column from normal noise, and has the options that allow for it."""
+    z, w, v = rng.normal(size=(3, n))
+    t, rows = np.linspace(-0.5, 0.5, n), np.arange(n)
+    season, rare = np.sin(rows * np.pi / 6), rows < n // 10
+    batch, subject = rng.integers(4, size=n), rows // 6
+    level = rng.normal(size=n)[subject]
+
+    def given(*covariates: Any) -> dict[str, Any]:
+        arrays = [xr.DataArray(values, dims="time") for values in covariates]
+        return {"covariates": arrays, "conditioning": "flexible"}
+
+    def with_gaps(values: Any) -> Any:
+        return np.where(rng.random(values.shape) < 0.1 + 0.2 * (z > 0), np.nan, values)
+
+    def counts(noise: Any, mean: Any) -> Any:
+        return (stats.norm.cdf(noise)[..., None] > stats.poisson.cdf(range(25), mean[:, None])).sum(
+            -1
+        )
+
+    within = {"cluster": xr.DataArray(subject, dims="time"), "scope": "within"}
+    return {
+        "straight": (lambda e: z + e, given(z)),
+        "curved": (lambda e: z + 0.3 * z**2 + e, given(z)),
+        "sine": (lambda e: 2 * np.sin(2 * z) + e, given(z)),
+        "skewed": (lambda e: np.exp(z) + e, given(np.exp(z))),
+        "spread grows": (lambda e: np.exp(z / 2) * e, given(z)),
+        "ratings": (lambda e: np.digitize(z + e, _RATINGS), given(z)),
+        "mostly zero": (lambda e: _rain(e, z / 2), given(z)),
+        "rare group": (lambda e: counts(e, np.where(rare, 1, 0.05)), given(rare.astype(str))),
+        "rain, trend": (lambda e: _rain(e, t), {"remove": "trend"}),
+        "rain, season": (lambda e: _rain(e, season), {"remove": "season"}),
+        # No constant was chosen with the rest in view.
+        "three covariates": (lambda e: z + np.abs(w) + np.tanh(v) + e, given(z, w, v)),
+        "batches, curve": (
+            lambda e: batch + z**2 / 2 + (1 + batch / 2) * e,
+            given(z, batch.astype(str)),
+        ),
+        "counts, gaps": (lambda e: with_gaps(counts(e, np.exp(z / 2))), given(z)),
+        "rounded, heavy tails": (lambda e: np.round(3 * z + np.sinh(e), 1), given(z)),
+        "rain, both, gaps": (
+            lambda e: with_gaps(_rain(e, t + season / 2)),
+            {"remove": ["trend", "season"]},
+        ),
+        "within subjects": (lambda e: level + np.exp(level / 3) * e, within),
+    }
+
+
+def _fields(name: str, n: int, runs: int, method: str, link: float = 0.0, **options: Any) -> Any:
+    rng = seeded("given", name, n, link)
+    make, given = _designs(n, rng)[name]
+    a, b = rng.normal(size=(2, runs, n))
+    months = {"time": pd.date_range("1850", periods=n, freq="MS")}
+    x, y = (
+        xr.DataArray(make(noise) * 1.0, months, ["run", "time"])
+        for noise in (a, link * a + np.sqrt(1 - link**2) * b)
+    )
+    return field_pairs(x, y, method, given | options)
+
+
+def _rejected(fields: xr.Dataset) -> float:
+    return round(100 * float((fields.pvalue < 0.05).sum() / fields.pvalue.count()), 1)
+
+
+def null_table(
+    n: int, runs: int, methods: Iterable[str] = METHODS, names: Iterable[str] = (), ci: Any = "auto"
+) -> pd.DataFrame:
+    """Size in percent; and for signed measures the mean statistic, and how often 0 is covered."""
+    rows = {}
+    for name in names or _designs(n, seeded()):
+        for method in methods:
+            signed = method in METHODS[:5]
+            found = _fields(name, n, runs, method, ci=ci if signed else None)
+            rows[name, method] = {"size": _rejected(found)}
+            if signed:
+                rows[name, method]["mean"] = round(float(found.statistic.mean()), 3)
+            if signed and ci:
+                covered = ((found.ci_low <= 0) & (found.ci_high >= 0)).sum() / found.ci_low.count()
+                rows[name, method]["coverage"] = round(float(covered), 3)
+    return pd.DataFrame(rows).T.unstack(sort=False).dropna(axis=1, how="all")
+
+
+def power_table(runs: int, methods: Iterable[str] = METHODS) -> pd.DataFrame:
+    """On normal, linear data at n = 300."""
+    return pd.DataFrame(
+        {
+            method: {
+                kind: _rejected(
+                    _fields("straight", 300, runs, method, _LINK, conditioning=kind, ci=None)
+                )
+                for kind in ("linear", "flexible")
+            }
+            for method in methods
+        }
+    )
+
+
+def run() -> None:
+    for n, runs in _RUNS.items():
+        print(f"\nn = {n:,}, {runs:,} runs\n{null_table(n, runs).to_string()}", flush=True)
+    print(f"\nPower\n{power_table(2_000).to_string()}")
