@@ -16,6 +16,7 @@ STUDIES = {
     "groups": "groups:run",
     "clustered": "clustered:run",
     "shortcuts": "shortcuts:run",
+    "given": "given:run",
     "shapes": "table_shapes:awkward",
     "defaults": "table_shapes:default_call",
     "inference": "overheads:inference",

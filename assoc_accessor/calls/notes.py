@@ -12,6 +12,7 @@ from assoc_accessor.engine.assumptions import checks_shapes, shape_note
 from assoc_accessor.engine.dependent_rows import Dependence, find_dependence
 from assoc_accessor.engine.jobs import GridJob, Job
 from assoc_accessor.engine.lazy_samples import Sampled, delayed_sample
+from assoc_accessor.engine.leftovers import checks_leftovers, leftover_notes
 from assoc_accessor.engine.notes import Note, published
 from assoc_accessor.engine.plan import Plan
 from assoc_accessor.engine.tasks import is_lazy, now_or_later, shipped, task
@@ -90,25 +91,31 @@ def _as_dates(job: Job, index: Any) -> pd.Index:
 
 
 def _notes(
-    sample: Sampled, schedule: Schedule, index: Any, plans: Sequence[Plan], tests: int
+    sample: Sampled,
+    schedule: Schedule,
+    index: Any,
+    plans: Sequence[Plan],
+    tests: int,
+    source: tuple[Job, Schedule] | None = None,
 ) -> list[Note]:
     """`plans` are all those of the call, or none if the rows need no check."""
     job, n = sample
     shapes = shape_note(job, n, tests) if checks_shapes(job.plan) else None
     rows = _row_note(job, schedule, index, plans) if plans else None
-    return [note for note in (rows, shapes) if note]
+    left = leftover_notes(*(source or (job, schedule))) if checks_leftovers(job.plan) else ()
+    return [note for note in (rows, shapes, *left) if note]
 
 
 def _notes_of_job(reading: Reading[Any], fields: Any, plans: Sequence[Plan], tests: int) -> Any:
     job, schedule, index = reading.job, reading.schedule, reading.index
     options, plans = job.plan.options, plans if _assumes_independent_rows(reading) else ()
-    if not (plans or checks_shapes(job.plan)):
+    if not (plans or checks_shapes(job.plan) or checks_leftovers(job.plan)):
         return []
     if isinstance(job, GridJob) and not job.is_lazy:
         job = job.in_memory()
     if isinstance(job, Job):
         n = int(fields["n"].max(initial=0)) if options.by or options.window else job.rows
-        return _notes(Sampled(job, n), schedule, index, plans, tests)
+        return _notes(Sampled(job, n), schedule, index, plans, tests, reading.source)
     # A lazy Dataset cannot hold notes, so is checked only if one could be a warning.
     is_dataset = isinstance(reading.labels, GridLabels)
     if not all(job.shape) or (is_dataset and not (options.adjust or (plans and has_dates(index)))):

@@ -60,12 +60,14 @@ def _on_one_set(reading: Reading[Any]) -> Reading[Any]:
     index = None if reading.index is None else reading.index[sets.x_rows[0]]
     clusters = reading.clusters
     clusters = clusters and clusters._replace(codes=clusters.codes[sets.x_rows[0]])
-    return Reading(job, tuple(variables), index=index, clusters=clusters)
+    source = reading.job, schedule
+    return Reading(job, tuple(variables), index=index, clusters=clusters, source=source)
 
 
 def _with_clusters(reading: Reading[Any]) -> Reading[Any]:
-    """With what the plot of a scope needs, after the two variables among the labels."""
-    if reading.job.plan.options.scope == "total":
+    """With what the plot of a scope or covariates needs, after the two variables' labels."""
+    options = reading.job.plan.options
+    if options.scope == "total" and not options.n_covariates:
         return reading
     return reading._replace(labels=(*reading.labels, (reading.job.design, reading.clusters)))
 

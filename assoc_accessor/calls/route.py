@@ -24,11 +24,11 @@ from assoc_accessor.inputs.reading import Reading
 from assoc_accessor.results.outcome import Outcome
 
 
-def _ready(reading: Reading[Any]) -> Reading[Any]:
+def _ready(reading: Reading[Any], has_target: bool) -> Reading[Any]:
     """Settle what depends on whether the job has a y."""
     job: Any = reading.job
     partial = job.plan.options.partial
-    if partial and job.y is not None and (isinstance(job, GridJob) or reading.series != 1):
+    if partial and job.y is not None and not has_target:
         raise ValueError(
             "partial=True takes each pair of a table given its other columns, so it suits matrix "
             "and top, without other=, and corrwith. Here, name the other columns in covariates=."
@@ -107,13 +107,17 @@ def _late_answer(
 
 
 def answer(
-    readings: Sequence[Reading[Any]], label: Callable[..., Any], reducer: Reducer | None = None
+    readings: Sequence[Reading[Any]],
+    label: Callable[..., Any],
+    reducer: Reducer | None = None,
+    has_target: bool = False,
 ) -> Any:
     """Run each reading's job, correct all their p-values as one family, and label them.
 
     `label` gets an `Outcome` for each reading. Without a reducer, every pair is kept.
+    It `has_target` if y is the one column that all of a table's others are related to.
     """
-    readings = list(map(_ready, readings))
+    readings = [_ready(one, has_target) for one in readings]
     job, selected = readings[0].job, isinstance(reducer, TopK)
     with compile_notice(job.resources.progress, job.plan.method.name):
         exceedances = [_exceedances(one) for one in readings if job.plan.options.adjust == "max"]

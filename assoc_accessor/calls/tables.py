@@ -20,7 +20,8 @@ def table_matrix(call: Call, frame: Any, other: Any, chunks: Any) -> Any:
 
 
 def against_target(call: Call, frame: Any, target: Any) -> Any:
-    return answer([read(table_adapter(frame), call, frame, target=target)], column_rows)
+    reading = read(table_adapter(frame), call, frame, target=target)
+    return answer([reading], column_rows, has_target=True)
 
 
 def top_pairs(call: Call, frame: Any, k: Any, chunks: Any) -> Any:

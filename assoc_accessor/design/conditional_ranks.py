@@ -49,14 +49,18 @@ def percentiles_of(values: Floats) -> Floats:
     return np.where(are_mid_ranks(values)[:, None], values / _MARK - 2.5, values)
 
 
+def _in_cells(ranks: Ranks, cells: Ints | None) -> Ranks:
+    """Ranks that go cell by cell."""
+    if cells is None:
+        return ranks
+    return rank_columns(np.where(ranks < 0, np.nan, ranks + 2.0 * cells.size * cells))
+
+
 def _spans(ranks: Ranks, cells: Ints | None, weights: Floats | None) -> tuple[Floats, Floats]:
-    """The shares of its cell's weight that lie below each value, and at or below it."""
+    """The shares of its cell's weight that lie below each rank `_in_cells`, and at or below it."""
     (count, n), gaps = ranks.shape, ranks < 0
     series, mass = np.arange(count)[:, None], ~gaps * (1.0 if weights is None else weights)
-    if cells is None:
-        cells = np.zeros(n, np.int64)
-    else:
-        ranks = rank_columns(np.where(gaps, np.nan, ranks + 2.0 * n * cells))
+    cells = np.zeros(n, np.int64) if cells is None else cells
 
     def sums(codes: Ints, size: int) -> tuple[Floats, Floats]:
         codes = codes + size * series
@@ -98,7 +102,7 @@ def _of_some(values: Floats, fit: Fit, ranking: Ranking, tied: Mask) -> Floats:
     values, averaged = _finite(values), (tied & ranking.mid_ranks)[:, None]
     left = fit.residuals(values)
     varies = np.nan_to_num(left).any(axis=1, keepdims=True)
-    ranks = rank_columns(values)
+    ranks = _in_cells(rank_columns(values), fit.cells)
     draws = tie_breaks(ranks, ranking.seed)
     if fit.cells is None and not tied.all():  # a line through ties would put them in its order
         ranks[~tied] = rank_columns(with_ties_restored(left, values)[~tied])

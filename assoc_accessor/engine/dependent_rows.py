@@ -5,15 +5,17 @@ The columns are judged as the measure sees them: in each group, less what was re
 
 import math
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 from functools import cache
 from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from assoc_accessor.design.conditional_ranks import Ranking
 from assoc_accessor.design.orders import By, RowOrder
 from assoc_accessor.design.rows import Design
-from assoc_accessor.design.schedule import Schedule
+from assoc_accessor.design.schedule import RowAxis, Schedule
 from assoc_accessor.engine.alerts import Names
 from assoc_accessor.engine.jobs import Job
 from assoc_accessor.engine.plan import Plan
@@ -32,6 +34,8 @@ from assoc_accessor.inference.neighbours import (
 )
 from assoc_accessor.kernels.arrays import Array, Floats, Ints
 from assoc_accessor.kernels.levels import are_nominal
+from assoc_accessor.methods.shared.given import OnScores, is_flexible
+from assoc_accessor.methods.shared.given.scores import scores_of
 
 # The sample. Screening it takes about 8 ns a value.
 _MOST_VARIABLES, _MOST_VALUES = 128, 2**15
@@ -42,6 +46,7 @@ _MOST_SUSPECTS = 12  # pairs that are looked at closely, at about a millisecond 
 _ROUGH_SHARE = 0.5  # of the critical score, for the screen: signs keep 2/π of a correlation
 _SWEEPS = 3  # of group means, where several categories are given
 _ROUNDING = 1e-9
+_ANY_RANKING = Ranking(seed=0)
 
 # The orders of some of x's rows (None for all), given their number and the size of a sample.
 Orders = Callable[[Ints | None, int, int], Iterable[RowOrder]]
@@ -52,7 +57,7 @@ class Dependence(NamedTuple):
     order: RowOrder
 
 
-class _Columns(NamedTuple):
+class SampledColumns(NamedTuple):
     values: Array  # (groups, variables, n)
     names: Names
     stride: int  # between the variables, among the names
@@ -74,7 +79,7 @@ def _strides(job: Job, copies: bool) -> tuple[int, int, int]:
     return -(-groups // most_groups), x_stride, y_stride
 
 
-def _columns(side: Side, group_stride: int, stride: int) -> _Columns:
+def _columns(side: Side, group_stride: int, stride: int) -> SampledColumns:
     values = side.values if side.lead == 1 else side.flat
     if values is None or side.removal is not None or side.rows is not None:
         places = np.arange(0, side.groups, group_stride)[:, None] * side.width
@@ -85,14 +90,25 @@ def _columns(side: Side, group_stride: int, stride: int) -> _Columns:
         values = values.reshape(side.groups, -1, *values.shape[1:])[::group_stride, ::stride]
     if values.ndim == 4:  # one block, whose columns stand for it
         values = values[:, 0, :, :_MOST_VARIABLES].swapaxes(1, 2)
-    return _Columns(values, side.names, stride)
+    return SampledColumns(values, side.names, stride)
 
 
-def _as_side(columns: _Columns) -> Side:
+def _as_side(columns: SampledColumns) -> Side:
     return Side(columns.values, columns.names, 2, len(columns.values))
 
 
-def _sampled(job: Job, schedule: Schedule) -> tuple[_Columns, _Columns | None, Design]:
+def _with_ties_broken(axis: RowAxis) -> RowAxis:
+    """The checks rank their columns, which would put mid-ranks in the order of their dates."""
+    if axis.removal is None or axis.removal.rescoring.ranking is None:
+        return axis
+    own = axis.removal.rescoring
+    rescoring = own._replace(ranking=_ANY_RANKING)
+    return axis._replace(removal=replace(axis.removal, rescoring=rescoring))
+
+
+def sampled_columns(
+    job: Job, schedule: Schedule
+) -> tuple[SampledColumns, SampledColumns | None, Design]:
     """Some of the variables, on all their rows."""
     removes = schedule.x.removal is not None or schedule.y.removal is not None
     copies = removes or (job.x.lead > 1 and job.x.flat is None) or job.x.rows is not None
@@ -101,13 +117,16 @@ def _sampled(job: Job, schedule: Schedule) -> tuple[_Columns, _Columns | None, D
     y = None if job.y is None else _columns(job.y, of_groups, of_y)
     design = job.design if of_groups == 1 else job.design.of_variables(slice(None, None, of_groups))
     if removes:
+        schedule = replace(
+            schedule, x=_with_ties_broken(schedule.x), y=_with_ties_broken(schedule.y)
+        )
         job = with_removals(Job(job.plan, _as_side(x), y and _as_side(y), design), schedule)
         x, design = x._replace(values=_columns(job.x, 1, 1).values), job.design
         y = y._replace(values=_columns(job.y, 1, 1).values) if y and job.y else None
     return x, y, design
 
 
-def _row_sets(job: Job, schedule: Schedule) -> list[tuple[Ints | None, Ints | None]]:
+def longest_sets(job: Job, schedule: Schedule) -> list[tuple[Ints | None, Ints | None]]:
     """The rows of x and of y in a few of the longest sets, at the lag where most rows meet."""
     in_first = job.design.in_first_group
     if schedule.takes_all_rows and in_first is None:
@@ -179,6 +198,19 @@ def _as_measured(plan: Plan, values: Array, design: Design) -> Array:
         values = np.where(np.isnan(design.weights[..., None, :, 0]), np.nan, values)
     if design.covariates is None and not plan.options.partial:
         return values
+    if (
+        plan.method.get(OnScores)
+        and is_flexible(plan.measure, plan.options)
+        and not plan.options.trend
+    ):
+        each = (Design(covariates=design.of_variables(at).covariates) for at in range(len(values)))
+        floats = np.array(values, np.float64, order="C")
+        return np.array(
+            [
+                scores_of(one, own, True, _ANY_RANKING, False).scores
+                for one, own in zip(floats, each, strict=True)
+            ]
+        )
     given = np.empty((values.shape[2], 0)) if design.covariates is None else design.covariates
     given = np.broadcast_to(given, (len(values), *given.shape[-2:]))
     how = plan.method.estimator.ordinal, plan.options.partial
@@ -258,7 +290,12 @@ def _within(rows: Ints | None, order: RowOrder) -> Any:
 
 
 def _search(
-    plan: Plan, x: _Columns, y: _Columns | None, design: Design, sets: list[Any], orders: Orders
+    plan: Plan,
+    x: SampledColumns,
+    y: SampledColumns | None,
+    design: Design,
+    sets: list[Any],
+    orders: Orders,
 ) -> Dependence | None:
     count = len(x.values) * (x.values.shape[1] + (y.values.shape[1] if y else 0))
     size = min(max(_MOST_VALUES // count, _FEWEST_SAMPLED_ROWS), _MOST_SAMPLED_ROWS)
@@ -282,11 +319,11 @@ def _search(
     return None
 
 
-def _second_pair(x: _Columns, design: Design) -> tuple[_Columns, _Columns]:
+def _second_pair(x: SampledColumns, design: Design) -> tuple[SampledColumns, SampledColumns]:
     """Of a difference. Its values lie on x's rows."""
     values = np.moveaxis(design.second_pair, -1, -2)
     values = np.broadcast_to(values, (len(x.values), *values.shape[-2:]))
-    own = [_Columns(values[:, [at]], "the second pair", 1) for at in range(values.shape[1])]
+    own = [SampledColumns(values[:, [at]], "the second pair", 1) for at in range(values.shape[1])]
     return own[0] if len(own) == 2 else x, own[-1]
 
 
@@ -294,7 +331,7 @@ def find_dependence(job: Job, schedule: Schedule, orders: Orders) -> Dependence 
     """A pair whose columns both resemble their neighbours, so that it has under half its n."""
     if job.rows < FEWEST_ROWS or not all(job.shape):
         return None
-    (x, y, design), sets = _sampled(job, schedule), _row_sets(job, schedule)
+    (x, y, design), sets = sampled_columns(job, schedule), longest_sets(job, schedule)
     found = _search(job.plan, x, y, design, sets, orders)
     if found or design.second_pair is None:
         return found

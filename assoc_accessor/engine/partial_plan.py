@@ -15,12 +15,6 @@ class PartialPlan(Plan):
         options = replace(self.options, partial=False, row_columns=tuple(row_columns.items()))
         return Plan(self.measure, options)
 
-    @property
-    def has_inverse(self) -> bool:
-        """Whether it is a correlation of linear residuals, so that one inverse gives every pair."""
-        is_correlation = self.measure._conditioning.own == ("linear",)
-        return is_correlation and self.options.conditioning != "flexible"
-
     def _check(self) -> None:
         if not self.takes_covariates:
             raise ValueError(

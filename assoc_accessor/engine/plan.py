@@ -119,6 +119,12 @@ class Plan:
         return rescoring(self.measure, self.method, self.options)
 
     @property
+    def is_partial_correlation(self) -> bool:
+        """Whether, given covariates, it is the correlation of linear residuals or their ranks'."""
+        is_correlation = self.measure._conditioning.own == ("linear",)
+        return is_correlation and self.options.conditioning != "flexible"
+
+    @property
     def takes_covariates(self) -> bool:
         return self.measure._conditioning.takes_covariates
 

@@ -28,6 +28,8 @@ class Reading(NamedTuple, Generic[Labels]):
     # The labels of x's rows, or at least of the first: an Index, a delayed one, or None.
     index: Any = None
     clusters: Any = None  # the `Groups` of `cluster` on those rows, for a plot
+    # The job and the schedule that this one's rows were taken from, for the notes on `remove`.
+    source: tuple[Any, Schedule] | None = None
 
 
 class TableLabels(NamedTuple):

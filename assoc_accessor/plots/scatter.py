@@ -39,6 +39,8 @@ def required_sample(pair: Pair) -> Sample:
 
 def _axis_names(pair: Pair) -> list[str]:
     names = label_texts(pair._labels)
+    kinds = required_sample(pair).given
+    names = [f"{kind} of {name}" if kind else name for kind, name in zip(kinds, names, strict=True)]
     are_means = pair.attrs.get("scope") == "between"
     each = zip(names, required_sample(pair).levels, strict=True)
     return [f"mean of {name}" if are_means and not levels else name for name, levels in each]

@@ -13,6 +13,7 @@ from assoc_accessor.design.clusters import CLUSTER
 from assoc_accessor.design.rows import Design
 from assoc_accessor.engine.plan import COVARIANCE, Fields, Plan
 from assoc_accessor.engine.tasks import task
+from assoc_accessor.engine.tile.scores import related_scores
 from assoc_accessor.inference.choices import quoted
 from assoc_accessor.inputs.adapters.pandas.variables import Variable
 from assoc_accessor.inputs.reading import TableLabels
@@ -50,6 +51,7 @@ class Sample(NamedTuple):
     clusters: Ints | None = None
     cluster_names: Any = None
     weights: Floats | None = None
+    given: tuple[str, str] = ("", "")  # what x and y are of their columns, given covariates
 
 
 class Pair(Record):
@@ -206,6 +208,14 @@ def _in_clusters(sample: Sample, design: Design, used: Mask, groups: Groups) -> 
     )
 
 
+def _given_covariates(sample: Sample, plan: Plan, values: Floats, design: Design) -> Sample:
+    """What was related. Categories stay as they are."""
+    scores, kinds = related_scores(plan, values, design)
+    x, y = (own if kind else raw for own, raw, kind in zip(scores, sample[:2], kinds, strict=True))
+    levels = [None if kind else own for own, kind in zip(sample.levels, kinds, strict=True)]
+    return Sample(x, y, None, (levels[0], levels[1]), given=(kinds[0], kinds[1]))
+
+
 def _sample_of(
     plan: Plan, x: Variable, y: Variable, clusters: tuple[Design, Groups] | None = None
 ) -> Sample | None:
@@ -216,10 +226,15 @@ def _sample_of(
     if clusters and len(a) == len(b):
         design, groups = clusters
         used = ~(np.isnan(a) | np.isnan(b)) & design.observed
-        if plan.options.scope == "within":
+        scope = plan.options.scope
+        if scope != "between" and plan.options.n_covariates > (scope == "within"):
+            sample = _given_covariates(sample, plan, np.array([a, b], np.float64), design)
+            a, b = sample.x, sample.y
+        if scope == "within":
             return _in_clusters(sample, design, used, groups)
-        sample = _of_means(sample, design, used)
-        a, b = _means(a, design, used), _means(b, design, used)
+        if scope == "between":
+            sample = _of_means(sample, design, used)
+            a, b = _means(a, design, used), _means(b, design, used)
     if score := plan.method.get(PlottedScores):
         a, b = np.asarray(a, np.float64), np.asarray(b, np.float64)
         complete = ~(np.isnan(a) | np.isnan(b))

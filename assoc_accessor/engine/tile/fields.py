@@ -9,6 +9,7 @@ from assoc_accessor.engine.plan import Fields, Plan
 from assoc_accessor.engine.tile.between import pairs_of_means
 from assoc_accessor.engine.tile.blocks import Block
 from assoc_accessor.engine.tile.gaps import closed_up, closes_gaps, gapped_groups, refitted
+from assoc_accessor.engine.tile.given_gaps import from_sums, suits_sums
 from assoc_accessor.engine.tile.inference import infer
 from assoc_accessor.engine.tile.layout import Layout
 from assoc_accessor.engine.tile.parts import pairs_by_measure
@@ -220,7 +221,13 @@ def pair_fields(
 
     if clean is not None and clean[0] is not None:
         _place(fields, clean[0], _measure(plan, clean[1], among(clean[0])))
-    for group, part in parallel_map(without_gaps, list(gapped_groups(plan, x, y, pairs, n))):
+    left = n
+    if suits_sums(plan, x) and (summed := from_sums(plan, x, y, pairs, n, parallel_map)):
+        where, named, batch = summed
+        _place(fields, where, with_inference(named, batch, batch.estimates, among(where)))
+        left = n.copy()
+        left[where] = 0
+    for group, part in parallel_map(without_gaps, list(gapped_groups(plan, x, y, pairs, left))):
         _place(fields, group, part)
     return fields
 

@@ -6,11 +6,19 @@ from typing import TypeAlias
 import numpy as np
 
 from assoc_accessor.design.conditional_ranks import percentiles_of
+from assoc_accessor.design.rows import Design
 from assoc_accessor.engine.plan import Plan
 from assoc_accessor.engine.tile.blocks import Block, block_of, prepare_block
 from assoc_accessor.inference.batch import Batch, Columns
 from assoc_accessor.inference.pairs import Pairs
-from assoc_accessor.kernels.arrays import Ints
+from assoc_accessor.inference.roles import Role
+from assoc_accessor.kernels.arrays import Floats, Ints
+from assoc_accessor.kernels.levels import are_nominal
+from assoc_accessor.kernels.ranks import rank_columns
+from assoc_accessor.methods.kinds import Parts
+from assoc_accessor.methods.protocols import SkipsGaps
+from assoc_accessor.methods.shared.given import OnScores, is_flexible
+from assoc_accessor.methods.shared.given.scores import covariate_basis, linear_residuals
 
 # Places among the pairs, and those pairs as another plan takes them.
 Part: TypeAlias = tuple[Ints, Plan, Block, Block, Pairs]
@@ -71,3 +79,23 @@ def pairs_by_mid_ranks(plan: Plan, x: Block, y: Block, pairs: Pairs) -> Iterator
     if (where := np.flatnonzero(~has_them)).size:
         a, b = (block._replace(mid_ranks=None) for block in (x, y))
         yield where, plan, a, b, pairs.select(where)
+
+
+def related_scores(plan: Plan, values: Floats, design: Design) -> tuple[Floats, list[str]]:
+    """For a plot: what the covariates leave of (2, n) values, and the word for each, if any."""
+    nominal, composite = are_nominal(values), plan.method.get(Parts)
+    if composite and not nominal.any():
+        return related_scores(Plan(composite.parts[0].measure, plan.options), values, design)
+    flexible, on_scores = is_flexible(plan.measure, plan.options), plan.method.get(OnScores)
+    complete = ~np.isnan(values).any(axis=0) & design.observed
+    if on_scores:
+        own_rows = values if plan.method.get(SkipsGaps) else np.where(complete, values, np.nan)
+        ranked = flexible and plan.measure._conditioning.flexible_scores != "residuals"
+        scores = percentiles_of(on_scores.of(own_rows, design).scores)
+        return scores, ["conditional rank" if ranked else "residual"] * 2
+    ranked, scores = plan.method.estimator.ordinal, np.full(values.shape, np.nan)
+    kept = np.ascontiguousarray(values[:, complete])
+    basis = covariate_basis(design.take(complete), flexible, ranked)
+    scores[:, complete] = linear_residuals(rank_columns(kept) / 2 if ranked else kept, basis)
+    are_groups = nominal | [role is Role.GROUPS for role in plan.method.roles]
+    return scores, ["" if one else "residual rank" if ranked else "residual" for one in are_groups]

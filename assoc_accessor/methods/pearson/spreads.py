@@ -8,31 +8,26 @@ from assoc_accessor.inference.batch import Batch
 from assoc_accessor.inference.procedures import EFFECTIVE_N, Test
 from assoc_accessor.inference.products import inner_products
 from assoc_accessor.inference.subsets import by_complete_groups
-from assoc_accessor.inference.variance.fisher import t_pvalue
+from assoc_accessor.inference.variance.errors import Error
+from assoc_accessor.inference.variance.fisher import positive
 from assoc_accessor.kernels.arrays import Floats
 from assoc_accessor.methods.protocols import AssumptionCheck
 from assoc_accessor.methods.record import Method
 
-_FEWEST_TERMS = 6.0
+# Both are from simulation on skewed and heavy-tailed columns, at n = 60 and 300. Without the first
+# rare values that miss each other are found; without the second they reject 1 to 2%.
+_LEAST_VARIANCE = 0.7  # of that under independence
+_DISCOUNT = 0.5  # of the largest product, which would otherwise set its own standard error
 
 
 def _by_random_signs(batch: Batch) -> Floats:
-    """Compare the sum of the rows' products with its size if each could have had either sign.
-
-    Its variance is never taken as less than under independence: rare values can all miss each
-    other by chance. The tail is that of a correlation with the same kurtosis.
-    """
+    """Compare the sum of the rows' products with its size if each could have had either sign."""
     x, y = batch.x.prepared.unit**2, batch.y.prepared.unit**2
     squares = inner_products(x, y, batch.pairs)
-    fourths = inner_products(x * x, y * y, batch.pairs)
-    variance = np.maximum(squares * batch.n, 1.0) / np.maximum(batch.n_effective - 1, 1)
-    terms = 3 * squares**2 / np.maximum(fourths, 1e-300) - 2
-    terms = np.maximum(terms, _FEWEST_TERMS)
-    r = batch.statistic / np.sqrt(variance * terms)
-    # With one sign throughout, the sum would pass for certain.
-    terms = np.maximum(terms, 2 * r * r * terms)
-    r = batch.statistic / np.sqrt(variance * terms)
-    return t_pvalue(r, terms - 1, batch.options.alternative)
+    largest = inner_products(x * x, y * y, batch.pairs) / np.maximum(squares, 1e-300)
+    ratio = np.maximum(batch.n * (squares - _DISCOUNT * largest), _LEAST_VARIANCE)
+    dof = positive(batch.n_effective - 1)
+    return Error(ratio / dof, dof).pvalue(batch.statistic, batch.options.alternative)
 
 
 def _wild_test(batch: Batch) -> Floats:

@@ -14,6 +14,7 @@ import scipy  # it loads scipy.sparse on first use
 
 from assoc_accessor.design.rows import Design
 from assoc_accessor.inference.batch import Batch
+from assoc_accessor.inference.pairs import Pairs
 from assoc_accessor.inference.procedures import EFFECTIVE_N, Test
 from assoc_accessor.inference.products import inner_products
 from assoc_accessor.inference.protocols import QuickShuffles
@@ -21,6 +22,8 @@ from assoc_accessor.inference.subsets import on_used_variables, sharing_a_design
 from assoc_accessor.inference.variance.fisher import positive, rows_left
 from assoc_accessor.kernels.arrays import Floats, Ints, Mask, Rows
 from assoc_accessor.kernels.levels import are_nominal
+from assoc_accessor.kernels.ranks import rank_columns
+from assoc_accessor.kernels.standardise import standardise
 from assoc_accessor.methods.record import Method
 from assoc_accessor.methods.shared.gram.pearson3 import pearson3_tail
 
@@ -60,15 +63,18 @@ def _by_group(batch: Batch, codes: Ints, power: int, factors: Floats) -> Floats:
     return inner_products(np.ascontiguousarray(x * factors), np.ascontiguousarray(y), batch.pairs)
 
 
+def _tolerance(groups: int, dof: int) -> float:
+    return max(_HARMLESS, _STANDARD_ERRORS * 2 * groups**0.5 / dof)
+
+
 def _of_one_design(batch: Batch) -> Floats:
     found = np.array([[-1.0], [1.0], [0.0]]).repeat(batch.pairs.size, axis=1)
     for place, codes in _categories(batch.design):
         sizes = np.bincount(codes)
         dof, others = max(batch.rows - sizes.size, 1), np.maximum(sizes - 1, 1)
         variance = np.maximum(_by_group(batch, codes, 2, 1 / others), 1e-12)
-        noise = 2 * np.sqrt(sizes.size) / dof
         excess = np.abs(variance * dof - 1)
-        differs = excess > np.maximum(max(_HARMLESS, _STANDARD_ERRORS * noise), abs(found[1] - 1))
+        differs = excess > np.maximum(_tolerance(sizes.size, dof), abs(found[1] - 1))
         if differs.any():
             third = _by_group(batch, codes, 3, sizes / others / np.maximum(sizes - 2, 1))
             own = np.full(variance.size, place), variance * dof, third / variance**1.5
@@ -96,6 +102,39 @@ def _spreads_differ(batch: Batch) -> Mask | bool:
     if batch.options.weighted or batch.options.clustered or not are_categories(batch.design).any():
         return False
     return _null(batch).category >= 0
+
+
+def may_differ_in_spread(
+    x: Floats, y: Floats, terms: Floats, design: Design, pairs: Pairs, ranked: bool
+) -> Mask:
+    """A screen for columns with gaps, each fitted to the (k, n) terms on its own rows."""
+    differ, categories = np.zeros(pairs.size, bool), list(_categories(design))
+    if not categories:
+        return differ
+    sides = [_own_residuals(values, terms, ranked) for values in (x, y)]
+    for _, codes in categories:
+        members, sizes = np.eye(codes.max() + 1)[codes], np.bincount(codes)
+        dof = max(codes.size - sizes.size, 1)
+        variances = []
+        for left, observed in sides:
+            own = np.maximum(observed @ members - 1, 0)
+            relative = (left * left) @ members / np.maximum(own, 1) * own.sum(axis=1, keepdims=True)
+            variances.append(relative * np.sqrt((sizes - 1) / dof))
+        ratio = inner_products(variances[0], variances[1], pairs)
+        differ |= ~(np.abs(ratio - 1) < _tolerance(sizes.size, dof) / 2)
+    return differ
+
+
+def _own_residuals(values: Floats, terms: Floats, ranked: bool) -> tuple[Floats, Floats]:
+    """As unit vectors; and 1 where a value is observed."""
+    observed = 1.0 * ~np.isnan(values)
+    if ranked:
+        values, terms = np.where(observed, rank_columns(values), np.nan), 1.0 * rank_columns(terms)
+    unit, n = standardise(values)[0], values.shape[1]
+    given = np.vstack([np.full(n, n**-0.5), standardise(terms)[0]])
+    grams = (observed @ (given[:, None] * given).reshape(-1, n).T).reshape(-1, *[len(given)] * 2)
+    slopes = np.linalg.solve(grams + 1e-10 * np.eye(len(given)), (unit @ given.T)[..., None])
+    return standardise(np.where(observed, unit - slopes[..., 0] @ given, np.nan))[0], observed
 
 
 def _within_groups_test(batch: Batch) -> Floats:

@@ -22,7 +22,7 @@ class Scores(NamedTuple):
 
     scores: Floats
     lost: Floats  # the share of each variable's degrees of freedom that its fit has used
-    residuals: Floats | None  # of a line, in the variables' units, if a slope needs them
+    residuals: Floats | None  # in the variables' units, if a slope needs them
     second_pair: Floats | None  # the scores of the design's
 
 
