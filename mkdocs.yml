@@ -72,6 +72,7 @@ nav:
       - Tables: tables.md
       - Categories and ratings: categories.md
       - Fields: fields.md
+      - Covariates, cycles and trends: covariates.md
       - Groups, windows and differences: groups.md
       - Subjects, surveys and ensembles: clustered.md
       - Panels: panels.md

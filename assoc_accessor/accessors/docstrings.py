@@ -60,8 +60,12 @@ weights : label, Series, DataArray or array, optional
     Observation weights, for Pearson and Spearman. Tests and intervals use Kish's effective n.
     Like covariates, they may be fields with their own values in each cell.
 covariates : label, Series, DataFrame, DataArray, array or a list of them, optional
-    Variables to partial out, for Pearson and Spearman. Text and unordered categoricals count as
-    their dummies.
+    Variables to allow for, with any measure but Theil's U and polychoric. Text and unordered
+    categoricals count as their dummies.
+conditioning : {"auto", "linear", "flexible"}
+    How `covariates` and `remove` act: by least squares, or allowing for curves, unequal spreads
+    and ties. "auto" is linear for the covariates of Pearson, Spearman, bicor, CCA and RV, and for
+    `remove` unless a series' ties would mislead the measure.
 cluster : label, Series, DataArray, array or a list of them, optional
     Which rows may depend on one another, such as a subject or a school. Tests and intervals then
     allow for that, and results gain ``n_clusters`` and ``dof``.
@@ -71,7 +75,7 @@ scope : {"total", "between", "within"}
     With `cluster`: relate the rows as they are, the clusters' means, or the rows given their
     cluster.
 partial : bool, default False
-    In `matrix` and `top`, for Pearson and Spearman: take each pair given all the other columns,
+    In `matrix`, `top` and `corrwith`: take each pair given all the other columns,
     on the rows that are complete in all.
 autocorrelation : {None, "ar1", "bartlett", "spatial"}
     Base tests and intervals on an effective sample size, given as ``n_effective``. "spatial" is
@@ -81,8 +85,9 @@ block_size : int, optional
 step : {None, "hour", "day", "month", "year", "row"}
     Match dates by this period, and count lags, persistence and blocks in it. None and "row" count
     rows; None warns if the dates have holes.
-remove : {"trend", "season"} or a list of both, optional
-    Take these out of each series by least squares, before the measure.
+remove : {"trend", "season", "trend_by_season"} or a list of them, optional
+    Take these out of each series, before the measure. The last is a mean and a line for each
+    calendar month.
 slope : {None, "xy", "yx"}
     Adds ``slope``, ``slope_low`` and ``slope_high``, of x on y or of y on x: least squares for
     Pearson, and Theil–Sen for Kendall.

@@ -24,6 +24,7 @@ class Fit(NamedTuple):
     """What is known of the covariates."""
 
     residuals: Callable[[Floats], Floats]  # by least squares, each series on its own rows
+    dimensions: int  # of that fit, less the constant
     cells: Ints | None = None  # if they do no more than sort the rows into these groups
     weights: Floats | None = None
 
@@ -38,15 +39,20 @@ class Ranking(NamedTuple):
     continuous: bool = False
 
 
+def _are_marked(values: Floats) -> Mask:
+    return (values > 2 * _MARK) & (values < 4 * _MARK)
+
+
 def are_mid_ranks(values: Floats) -> Mask:
     """Whether each series holds mid-ranks, which must be correlated as they are, not ranked."""
-    least, most = (end.reduce(values, axis=1, initial=np.nan) for end in (np.fmin, np.fmax))
-    return (least > 2 * _MARK) & (most < 4 * _MARK)
+    return _are_marked(values).any(axis=1)
 
 
 def percentiles_of(values: Floats) -> Floats:
-    """The values, with any series of mid-ranks back on its own scale."""
-    return np.where(are_mid_ranks(values)[:, None], values / _MARK - 2.5, values)
+    """The values, with any mid-ranks back on their own scale."""
+    found, marked = np.array(values), _are_marked(values)
+    found[marked] = values[marked] / _MARK - 2.5
+    return found
 
 
 def _in_cells(ranks: Ranks, cells: Ints | None) -> Ranks:
@@ -73,13 +79,25 @@ def _spans(ranks: Ranks, cells: Ints | None, weights: Floats | None) -> tuple[Fl
     return (below - before) / total, (below - before + at) / total
 
 
-def _fitted_percentiles(low: Floats, high: Floats, fit: Fit) -> Floats:
+def _credible(fitted: Floats, left: Floats, dimensions: int) -> Floats:
+    """Of (cuts, series, n) values: the share of each series' fit that is not noise (James–Stein)."""
+    explained, unexplained = (np.nansum(part * part, axis=(0, 2)) for part in (fitted, left))
+    dof = np.maximum(np.count_nonzero(~np.isnan(left[0]), axis=1) - 1 - dimensions, 1)
+    return np.maximum(1 - unexplained * dimensions / dof / np.maximum(explained, 1e-300), 0)
+
+
+def _fitted_percentiles(low: Floats, high: Floats, fit: Fit, tied: Mask) -> Floats:
     """From pooled percentiles: fit the chance of lying below each cut, and read off between."""
     n = low.shape[1]
     count = int(np.clip(n ** (1 / 3), _FEWEST_CUTS, _MOST_CUTS))
     cuts = np.linspace(0, 1, count + 1)[:, None, None]
     chances = np.clip((cuts - low) / np.maximum(high - low, 1e-300), 0, 1)
-    chances[1:-1] -= fit.residuals(chances[1:-1].reshape(-1, n)).reshape(count - 1, -1, n)
+    left = fit.residuals(chances[1:-1].reshape(-1, n)).reshape(count - 1, -1, n)
+    fitted = chances[1:-1] - left - cuts[1:-1]
+    # Untied series have lost their mean already. Often nothing else follows the covariates, and
+    # a fit to noise would cost 5 points of power.
+    credible = np.where(tied, 1.0, _credible(fitted, left, fit.dimensions))
+    chances[1:-1] = cuts[1:-1] + credible[:, None] * fitted
     chances.sort(axis=0)
 
     def at(pooled: Floats) -> Floats:
@@ -111,7 +129,7 @@ def _of_some(values: Floats, fit: Fit, ranking: Ranking, tied: Mask) -> Floats:
         ranks = rank_columns(np.where(ranks < 0, np.nan, ranks + broken * draws))
     low, high = _spans(ranks, fit.cells, fit.weights)
     if fit.cells is None:
-        scores = _fitted_percentiles(low, high, fit)
+        scores = _fitted_percentiles(low, high, fit, tied)
         if averaged.any():
             scores = np.where(averaged, 0.5 + fit.residuals(scores), scores)
     else:

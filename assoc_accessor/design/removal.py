@@ -9,7 +9,7 @@ import numpy as np
 
 from assoc_accessor.design.conditional_ranks import Fit, Ranking, conditional_ranks
 from assoc_accessor.design.ties import are_heavily_tied, with_ties_restored
-from assoc_accessor.kernels.arrays import Array, Floats, Ints, Mask
+from assoc_accessor.kernels.arrays import Array, Floats, Ints
 from assoc_accessor.kernels.residuals import fill_residuals
 
 _REDUNDANT = 1e-9  # a singular value this small, beside the largest, is rounding
@@ -21,6 +21,7 @@ class Rescoring(NamedTuple):
     ranking: Ranking | None = None  # conditional ranks
     only_if_tied: bool = False
     restores_ties: bool = False  # that rounding has split
+    by_unit: bool = False  # no result pools units, so each is scored as if it were alone
 
 
 RESIDUALS = Rescoring()
@@ -75,29 +76,33 @@ class Removal:
         """Number the sets of rows that each get a mean."""
         return self.units * (self.levels.max() + 1) + self.levels
 
-    def _conditional_ranks(self, values: Array, ranking: Ranking, tied: Mask) -> Floats:
-        """Of (series, n) values. Ties are broken in `order`, whatever that of the rows."""
-        members = np.arange(0, values.shape[1], len(self.levels))[:, None]
-        rows = (members + self.order).ravel()
-        own = replace(self.on_rows(rows), rescoring=RESIDUALS)
-        fit = Fit(own, None if self.regressors.size else own.cells)
-        scores = np.empty(values.shape)
-        scores[:, rows] = conditional_ranks(values[:, rows], fit, ranking, tied)
+    def _scores(self, values: Array, residuals: Floats, rows: Ints) -> Floats:
+        """Of (series, rows) values."""
+        scores, ranking = with_ties_restored(residuals, values), self.rescoring.ranking
+        if ranking is None:
+            return scores
+        tied = are_heavily_tied(values)
+        if (ranked := tied | (not self.rescoring.only_if_tied)).any():
+            own = replace(self.on_rows(rows), rescoring=RESIDUALS)
+            dimensions = (
+                np.unique(own.cells).size - 1 + own.regressors.shape[1] * (own.units.max() + 1)
+            )
+            fit = Fit(own, dimensions, None if self.regressors.size else own.cells)
+            scores[ranked] = conditional_ranks(values[ranked], fit, ranking, tied[ranked])
         return scores
 
     def __call__(self, values: Array, axis: int = -1) -> Floats:
         """The residuals along `axis`, or the scores that stand in for them."""
         residuals = self._least_squares(values, axis)
-        ranking, only_if_tied, restores_ties = self.rescoring
-        if not (values.size and (ranking or restores_ties)):
+        if not (values.size and (self.rescoring.ranking or self.rescoring.restores_ties)):
             return residuals
         residuals, n = np.moveaxis(residuals, axis, -1), values.shape[axis]
-        series = np.ascontiguousarray(np.moveaxis(values, axis, -1)).reshape(-1, n)
-        scores = with_ties_restored(np.ascontiguousarray(residuals).reshape(-1, n), series)
-        if ranking:
-            tied = are_heavily_tied(series)
-            if (ranked := tied | (not only_if_tied)).any():
-                scores[ranked] = self._conditional_ranks(series[ranked], ranking, tied[ranked])
+        series, scores = np.moveaxis(values, axis, -1).reshape(-1, n), residuals.reshape(-1, n)
+        members = np.arange(0, n, len(self.levels))[:, None]
+        # Ties are broken in `order`, whatever that of the rows.
+        for unit in np.split(self.order, self._edges[1:-1] if self.rescoring.by_unit else []):
+            rows = (members + unit).ravel()
+            scores[:, rows] = self._scores(series.take(rows, 1), scores.take(rows, 1), rows)
         return np.moveaxis(scores.reshape(residuals.shape), -1, axis)
 
     def _least_squares(self, values: Array, axis: int) -> Floats:

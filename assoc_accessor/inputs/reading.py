@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar
 
 import pandas as pd
 
-from assoc_accessor.design.schedule import ALL_ROWS
+from assoc_accessor.design.schedule import ALL_ROWS, Schedule
 from assoc_accessor.engine.jobs import AnyJob
 
 if TYPE_CHECKING:

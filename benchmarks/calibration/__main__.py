@@ -7,6 +7,7 @@ from benchmarks.calibration import (
     categories,
     clusters,
     differences,
+    given,
     grid,
     panels,
     special_cases,
@@ -17,6 +18,7 @@ from benchmarks.calibration import (
 _SELF_CONTAINED = {
     **special_cases.STUDIES,
     **categories.STUDIES,
+    "given": given.run,
     "time-series": time_series.run,
     "clusters": clusters.run,
     "panels": panels.run,

@@ -115,6 +115,7 @@ def test_trend_by_season_fits_a_line_to_each_month():
     assert found.statistic == pytest.approx(stats.pearsonr(*left).statistic)
 
 
+@pytest.mark.filterwarnings("ignore:Skew or heavy tails")
 @pytest.mark.parametrize("method", ["pearson", "spearman"])
 def test_groups_of_unequal_spread_give_no_false_links(method):
     rare = np.arange(700) < 70

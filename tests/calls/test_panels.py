@@ -481,8 +481,13 @@ def test_one_trend_for_all_is_taken_given_the_unit():
     for table in (flat, dd.from_pandas(flat, 3, sort=False)):
         assert computed(table.assoc.trend(cluster="firm", **BY_MONTH)).slope["x"] == expected
     assert as_field(frame, True).assoc.trend(dim="obs", **BY_MONTH).slope[0] == expected
-    with pytest.warns(aa.AssocWarning, match="cannot take a trend given the unit.*by="):
-        frame.assoc.trend("kendall")
+    bare = {"pvalue": None, "ci": None}
+    assert_same(
+        *(frame.assoc.trend("kendall", **bare, **one) for one in ({}, {"covariates": "firm"}))
+    )
+    with pytest.warns(aa.AssocWarning) as caught:
+        frame.round().assoc.trend("polychoric", **bare)
+    assert any("cannot take a trend given the unit" in str(one.message) for one in caught)
 
 
 @pytest.mark.parametrize("options", ALONG_TIME[:4], ids=str)

@@ -94,8 +94,8 @@ def test_a_table_with_no_inverse_is_explained(change, message):
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda f: f.assoc.matrix("kendall", partial=True), "can are 'pearson', 'spearman'"),
-        (lambda f: f.assoc.corrwith("c0", partial=True), "covariates="),
+        (lambda f: f.assoc.matrix("theil", partial=True), "can are 'pearson', 'spearman'"),
+        (lambda f: f.assoc.matrix(other=f[["c0"]], partial=True), "covariates="),
         (lambda f: f.assoc.pair("c0", "c1", partial=True), "covariates="),
         (lambda f: f.assoc.matrix(partial=True, pvalue="phase"), "surrogates"),
         (lambda f: f.assoc.matrix(partial="yes"), "True or False"),

@@ -25,9 +25,9 @@ def trial(rows=150):
 @pytest.mark.parametrize(
     "options",
     [
-        {},
+        {"pvalue": "asymptotic", "ci": "fisher"},  # the defaults look at the spread of each group
         {"weights": np.linspace(0.1, 3, 150)},
-        {"pvalue": "permutation", "ci": "bootstrap", "n_resamples": 9},
+        {"pvalue": "permutation", "ci": "bootstrap", "n_resamples": 9, "block_size": 2},
     ],
 )
 def test_matches_dummies(method, names, options):

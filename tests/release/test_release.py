@@ -27,6 +27,7 @@ read = cache(Release.read)
 # The fields that a release gave wrongly. Each case is in docs/upgrading.md, with its own test.
 CORRECTED = {
     ("version_2", "pooled members"): ("pvalue", "ci_low", "ci_high", "test"),
+    ("version_2", "persistent trend"): ("columns",),
     ("version_2", "spearman: weighted ratings"): ("pvalue",),
     **{
         ("version_2", f"{method}: robust"): ("pvalue", "test")

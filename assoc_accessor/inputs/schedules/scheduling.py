@@ -222,6 +222,8 @@ def schedule_rows(
     # A window inside one unit would have no second group to contrast, and no second cluster.
     across_units = x.is_panel and bool(not options.window or options.contrast or clusters)
     has_lines = options.serial and across_units and pools_units(x, codes)
+    if options.remove and x.is_panel and not pools_units(x, codes):
+        rescoring = rescoring._replace(by_unit=True)
     x_axis = _axis(x, options, members, has_lines, rescoring)
     x_axis = x_axis._replace(spacing=index.grid or x_axis.spacing)
     y_axis = x_axis if y is x else _axis(y, options, members, has_lines and y.is_panel, rescoring)

@@ -79,7 +79,9 @@ def test_ties_within_a_month_stay_tied():
     anomalies = x.groupby("time.month") - x.groupby("time.month").mean()
     y = residuals(index().to_pandas(), "season")
     expected = [stats.kendalltau(anomalies[:, cell], y).statistic for cell in range(3)]
-    found = x.assoc.corr(index(), "kendall", remove="season", **STATISTIC_ONLY)
+    found = x.assoc.corr(
+        index(), "kendall", remove="season", conditioning="linear", **STATISTIC_ONLY
+    )
     np.testing.assert_allclose(found.statistic, expected)
 
 

@@ -71,7 +71,7 @@ def _fit(basis: CovariateBasis, design: Design) -> Fit:
     if not basis.dimensions:
         cells = np.zeros(basis.root.size, np.int64)
     weights = None if design.weights is None else basis.root**2
-    return Fit(partial(_residuals, basis), cells, weights)
+    return Fit(partial(_residuals, basis), basis.dimensions, cells, weights)
 
 
 def _with_the_same_rows(data: Floats, design: Design) -> Iterator[tuple[Ints, Ints, Design]]:
