@@ -80,7 +80,7 @@ def _spans(ranks: Ranks, cells: Ints | None, weights: Floats | None) -> tuple[Fl
 
 
 def _credible(fitted: Floats, left: Floats, dimensions: int) -> Floats:
-    """Of (cuts, series, n) values: the share of each series' fit that is not noise (James–Stein)."""
+    """Of (cuts, series, n) values: the share of each one's fit that is not noise (James–Stein)."""
     explained, unexplained = (np.nansum(part * part, axis=(0, 2)) for part in (fitted, left))
     dof = np.maximum(np.count_nonzero(~np.isnan(left[0]), axis=1) - 1 - dimensions, 1)
     return np.maximum(1 - unexplained * dimensions / dof / np.maximum(explained, 1e-300), 0)
@@ -95,7 +95,7 @@ def _fitted_percentiles(low: Floats, high: Floats, fit: Fit, tied: Mask) -> Floa
     left = fit.residuals(chances[1:-1].reshape(-1, n)).reshape(count - 1, -1, n)
     fitted = chances[1:-1] - left - cuts[1:-1]
     # Untied series have lost their mean already. Often nothing else follows the covariates, and
-    # a fit to noise would cost 5 points of power.
+    # a fit to noise would cost power.
     credible = np.where(tied, 1.0, _credible(fitted, left, fit.dimensions))
     chances[1:-1] = cuts[1:-1] + credible[:, None] * fitted
     chances.sort(axis=0)

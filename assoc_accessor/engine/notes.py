@@ -35,6 +35,6 @@ def waiting_for(notes: Any, fields: Any) -> Any:
 
     if is_delayed(fields):  # one task labels them, and that takes the notes
         return fields
-    names = ("pvalue_adjusted", "pvalue", "ci_low")
+    names = ("pvalue_adjusted", "pvalue", "ci_low", "statistic")
     name = next(name for name in names if name in fields)
     return fields | {name: each_chunk("check", _unchanged, da.asarray(fields[name]), float, notes)}

@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 from scipy import stats
 
-from benchmarks.calibration.simulation import field_pairs, seeded
+from benchmarks.calibration.simulation import field_pairs, many_pairs, seeded
 
 METHODS = ("pearson", "spearman", "kendall", "lambda", "bicor", "xi", "lancaster", "dcor", "hsic")
 _RUNS = {60: 2_000, 300: 1_000, 2_000: 400}
@@ -103,18 +103,18 @@ def null_table(
 
 
 def power_table(runs: int, methods: Iterable[str] = METHODS) -> pd.DataFrame:
-    """On normal, linear data at n = 300."""
-    return pd.DataFrame(
-        {
-            method: {
-                kind: _rejected(
-                    _fields("straight", 300, runs, method, _LINK, conditioning=kind, ci=None)
-                )
-                for kind in ("linear", "flexible")
-            }
-            for method in methods
+    """On normal, linear data at n = 300, beside the measure of least-squares residuals."""
+    rng, n, found = seeded("given power"), 300, {}
+    z, (a, b) = rng.normal(size=n), rng.normal(size=(2, runs, n))
+    pair = np.array([z + a, z + _LINK * a + np.sqrt(1 - _LINK**2) * b])
+    line = np.linalg.qr(np.vander(z, 2))[0]
+    given = {"covariates": xr.DataArray(z, dims="time"), "conditioning": "flexible"}
+    for method in methods:
+        found[method] = {
+            "residuals": _rejected(many_pairs(*(pair - pair @ line @ line.T), method, ci=None)),
+            "flexible": _rejected(many_pairs(*pair, method, ci=None, **given)),
         }
-    )
+    return pd.DataFrame(found)
 
 
 def run() -> None:

@@ -329,4 +329,4 @@ def test_flexible_conditioning_holds_its_level_and_its_power():
     assert (found["mean"].abs() < 0.03).all(axis=None)
     assert (found["coverage"] > 0.92).all(axis=None)
     power = power_table(1_000, ["spearman", "kendall"])
-    assert (power.loc["linear"] - power.loc["flexible"] < 5).all()
+    assert (power.loc["residuals"] - power.loc["flexible"] < 5).all()

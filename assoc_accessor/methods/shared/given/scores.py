@@ -66,10 +66,11 @@ def linear_residuals(values: Floats, basis: CovariateBasis) -> Floats:
 
 
 def _fit(basis: CovariateBasis, design: Design) -> Fit:
-    only_groups = len(basis.codes) == 1 and not len(basis.vectors)
-    cells = basis.codes[0].astype(np.int64) if only_groups else None
-    if not basis.dimensions:
-        cells = np.zeros(basis.root.size, np.int64)
+    # One category is all that there is, if any others only merge its groups.
+    factors = (
+        codes - np.int64(codes.min()) for codes in [*basis.codes, np.zeros(basis.root.size, int)]
+    )
+    cells = next((codes for codes in factors if codes.max() == basis.dimensions), None)
     weights = None if design.weights is None else basis.root**2
     return Fit(partial(_residuals, basis), basis.dimensions, cells, weights)
 
