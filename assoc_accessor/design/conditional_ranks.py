@@ -45,7 +45,7 @@ def _are_marked(values: Floats) -> Mask:
 
 def are_mid_ranks(values: Floats) -> Mask:
     """Whether each series holds mid-ranks, which must be correlated as they are, not ranked."""
-    return _are_marked(values).any(axis=1)
+    return np.asarray(_are_marked(values).any(axis=1))
 
 
 def percentiles_of(values: Floats) -> Floats:
@@ -68,7 +68,7 @@ def _spans(ranks: Ranks, cells: Ints | None, weights: Floats | None) -> tuple[Fl
     series, mass = np.arange(count)[:, None], ~gaps * (1.0 if weights is None else weights)
     cells = np.zeros(n, np.int64) if cells is None else cells
 
-    def sums(codes: Ints, size: int) -> tuple[Floats, Floats]:
+    def sums(codes: Ints, size: int) -> tuple[Array, Array]:
         codes = codes + size * series
         at = np.bincount(codes.ravel(), mass.ravel(), count * size).reshape(count, size)
         return (at.cumsum(axis=1) - at).take(codes), at.take(codes)
@@ -111,9 +111,9 @@ def _fitted_percentiles(low: Floats, high: Floats, fit: Fit, tied: Mask) -> Floa
 
 def _finite(values: Floats) -> Floats:
     """No line can be fitted through infinity, so a series that holds it goes by its ranks."""
-    if not (infinite := np.isinf(values).any(axis=1)).any():
+    if not (infinite := np.isinf(values).any(axis=1, keepdims=True)).any():
         return values
-    return np.where(infinite[:, None] & ~np.isnan(values), rank_columns(values), values)
+    return np.where(infinite & ~np.isnan(values), rank_columns(values), values)
 
 
 def _of_some(values: Floats, fit: Fit, ranking: Ranking, tied: Mask) -> Floats:

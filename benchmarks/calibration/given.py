@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 from scipy import stats
 
+from assoc_accessor.demo import load_penguins
 from benchmarks.calibration.simulation import field_pairs, many_pairs, seeded
 
 METHODS = ("pearson", "spearman", "kendall", "lambda", "bicor", "xi", "lancaster", "dcor", "hsic")
@@ -52,8 +53,9 @@ def _designs(n: int, rng: np.random.Generator) -> dict[str, tuple[Callable[[Any]
         "rare group": (lambda e: counts(e, np.where(rare, 1, 0.05)), given(rare.astype(str))),
         "rain, trend": (lambda e: _rain(e, t), {"remove": "trend"}),
         "rain, season": (lambda e: _rain(e, season), {"remove": "season"}),
-        # No constant was chosen with the rest in view.
         "three covariates": (lambda e: z + np.abs(w) + np.tanh(v) + e, given(z, w, v)),
+        # The rest had no part in choosing the splines, the cuts or the limit on ties.
+        "two curves": (lambda e: np.exp(w / 2) + np.cos(v) + e, given(w, v)),
         "batches, curve": (
             lambda e: batch + z**2 / 2 + (1 + batch / 2) * e,
             given(z, batch.astype(str)),
@@ -117,7 +119,46 @@ def power_table(runs: int, methods: Iterable[str] = METHODS) -> pd.DataFrame:
     return pd.DataFrame(found)
 
 
+def category_table(n: int, runs: int) -> pd.DataFrame:
+    """The size of V's and η's tests, where both columns follow what is given."""
+    rows = {}
+    for name in ("straight", "curved", "spread grows", "batches, curve", "within subjects"):
+        rng = seeded("given categories", name, n)
+        make, given = _designs(n, rng)[name]
+        x, y = (
+            xr.DataArray(make(noise), dims=["run", "time"])
+            for noise in rng.normal(size=(2, runs, n))
+        )
+        cuts = np.quantile(x, [0.3, 0.6, 0.85])
+        a, b = (one.copy(data=np.digitize(one, cuts) * 1.0) for one in (x, y))
+        pairs = {"cramer": (a, b), "eta": (a, y)}
+        rows[name] = {
+            key: _rejected(field_pairs(*pair, key, given | {"ci": None}))
+            for key, pair in pairs.items()
+        }
+    return pd.DataFrame(rows).T
+
+
+def placebo_table(runs: int, methods: Iterable[str] = METHODS) -> pd.DataFrame:
+    """Real penguins, with one measurement shuffled among those of the same species."""
+    birds, rng, rows = load_penguins().dropna(), seeded("given placebo"), {}
+    species = xr.DataArray(birds.species.to_numpy(str), dims="time")
+    by_species = np.argsort(species.values, kind="stable")
+    orders = np.empty((runs, len(birds)), np.int64)
+    orders[:, by_species] = np.lexsort([rng.random(orders.shape), np.tile(species, (runs, 1))])
+    for x, y in (("bill_length_mm", "bill_depth_mm"), ("flipper_length_mm", "body_mass_g")):
+        pair = np.tile(birds[x].to_numpy(float), (runs, 1)), birds[y].to_numpy(float)[orders]
+        rows[f"{x}, {y}"] = {
+            method: _rejected(many_pairs(*pair, method, covariates=species, ci=None))
+            for method in methods
+        }
+    return pd.DataFrame(rows).T
+
+
 def run() -> None:
     for n, runs in _RUNS.items():
         print(f"\nn = {n:,}, {runs:,} runs\n{null_table(n, runs).to_string()}", flush=True)
+    for n in (60, 300):
+        print(f"\nCategories, n = {n}\n{category_table(n, 1_000).to_string()}", flush=True)
+    print(f"\nPlacebo\n{placebo_table(1_000).to_string()}")
     print(f"\nPower\n{power_table(2_000).to_string()}")

@@ -229,7 +229,7 @@ def test_compare_offers_what_suits_the_columns(penguins):
     ("options", "message"),
     [
         ({"alternative": "less"}, "For some pairs 'mixed' is 'eta'.*no sign"),
-        ({"covariates": "rating"}, "can are 'pearson', 'spearman'"),
+        ({"autocorrelation": "ar1"}, "block_size="),
         ({"pvalue": "phase"}, "block_size="),
     ],
 )

@@ -19,6 +19,7 @@ TABLE = pd.DataFrame(RNG.integers(8, size=(40, 2)).astype(float), columns=["x", 
 KEYWORDS = {
     "weights": {"weights": RNG.uniform(1, 2, 40)},
     "covariates": {"covariates": RNG.normal(size=40)},
+    "cluster": {"cluster": np.arange(40) // 4},
     "autocorrelation": {"autocorrelation": "bartlett"},
     "block_size": {"block_size": 2},
     "remove": {"remove": "trend"},

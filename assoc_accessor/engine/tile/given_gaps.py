@@ -79,11 +79,11 @@ def _correlations(products: Floats, whole: Floats) -> tuple[Floats, Mask]:
 
 
 def _of_ranks(x: Floats, y: Floats, terms: Floats, batch: Batch) -> tuple[Floats, Mask]:
-    ranks, size = [rank_columns(values) for values in (x, y, terms)], len(terms) + 2
+    (of_x, of_y, given), size = map(rank_columns, (x, y, terms)), len(terms) + 2
 
     def work(part: Batch) -> Floats:
         products, n = np.zeros((size, size, part.pairs.size)), part.n.astype(np.float64)
-        fill_rank_products(*ranks, part.pairs.ix, part.pairs.iy, products)
+        fill_rank_products(of_x, of_y, given, part.pairs.ix, part.pairs.iy, products)
         squares = products.diagonal().T.copy()
         untied = squares[-2:].min(axis=0) >= (1 - NOTICEABLE_TIES) * (n**3 - n) / 12
         r, sure = _correlations(products, squares)
@@ -121,6 +121,6 @@ def from_sums(
         sure &= ~may_differ_in_spread(a, b, terms, design, pairs, ranked)
     if not sure.any():
         return None
-    estimates = np.array(np.broadcast_arrays(*Estimates(r, len(terms), batch.n)), np.float64)
+    estimates = np.array(np.broadcast_arrays(*Estimates(r, len(terms), 1.0 * batch.n)), np.float64)
     named = replace(options, pvalue=plan.test and "asymptotic", ci=plan.interval and "fisher")
     return where[sure], Plan(plan.measure, named), batch.having(estimates=estimates).select(sure)

@@ -22,7 +22,7 @@ from assoc_accessor.kernels.levels import are_nominal
 from assoc_accessor.kernels.special import betaincc
 from assoc_accessor.methods.protocols import Features
 from assoc_accessor.methods.record import Method
-from assoc_accessor.methods.shared.categories.shares import ESTIMATES, TESTED, Share, shares_of
+from assoc_accessor.methods.shared.categories.shares import ESTIMATES, TESTED, shares_of
 from assoc_accessor.methods.shared.categories.significance import chi2_test, pearson3_test
 from assoc_accessor.methods.shared.conditioned import CovariateBasis, scaled
 from assoc_accessor.methods.shared.given.scores import covariate_basis
@@ -103,9 +103,9 @@ def _one_pair(
         spread / max(4 * share * (1 - share), 1e-300), (1 - share) * mean * dof / (p * q * most)
     )
     null = mean / most, variance / most**2, third / most**3
-    chi2_scale = dof * most
-    found = Share(square**0.5, share, p * q, chi2_scale, *null, 0, 0, spread, 1, 0, np.nan, np.nan)
-    return [*found, of_x.basis.effective_rows]
+    # In the order of `Share`. Only tables of counts have jumps, a lattice, an excess or totals.
+    law = p * q, dof * most, *null, 0.0, 0.0, spread, 1.0, 0.0, np.nan, np.nan
+    return [square**0.5, share, *law, of_x.basis.effective_rows]
 
 
 def _compute(batch: Batch, as_values: bool, corrected: bool) -> Floats:

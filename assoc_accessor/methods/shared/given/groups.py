@@ -48,11 +48,11 @@ def are_categories(design: Design) -> Mask:
     flat = columns.reshape(-1, columns.shape[-1])
     least, most = (end.reduce(flat, axis=1, keepdims=True) for end in (np.fmin, np.fmax))
     two_valued = ~((flat > least) & (flat < most)).any(axis=1)
-    return (two_valued | are_nominal(flat)).reshape(len(columns), -1).any(axis=1)
+    return np.asarray((two_valued | are_nominal(flat)).reshape(len(columns), -1).any(axis=1))
 
 
 def _categories(design: Design) -> Iterator[tuple[int, Ints]]:
-    for place in np.flatnonzero(are_categories(design)):
+    for place in np.flatnonzero(are_categories(design)).tolist():
         yield place, np.unique(design.covariates[:, place], return_inverse=True)[1]
 
 
@@ -129,7 +129,10 @@ def _own_residuals(values: Floats, terms: Floats, ranked: bool) -> tuple[Floats,
     """As unit vectors; and 1 where a value is observed."""
     observed = 1.0 * ~np.isnan(values)
     if ranked:
-        values, terms = np.where(observed, rank_columns(values), np.nan), 1.0 * rank_columns(terms)
+        values, terms = (
+            np.where(observed, rank_columns(values), np.nan),
+            rank_columns(terms).astype(np.float64),
+        )
     unit, n = standardise(values)[0], values.shape[1]
     given = np.vstack([np.full(n, n**-0.5), standardise(terms)[0]])
     grams = (observed @ (given[:, None] * given).reshape(-1, n).T).reshape(-1, *[len(given)] * 2)

@@ -34,7 +34,7 @@ def _usable(design: Design, curved: bool) -> Design:
         covariates[infinite] = rank_columns(covariates[infinite])
     nominal = are_nominal(covariates)
     if curved:
-        terms = count_terms(covariates.shape[1], np.count_nonzero(~nominal))
+        terms = count_terms(covariates.shape[1], int(np.count_nonzero(~nominal)))
         curves = (spline_terms(values, terms) for values in covariates[~nominal])
         covariates = np.vstack([covariates[nominal], *curves])
     return design.having(covariates=covariates.T)
