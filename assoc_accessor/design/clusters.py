@@ -38,14 +38,15 @@ class Clusters:
     codes: Ints  # each row's cluster
     strata: Ints  # each cluster's stratum, never decreasing
     stratum_sizes: Ints  # the clusters in each, empty ones included
+    weights: Floats | None = None  # of the rows
 
     @classmethod
-    def of(cls, values: Floats) -> "Clusters":
+    def of(cls, values: Floats, weights: Floats | None = None) -> "Clusters":
         """From the (n, 3) values of `Design.cluster`."""
         _, rows, codes = np.unique(values[:, CLUSTER], return_index=True, return_inverse=True)
         _, firsts, strata = np.unique(values[rows, STRATUM], return_index=True, return_inverse=True)
         sampled = values[rows[firsts], STRATUM_SIZE].astype(np.int64)
-        return cls(codes, strata, np.maximum(sampled, np.bincount(strata)))
+        return cls(codes, strata, np.maximum(sampled, np.bincount(strata)), weights)
 
     @property
     def count(self) -> int:
@@ -63,6 +64,20 @@ class Clusters:
     @cached_property
     def sizes(self) -> Ints:
         return np.bincount(self.codes, minlength=self.count)
+
+    @cached_property
+    def row_fractions(self) -> Floats:
+        """Each row's fraction of the weight."""
+        weights = np.ones(self.codes.size) if self.weights is None else self.weights
+        weights = weights / weights.max(initial=0)
+        return weights / weights.sum()
+
+    @cached_property
+    def fractions(self) -> Floats:
+        """Each cluster's."""
+        if self.weights is None:
+            return self.sizes / self.codes.size
+        return self.totals(self.row_fractions)
 
     @cached_property
     def order(self) -> Ints:
@@ -98,7 +113,8 @@ class Clusters:
 
     def on_rows(self, keep: Mask) -> "Clusters":
         """With every cluster still in its place."""
-        return Clusters(self.codes[keep], self.strata, self.stratum_sizes)
+        weights = None if self.weights is None else self.weights[keep]
+        return Clusters(self.codes[keep], self.strata, self.stratum_sizes, weights)
 
     def totals(self, values: Array) -> Floats:
         """From (..., n) values to their (..., clusters) sums."""
@@ -133,7 +149,7 @@ class Clusters:
         _, firsts, joined = np.unique(
             self.strata * self.count + sets, return_index=True, return_inverse=True
         )
-        return Clusters(joined[self.codes], self.strata[firsts], stratum_sizes)
+        return Clusters(joined[self.codes], self.strata[firsts], stratum_sizes, self.weights)
 
     @property
     def _places(self) -> Ints:

@@ -68,7 +68,7 @@ class Design:
     @cached_property
     def clusters(self) -> Clusters:
         """Of gap-free rows that all the variables share."""
-        return Clusters.of(self.cluster)
+        return Clusters.of(self.cluster, None if self.weights is None else self.weights[:, 0])
 
     def runs_alike(self, count: int) -> Iterator[tuple[int, int]]:
         """The start and the stop of each run of its so many variables that have the same rows."""

@@ -55,7 +55,8 @@ class Plan:
     @cached_property
     def inverts_interval(self) -> bool:
         """Whether a test of independence must be backed by the robust interval, to test for 0."""
-        if self.options.pvalue != "robust" or self.test not in CHOSEN or self.options.clustered:
+        is_robust = self.options.pvalue == "robust" or self.tests.auto is self.tests.robust
+        if not is_robust or self.test not in CHOSEN or self.options.clustered:
             return False
         interval, estimator = self.intervals.fixed("robust"), self.method.estimator
         is_correlation = estimator.signed and self.method.bounds == (-1.0, 1.0)

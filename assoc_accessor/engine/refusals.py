@@ -49,6 +49,10 @@ def check_measure(method: Method, options: Options) -> None:
             f"{method.name!r} has no sign, so only large values show dependence and "
             "alternative='less' has no meaning. Choose 'two-sided' or 'greater'."
         )
+    if options.slope and options.weighted and not method.get(Slope):
+        raise ValueError(
+            f"{method.name!r} has no weighted slope. Use 'pearson', or pass slope=None."
+        )
     if options.slope and not method.get(Slope):
         raise ValueError(
             f"{method.name!r} has no slope; the methods that have one are "

@@ -31,7 +31,8 @@ _LARGEST_CODE = 127  # codes are stored as int8
 CHOSEN = ("auto", "robust")  # these leave the choice of a procedure to the measure
 
 # What a measure or a procedure may honour, by the names of the fields of `Design` and `Options`.
-CONDITIONING = frozenset({"weights", "covariates"})
+WEIGHTS = frozenset({"weights"})
+CONDITIONING = WEIGHTS | {"covariates"}
 EFFECTIVE_N = frozenset({"autocorrelation", "dof_removed"})  # both lower `Batch.n_effective`
 CLUSTERS = frozenset({"cluster"})
 BLOCKS = frozenset({"block_size"})

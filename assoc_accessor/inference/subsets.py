@@ -52,8 +52,12 @@ def complete_groups(batch: Batch) -> Iterator[tuple[Array | slice, Batch]]:
         part = batch.select(group)
         sides = batch.x.data[part.pairs.ix], batch.y.data[part.pairs.iy]
         keep = present(sides[0]) & present(sides[1])
-        # The engine closes the gaps itself if the design has something for each row.
-        x, y = (batch.estimator.columns(kept_rows(data, keep), batch.design) for data in sides)
+        design = batch.design
+        if design.weights is not None:  # the engine closes the gaps for any other row values
+            design = design.of_variables(part.pairs.ix)
+            keep &= design.observed
+            design = design.keeping(keep)
+        x, y = (batch.estimator.columns(kept_rows(data, keep), design) for data in sides)
         yield group, part.having(x=x, y=y, pairs=Pairs.one_to_one(group.size))
 
 

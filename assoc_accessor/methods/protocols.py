@@ -10,6 +10,7 @@ from typing import Any
 
 from assoc_accessor.design.rows import Design
 from assoc_accessor.inference.batch import Batch, Columns
+from assoc_accessor.inference.procedures import Interval
 from assoc_accessor.kernels.arrays import Array, Floats, Ints, Mask
 
 # Listed by the estimator.
@@ -24,6 +25,7 @@ class SkipsGaps:
 
     # Each variable's count of values and whether it holds infinity, if `prepare` finds them anyway.
     observed: Callable[[Any], tuple[Ints, Mask]] | None = None
+    weighted: bool = False  # it takes the design's weights too, with their own gaps
 
 
 @dataclass(frozen=True)
@@ -96,6 +98,7 @@ class StandIn:
 
     scores: Callable[[Columns, Ints], Array]  # of the gap-free variables with these numbers
     needed: Callable[[Batch], Mask | bool] = lambda batch: True
+    interval: Interval | None = None  # with weights: the one to stretch by the design effect
 
 
 @dataclass(frozen=True)

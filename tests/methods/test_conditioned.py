@@ -88,7 +88,7 @@ def test_resampling_respects_a_strong_confounder(method):
         ({"weights": ["c1", "c2"]}, "one column"),
         ({"covariates": np.full(40, np.inf)}, "infinity"),
         ({"covariates": pd.Series([1.0], ["elsewhere"])}, "no label in common"),
-        ({"method": "kendall", "weights": "c1"}, "can are 'pearson', 'spearman'"),
+        ({"method": "xi", "weights": "c1"}, "can are 'pearson', 'spearman'"),
         ({"covariates": "c1", "pvalue": "phase"}, "surrogates"),
     ],
 )

@@ -8,6 +8,7 @@ from assoc_accessor.design.rows import Design
 from assoc_accessor.engine.plan import Plan
 from assoc_accessor.engine.tile.blocks import Block, block_of, prepare_block
 from assoc_accessor.inference.pairs import Pairs
+from assoc_accessor.inference.procedures import WEIGHTS
 from assoc_accessor.inference.subsets import equal_lengths, kept_rows, present
 from assoc_accessor.kernels.arrays import Array, Floats, Ints, Mask
 from assoc_accessor.methods.protocols import SkipsGaps
@@ -16,10 +17,12 @@ from assoc_accessor.methods.shared.given import OnScores
 
 def closes_gaps(plan: Plan, design: Design) -> bool:
     """Whether each pair must be handed its complete rows alone."""
+    skips = plan.method.get(SkipsGaps)
     if plan.method.get(OnScores):  # the plan of the scores closes them
-        return not plan.method.get(SkipsGaps)
-    goes_by_row = design.spacing is not None or design.row_values
-    return bool(goes_by_row or plan.needs_values or not plan.method.get(SkipsGaps))
+        return not skips
+    taken = WEIGHTS if skips and skips.weighted else ()
+    goes_by_row = design.spacing is not None or design.row_values.keys() - taken
+    return bool(goes_by_row or plan.needs_values or not skips)
 
 
 def _complete_rows(x: Array, y: Array, design: Design) -> Mask:

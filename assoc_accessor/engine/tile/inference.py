@@ -163,10 +163,9 @@ def infer(plan: Plan, batch: Batch) -> Fields:
     if plan.interval:
         intervals = list(_assign(plan.intervals, plan.interval, batch))
         fields |= _limits(plan, batch, intervals)
-    both_robust = plan.inverts_interval and plan.options.ci == "robust" and plan.interval in CHOSEN
-    if both_robust or (
-        plan.interval in CHOSEN and any(i.procedure.follows_test for i in intervals)
-    ):
+    robust = plan.inverts_interval and plan.intervals.fixed("robust")
+    follows_test = any(one.procedure.follows_test for one in intervals)
+    if plan.interval in CHOSEN and (follows_test or plan.intervals.fixed(plan.interval) is robust):
         _follow_test(plan, batch, fields)
     for assigned in (*tests, *intervals) if dof_removed else ():
         _allow_for_removal(plan, assigned, fields)

@@ -5,7 +5,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from assoc_accessor.design.clusters import Clusters
+from assoc_accessor.design.clusters import FEWEST_CLUSTERS, Clusters
 from assoc_accessor.inference.batch import PART_SECONDS, Batch
 from assoc_accessor.inference.protocols import ClusterSums, LeftOut
 from assoc_accessor.inference.variance.effective_n import hold_whole_series
@@ -43,7 +43,7 @@ def as_replicates(changes: Floats, clusters: Clusters) -> Floats:
     """From the change without each cluster to that with its stratum making up for it."""
     if not clusters.stratified:
         return changes
-    fractions = clusters.sizes / clusters.codes.size
+    fractions = clusters.fractions
     influences = -changes * (1 - fractions)
     influences -= fractions * influences.sum(axis=-1, keepdims=True)
     return clusters.replicate_totals(influences) / clusters.replicate_totals(fractions)
@@ -67,7 +67,7 @@ def _by_influences_or_again(batch: Batch, clusters: Clusters, bounded: bool) -> 
         batch.rows,
         None if batch.estimator.get(ClusterSums) else batch.estimator.get(LeftOut),
     )
-    again = clusters.sizes > (_LARGE * n if short_cut else 0)
+    again = clusters.fractions > (_LARGE if short_cut else 0)
     changes = np.zeros((batch.pairs.size, clusters.count))
     if short_cut and clusters.sizes[~again].any():
         changes = _summed_influences(batch, clusters, short_cut, bounded)
@@ -119,6 +119,14 @@ def replicate_error(sums: Floats, clusters: Clusters, batch: Batch) -> Error:
     dof = CLUSTERS.dof(clusters.sampled * kurtosis_of(variance, fourth), clusters.sampled)
     dof = np.maximum(np.minimum(dof, clusters.dof) / inflation, 1)
     return Error(np.where(np.isnan(dof), np.nan, variance * inflation), dof)
+
+
+def error_of_rows(batch: Batch, squares: Floats, fourths: Floats) -> Error:
+    """The same with each row as its own cluster, from the sums of those powers of the changes."""
+    n, equal_rows = np.where(batch.n >= FEWEST_CLUSTERS, batch.n, np.nan), batch.equal_rows
+    inflation = equal_rows / np.maximum(batch.n_effective, 1e-12)
+    dof = np.minimum(CLUSTERS.dof(n * kurtosis_of(squares, fourths), n), equal_rows - 1)
+    return Error(squares * (n - 1) / n * inflation, np.maximum(dof / inflation, 1))
 
 
 def error_in_parts(batch: Batch, clusters: Clusters, changes: Changes) -> Error:

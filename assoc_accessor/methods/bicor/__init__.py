@@ -12,7 +12,7 @@ import numpy as np
 from assoc_accessor.inference.batch import Batch, Estimator
 from assoc_accessor.inference.common_procedures import BOOTSTRAP, RESAMPLING_TESTS, T_TEST, by_table
 from assoc_accessor.inference.options import Options
-from assoc_accessor.inference.procedures import Choice, Interval, Menu, Needs, Test
+from assoc_accessor.inference.procedures import WEIGHTS, Choice, Interval, Menu, Needs, Test
 from assoc_accessor.inference.products import cosines, inner_products, permuted_products
 from assoc_accessor.inference.protocols import QuickShuffles, SerialScores
 from assoc_accessor.inference.t_approximation import Shapes
@@ -34,6 +34,7 @@ from assoc_accessor.methods.bicor.kernels import (
     TIES,
     biweighted,
 )
+from assoc_accessor.methods.bicor.weighted import weighted
 from assoc_accessor.methods.protocols import StandIn, WholeGrid
 from assoc_accessor.methods.record import Conditioning, Measure, Method
 from assoc_accessor.methods.shared.score_tests import t_holds, where_t_fails
@@ -171,6 +172,7 @@ _BICOR = Method(
         BOOTSTRAP,
         auto="influence",
     ),
+    honours=WEIGHTS,
 )
 
 
@@ -179,7 +181,7 @@ class Bicor(Measure):
     _conditioning = Conditioning(linear_by_default=True)
 
     def _method(self, options: Options) -> Method:
-        return _BICOR
+        return weighted(_BICOR) if options.weighted else _BICOR
 
 
 BY_NAME = {"bicor": Bicor()}

@@ -8,7 +8,7 @@ from assoc_accessor.kernels.arrays import Floats
 from assoc_accessor.kernels.compiling import summing_kernel
 from assoc_accessor.kernels.standardise import standardise
 
-_WIDTH = 9.0  # MADs from the median at which a value's weight reaches 0
+WIDTH = 9.0  # MADs from the median at which a value's weight reaches 0
 _VALUES_AT_ONCE = 2**16  # keeps the copies that are partitioned in cache
 # The rows of a column's shape: the cosine of its unit vector with the constant, then the skewness
 # and excess kurtosis of its entries, roughly the share of variance that ties would take from its
@@ -52,7 +52,7 @@ def _weigh(values: Floats, medians: Floats, mads: Floats, units: Floats, shapes:
         value, unit, shape = values[column], units[column], shapes[column]
         median, mad = medians[column], mads[column]
         if mad > 0:
-            scale = (1 / _WIDTH) / max(mad, 1e-308)
+            scale = (1 / WIDTH) / max(mad, 1e-308)
             for row in range(n):
                 u = (value[row] - median) * scale
                 weight = 1 - u * u

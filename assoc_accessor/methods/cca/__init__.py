@@ -9,7 +9,7 @@ from assoc_accessor.inference.batch import Batch, Columns, Estimator
 from assoc_accessor.inference.common_procedures import BOOTSTRAP, RESAMPLING_TESTS, by_table
 from assoc_accessor.inference.null_shape import margin_shape, null_shape
 from assoc_accessor.inference.options import Options
-from assoc_accessor.inference.procedures import Choice, Interval, Menu, Test
+from assoc_accessor.inference.procedures import WEIGHTS, Choice, Interval, Menu, Test
 from assoc_accessor.inference.products import cosines, permuted_products
 from assoc_accessor.inference.protocols import QuickShuffles
 from assoc_accessor.inference.resampling.exact import exact_is_quick
@@ -25,6 +25,7 @@ from assoc_accessor.kernels.arrays import Floats, Ints, Mask, Rows
 from assoc_accessor.kernels.leave_one_out import correlation_moments
 from assoc_accessor.kernels.special import betainc
 from assoc_accessor.kernels.standardise import standardise
+from assoc_accessor.methods.cca.weighted import weighted
 from assoc_accessor.methods.protocols import Features
 from assoc_accessor.methods.record import Conditioning, Measure, Method
 
@@ -212,6 +213,7 @@ _CCA = Method(
     ),
     intervals=Menu(Interval("influence", _influence_interval), BOOTSTRAP, auto="influence"),
     multivariate=True,
+    honours=WEIGHTS,
 )
 
 
@@ -234,7 +236,7 @@ class Cca(Measure):
     _conditioning = Conditioning(linear_by_default=True, minds_ties=False)
 
     def _method(self, options: Options) -> Method:
-        return _CCA
+        return weighted(_CCA, _COLLINEAR) if options.weighted else _CCA
 
 
 BY_NAME = {"cca": Cca()}

@@ -12,6 +12,7 @@ from assoc_accessor.inference.roles import Role
 from assoc_accessor.inference.tables.cells import Cells
 from assoc_accessor.inference.tables.totals import with_totals
 from assoc_accessor.methods.cramer.sums import excesses, shares, spreads
+from assoc_accessor.methods.cramer.weighted import weighted
 from assoc_accessor.methods.record import Conditioning, Measure, Method
 from assoc_accessor.methods.shared.categories.contingency import margins_of, table_estimator
 from assoc_accessor.methods.shared.categories.record import share_method
@@ -86,7 +87,9 @@ class Cramer(Measure):
             rooted=True,
             roles=(Role.GROUPS, Role.GROUPS),
         )
-        return given_dummies(method, options, self.corrected) if options.n_covariates else method
+        if options.n_covariates:
+            return given_dummies(method, options, self.corrected)
+        return weighted(method, self.corrected) if options.weighted else method
 
 
 BY_NAME = {"cramer": Cramer()}

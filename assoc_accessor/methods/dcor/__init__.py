@@ -19,6 +19,7 @@ from assoc_accessor.methods.shared.metrics import (
     check_metric,
     distance_matrix,
 )
+from assoc_accessor.methods.shared.weighted.gram import WeightedCosine
 
 
 @dataclass(frozen=True)
@@ -82,7 +83,7 @@ class Dcor(Measure):
             root=not self.unbiased,
             precomputed=self.metric == "precomputed",
         )
-        return cosine_method(
+        plain = cosine_method(
             cosine,
             options,
             name="dcor",
@@ -93,6 +94,14 @@ class Dcor(Measure):
             check_size=self._check_size,
             floats_per_row=lambda n: 6 if self.metric == "euclidean" else n,
         )
+        if not options.weighted or self.unbiased:
+            return plain
+        if self.metric in ("mahalanobis", "seuclidean"):
+            raise ValueError(
+                f"The {self.metric!r} distance scales by the unweighted rows, so it cannot use "
+                'weights. Scale the columns yourself, and use "euclidean".'
+            )
+        return WeightedCosine(lambda data, _: self._build(data), root=True).record(plain)
 
 
 BY_NAME = {"dcor": Dcor(), "dcor_unbiased": Dcor(unbiased=True)}

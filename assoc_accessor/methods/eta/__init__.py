@@ -20,6 +20,7 @@ from assoc_accessor.kernels.special import betaincc, ndtri, stdtrit
 from assoc_accessor.kernels.standardise import standardise
 from assoc_accessor.methods.eta import kernels
 from assoc_accessor.methods.eta.table import table_test
+from assoc_accessor.methods.eta.weighted import weighted
 from assoc_accessor.methods.protocols import Features
 from assoc_accessor.methods.record import Conditioning, Measure, Method
 from assoc_accessor.methods.shared.categories.projections import Projection, trace_law
@@ -193,7 +194,7 @@ class Eta(Measure):
         )
         if options.n_covariates:
             return given_dummies(method, options, self.corrected, bool(self.ranks))
-        return method
+        return weighted(method, self.corrected) if options.weighted else method
 
 
 BY_NAME = {"eta": Eta()}

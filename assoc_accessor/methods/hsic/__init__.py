@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any
 
@@ -11,6 +11,7 @@ import numpy as np
 from assoc_accessor.inference.choices import check_choice
 from assoc_accessor.inference.options import Options
 from assoc_accessor.kernels.arrays import Floats
+from assoc_accessor.methods.hsic.weighted import weighted_median_distance
 from assoc_accessor.methods.record import Measure, Method
 from assoc_accessor.methods.shared.flags import check_flag
 from assoc_accessor.methods.shared.gram.centring import centre
@@ -26,6 +27,7 @@ from assoc_accessor.methods.shared.metrics import (
     custom_matrix,
     scaled_euclidean,
 )
+from assoc_accessor.methods.shared.weighted.gram import WeightedCosine
 
 _RADIAL = ("gaussian", "laplacian")
 # In ranges of the data. Any wider bandwidth gives the same statistic, until its terms underflow.
@@ -143,6 +145,14 @@ class Hsic(Measure):
     def _build(self, data: Floats) -> Stack:
         return assorted(map(self._form, data))
 
+    def _build_weighted(self, data: Floats, fractions: Floats) -> Stack:
+        if self.kernel not in _RADIAL or self.bandwidth != "median":
+            return self._build(data)
+        return assorted(
+            replace(self, bandwidth=weighted_median_distance(variable, weights))._form(variable)
+            for variable, weights in zip(data, fractions, strict=True)
+        )
+
     def _seconds(self, n: int) -> float:
         return 1e-5 + (5e-8 * n if self.kernel in ("gaussian", "linear") else 1e-9 * n * n)
 
@@ -163,7 +173,7 @@ class Hsic(Measure):
             precomputed=self.kernel == "precomputed",
             allowance=_MEDIAN_NOISE * (self.kernel in _RADIAL and self.bandwidth == "median"),
         )
-        return cosine_method(
+        plain = cosine_method(
             cosine,
             options,
             name="hsic",
@@ -174,6 +184,9 @@ class Hsic(Measure):
             check_size=self._check_size,
             floats_per_row=lambda n: min(n, 40) if self.kernel in ("gaussian", "linear") else n,
         )
+        if not options.weighted or self.unbiased:
+            return plain
+        return WeightedCosine(self._build_weighted, allowance=cosine.allowance).record(plain)
 
 
 BY_NAME = {"hsic": Hsic()}

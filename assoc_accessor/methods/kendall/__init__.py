@@ -9,7 +9,15 @@ import numpy as np
 from assoc_accessor.inference.batch import Batch, Columns, Estimator
 from assoc_accessor.inference.common_procedures import BOOTSTRAP, PERMUTATION, PHASE, by_table
 from assoc_accessor.inference.options import Options
-from assoc_accessor.inference.procedures import EFFECTIVE_N, Choice, Interval, Menu, Needs, Test
+from assoc_accessor.inference.procedures import (
+    EFFECTIVE_N,
+    WEIGHTS,
+    Choice,
+    Interval,
+    Menu,
+    Needs,
+    Test,
+)
 from assoc_accessor.inference.protocols import LeftOut, SharedNull
 from assoc_accessor.inference.resampling.exact import exact_is_quick, exact_test
 from assoc_accessor.inference.tables.counts import levels_of, table_pvalues
@@ -24,6 +32,7 @@ from assoc_accessor.methods.kendall.kernels import first_places, kendall_pairs
 from assoc_accessor.methods.kendall.left_out import kendall_influence, without_each_row
 from assoc_accessor.methods.kendall.ratings import MOST_RATINGS, rating_pairs, rows_up_to
 from assoc_accessor.methods.kendall.slopes import THEIL_SEN
+from assoc_accessor.methods.kendall.weighted import weighted
 from assoc_accessor.methods.record import Measure, Method
 from assoc_accessor.methods.shared.rank_correlation import (
     formula_or_table,
@@ -224,7 +233,7 @@ _KENDALL = Method(
         auto=_choose_interval,
         robust="influence",
     ),
-    honours=EFFECTIVE_N,
+    honours=WEIGHTS | EFFECTIVE_N,
     protocols=[THEIL_SEN],
 )
 
@@ -232,7 +241,7 @@ _KENDALL = Method(
 @dataclass(frozen=True)
 class Kendall(Measure):
     def _method(self, options: Options) -> Method:
-        return _KENDALL
+        return weighted(_KENDALL) if options.weighted else _KENDALL
 
 
 BY_NAME = {"kendall": Kendall()}

@@ -19,6 +19,7 @@ from assoc_accessor.inference.options import Options
 from assoc_accessor.inference.procedures import (
     BLOCKS,
     EFFECTIVE_N,
+    WEIGHTS,
     Choice,
     Interval,
     Menu,
@@ -46,6 +47,7 @@ from assoc_accessor.methods.lambda_corr.slopes import (
     writable,
 )
 from assoc_accessor.methods.lambda_corr.tied_test import tied_test
+from assoc_accessor.methods.lambda_corr.weighted import weighted
 from assoc_accessor.methods.protocols import ColumnWarning, StandIn
 from assoc_accessor.methods.record import Measure, Method
 
@@ -151,7 +153,7 @@ def _build(outer: str, inner: str) -> Method:
         ),
         tests=_TESTS if usual else _VARIANT_TESTS,
         intervals=_INTERVALS if usual else _VARIANT_INTERVALS,
-        honours=EFFECTIVE_N if usual else frozenset(),
+        honours=WEIGHTS | EFFECTIVE_N if usual else WEIGHTS,
         protocols=[_FEW_LEVELS_WARNING] if inner == "median" else [],
     )
 
@@ -189,7 +191,8 @@ class Lambda(Measure):
         check_choice("inner", self.inner, _AVERAGES)
 
     def _method(self, options: Options) -> Method:
-        return _build(self.outer, self.inner)
+        plain = _build(self.outer, self.inner)
+        return weighted(plain, self.outer, self.inner) if options.weighted else plain
 
 
 BY_NAME = {"lambda": Lambda()}

@@ -20,6 +20,7 @@ from assoc_accessor.methods.kinds import Part, Parts, made_of
 from assoc_accessor.methods.protocols import ColumnWarning
 from assoc_accessor.methods.record import Conditioning, Measure, Method
 from assoc_accessor.methods.shared.flags import check_flag
+from assoc_accessor.methods.shared.robust import Robust
 
 _CORRELATIONS: dict[str, Measure] = {
     name: measure
@@ -79,7 +80,8 @@ class Mixed(Measure):
         eta = Eta(ranks=not isinstance(ordered, pearson.Pearson), corrected=self.corrected)
         unsigned = eta._method(options)
         parts = (
-            Part(own.name, ordered),
+            # With weights, the robust test is the one that comes from the design.
+            Part(own.name, Robust(ordered) if options.weighted else ordered),
             Part("eta", eta),
             Part("eta", eta, swapped=True),
             Part("cramer", Cramer(self.corrected)),

@@ -1,7 +1,7 @@
 """The correlation of the normal variables behind ratings."""
 
 import numbers
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -10,30 +10,16 @@ from assoc_accessor.inference.pairs import Pairs
 from assoc_accessor.kernels.arrays import Floats, Ints, Mask
 from assoc_accessor.methods.kinds import Part, Parts, made_of
 from assoc_accessor.methods.pearson import Pearson
-from assoc_accessor.methods.polychoric.fits import TABLES, Latent
+from assoc_accessor.methods.polychoric.fits import Latent
 from assoc_accessor.methods.polychoric.kernels import shared_levels
 from assoc_accessor.methods.record import Conditioning, Measure, Method
-
-
-@dataclass(frozen=True)
-class _RobustPearson(Pearson):
-    """Pearson's r, with the test and the interval that hold on any margins as its defaults."""
-
-    def _method(self, options: Options) -> Method:
-        method = super()._method(options)
-        tests, intervals = method.tests, method.intervals
-        return replace(
-            method,
-            tests=tests.adding(auto=tests.robust),
-            intervals=intervals.adding(auto=intervals.robust),
-        )
-
+from assoc_accessor.methods.shared.robust import Robust
 
 _PARTS = (
     Part("polychoric", Latent(measured=False)),
     Part("polyserial", Latent(measured=True)),
     Part("polyserial", Latent(measured=True), swapped=True),
-    Part("pearson", _RobustPearson()),
+    Part("pearson", Robust(Pearson())),
     Part("tetrachoric", Latent(measured=False)),
 )
 
@@ -82,7 +68,8 @@ class Polychoric(Measure):
         return np.where(x_two & y_two, 4, x_many + 2 * y_many)
 
     def _method(self, options: Options) -> Method:
-        return made_of(Parts(_PARTS, self._choose), like=TABLES, ordinal=False)
+        like = Latent(measured=False)._method(options)
+        return made_of(Parts(_PARTS, self._choose), like=like, ordinal=False)
 
 
 BY_NAME = {"polychoric": Polychoric()}

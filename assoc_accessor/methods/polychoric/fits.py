@@ -15,7 +15,7 @@ from assoc_accessor.inference.batch import Batch, Columns, Estimator
 from assoc_accessor.inference.common_procedures import BOOTSTRAP, RESAMPLING_TESTS, by_table
 from assoc_accessor.inference.options import Options
 from assoc_accessor.inference.pairs import Pairs
-from assoc_accessor.inference.procedures import Choice, Interval, Menu, Needs, Test
+from assoc_accessor.inference.procedures import WEIGHTS, Choice, Interval, Menu, Needs, Test
 from assoc_accessor.inference.products import permuted_products
 from assoc_accessor.inference.protocols import QuickShuffles, SharedNull
 from assoc_accessor.inference.subsets import by_complete_groups, on_used_variables
@@ -34,6 +34,7 @@ from assoc_accessor.methods.polychoric.kernels import (
     fit_tables,
     thresholds_and_scores,
 )
+from assoc_accessor.methods.polychoric.weighted import weighted
 from assoc_accessor.methods.protocols import SkipsGaps, StandIn
 from assoc_accessor.methods.record import Measure, Method
 from assoc_accessor.methods.shared.score_tests import t_holds, where_t_fails
@@ -134,6 +135,7 @@ def _record(fit: Callable[..., Floats], *protocols: object, **estimator: Any) ->
             auto=_choose_test,
         ),
         intervals=Menu(Interval("profile", partial(_profile, fit)), BOOTSTRAP, auto="profile"),
+        honours=WEIGHTS,
     )
 
 
@@ -155,4 +157,5 @@ class Latent(Measure):
     measured: bool
 
     def _method(self, options: Options) -> Method:
-        return _SERIAL if self.measured else TABLES
+        plain = _SERIAL if self.measured else TABLES
+        return weighted(plain, self.measured) if options.weighted else plain

@@ -81,13 +81,16 @@ def fit_tables(cells: Cells, reach: float) -> Floats:
 
 
 @np.errstate(all="ignore")
-def fit_serial(units: Floats, codes: Rows, ix: Ints, iy: Ints, reach: float) -> Floats:
-    """The same for centred unit vectors x against gap-free levels y."""
+def fit_serial(
+    units: Floats, codes: Rows, ix: Ints, iy: Ints, reach: float, repeats: Floats | None = None
+) -> Floats:
+    """The same for centred unit vectors x against gap-free levels y, with any repeats of rows."""
     n, values = units.shape[1], units[ix]
-    table, ones = np.arange(ix.size).repeat(n), np.ones(values.size)
-    rows = Margin(ones, table, np.full(ix.size, n), np.arange(values.size))
-    columns = margin_of(codes[iy].ravel(), None, table, ix.size)
-    tables = Tables(rows.starts, ones, table, rows, columns, np.full(ix.size, float(n)))
+    table = np.arange(ix.size).repeat(n)
+    counts = np.ones(values.size) if repeats is None else repeats[ix].ravel()
+    rows = Margin(counts, table, np.full(ix.size, n), np.arange(values.size))
+    columns = margin_of(codes[iy].ravel(), counts, table, ix.size)
+    tables = Tables(rows.starts, counts, table, rows, columns, rows.by_table(counts))
     fitted = (columns.sizes > 1) & values.any(axis=1)
     fits = _fit(tables, values.ravel() * math.sqrt(n - 1), fitted, reach)
     fits[fitted, X_TIES] = 0.0

@@ -16,6 +16,7 @@ from assoc_accessor.inference.tables.counts import (
 )
 from assoc_accessor.kernels.arrays import Floats, Mask, Rows
 from assoc_accessor.methods.record import Conditioning, Measure, Method
+from assoc_accessor.methods.rv.weighted import weighted
 from assoc_accessor.methods.shared.gram.estimator import Cosine
 from assoc_accessor.methods.shared.gram.record import cosine_method, linear_form, single_columns
 from assoc_accessor.methods.shared.gram.stacks import Stack, Vectors, assorted, fitting
@@ -113,7 +114,8 @@ class Rv(Measure):
             cost="n·p·q",
             own_tests={},
         )
-        return replace(method, tests=method.tests.adding(*RESAMPLING_TESTS, by_table(_table_test)))
+        plain = replace(method, tests=method.tests.adding(*RESAMPLING_TESTS, by_table(_table_test)))
+        return weighted(plain) if options.weighted else plain
 
 
 BY_NAME = {"rv": Rv()}

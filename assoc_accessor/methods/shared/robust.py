@@ -4,13 +4,14 @@ They serve Pearson's r, and either correlation with weights or covariates. In ea
 `Columns.prepared.unit` holds the columns, or their residuals, as centred unit rows.
 """
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
 from assoc_accessor.inference.batch import Batch, Columns
 from assoc_accessor.inference.common_procedures import by_table
+from assoc_accessor.inference.options import Options
 from assoc_accessor.inference.pairs import Pairs
 from assoc_accessor.inference.procedures import CONDITIONING, EFFECTIVE_N, Choice, Interval, Test
 from assoc_accessor.inference.products import cosines
@@ -26,7 +27,7 @@ from assoc_accessor.kernels.leave_one_out import fisher_jackknife
 from assoc_accessor.kernels.ranks import rank_columns
 from assoc_accessor.kernels.special import ndtri
 from assoc_accessor.kernels.standardise import standardise
-from assoc_accessor.methods.record import Method
+from assoc_accessor.methods.record import Conditioning, Measure, Method
 from assoc_accessor.methods.shared.conditioned import times_weights
 from assoc_accessor.methods.shared.rank_correlation import NOTICEABLE_TIES
 
@@ -193,3 +194,23 @@ def robust_on_ties(method: Method) -> Method:
         tests=robust.tests.adding(auto=_test_by_ties),
         intervals=robust.intervals.adding(auto=_interval_by_ties),
     )
+
+
+@dataclass(frozen=True)
+class Robust(Measure):
+    """A measure with the test and the interval that hold on any margins as its defaults."""
+
+    measure: Measure
+
+    @property
+    def _conditioning(self) -> Conditioning:  # type: ignore[override]
+        return self.measure._conditioning
+
+    def _method(self, options: Options) -> Method:
+        method = self.measure._method(options)
+        tests, intervals = method.tests, method.intervals
+        return replace(
+            method,
+            tests=tests.adding(auto=tests.robust),
+            intervals=intervals.adding(auto=intervals.robust),
+        )

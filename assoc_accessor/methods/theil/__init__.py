@@ -23,6 +23,7 @@ from assoc_accessor.methods.shared.categories.significance import (
     table_test,
 )
 from assoc_accessor.methods.theil.sums import entropies, moments, shares, spreads
+from assoc_accessor.methods.theil.weighted import weighted
 
 
 @np.errstate(invalid="ignore", divide="ignore")
@@ -61,7 +62,7 @@ class Theil(Measure):
     _conditioning = Conditioning(takes_covariates=False)
 
     def _method(self, options: Options) -> Method:
-        return _THEIL
+        return weighted(_THEIL) if options.weighted else _THEIL
 
 
 BY_NAME = {"theil": Theil()}

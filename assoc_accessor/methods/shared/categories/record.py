@@ -4,7 +4,7 @@ from functools import partial
 from typing import Any
 
 from assoc_accessor.inference.common_procedures import PERMUTATION
-from assoc_accessor.inference.procedures import BLOCKS, Interval, Menu, Needs, Rule, Test
+from assoc_accessor.inference.procedures import BLOCKS, WEIGHTS, Interval, Menu, Needs, Rule, Test
 from assoc_accessor.methods.record import Method
 from assoc_accessor.methods.shared.categories.intervals import share_interval
 from assoc_accessor.methods.shared.categories.significance import chi2_test, hypergeometric_or_exact
@@ -31,5 +31,6 @@ def share_method(*tests: Test, auto: Rule, rooted: bool, **own: Any) -> Method:
             Interval("bootstrap", partial(interval, bootstrap=True), Needs.DRAWS, BLOCKS),
             auto="noncentral",
         ),
+        honours=WEIGHTS,
         **own,
     )

@@ -14,6 +14,7 @@ from assoc_accessor.inference.procedures import (
     CLUSTERS,
     CONDITIONING,
     EFFECTIVE_N,
+    WEIGHTS,
     Choice,
     Interval,
     P,
@@ -26,7 +27,7 @@ from assoc_accessor.inference.resampling.recompute import null_centres
 from assoc_accessor.kernels.arrays import Floats
 from assoc_accessor.kernels.ranks import rank_columns
 from assoc_accessor.kernels.special import ndtri, stdtrit
-from assoc_accessor.methods.protocols import AssumptionCheck, Features
+from assoc_accessor.methods.protocols import AssumptionCheck, Features, StandIn
 from assoc_accessor.methods.record import Method
 from assoc_accessor.methods.shared.clustered import signed, unsigned
 from assoc_accessor.methods.shared.clustered.means import of_cluster_means
@@ -34,6 +35,7 @@ from assoc_accessor.methods.shared.clustered.means import of_cluster_means
 _Procedures: TypeAlias = tuple[list[Test], list[Interval]]
 
 _BY_JACKKNIFE = CLUSTERS | CONDITIONING | EFFECTIVE_N
+_BY_SIGNS = CLUSTERS | WEIGHTS
 _FOR_ANY_SIZES = 'Use method="dcor", whose test takes clusters of any sizes.'
 
 
@@ -90,6 +92,9 @@ def _test_of_a_function(batch: Batch) -> Choice:
 
 def _signed(method: Method, options: Options) -> _Procedures:
     bounded, plain = method.bounds == (-1.0, 1.0), method.intervals.fixed("auto")
+    if options.weighted:
+        stand_in = method.get(StandIn)
+        plain = stand_in and stand_in.interval
     error = partial(signed.jackknife, bounded=bounded)
     test = partial(signed.jackknife_test, bounded=bounded)
     limits = partial(signed.jackknife_interval, bounded=bounded, plain=plain)
@@ -110,11 +115,11 @@ def _unsigned(method: Method, options: Options) -> _Procedures:
     )
     if features:
         test = partial(unsigned.sign_test, features=features)
-        tests.insert(0, Test("wild", test, honours=CLUSTERS))
+        tests.insert(0, Test("wild", test, honours=_BY_SIGNS))
     if method.intervals:
         limits = partial(unsigned.jackknife_interval, features=features)
         follows = bool(features or options.pvalue)  # shuffles may be refused
-        intervals.insert(0, Interval("influence", limits, honours=CLUSTERS, follows_test=follows))
+        intervals.insert(0, Interval("influence", limits, honours=_BY_SIGNS, follows_test=follows))
     return tests, intervals
 
 

@@ -22,6 +22,7 @@ from assoc_accessor.kernels.standardise import standardise
 from assoc_accessor.methods.protocols import StandIn
 from assoc_accessor.methods.shared.clustered.skew import NullShape, null_shape
 from assoc_accessor.methods.shared.clustered.sums import cluster_sums
+from assoc_accessor.methods.shared.weighted.columns import weighted_units
 
 _OF_SCORES = cluster_sums(lambda columns, used: columns.data[used])
 
@@ -39,18 +40,22 @@ class Jackknife(NamedTuple):
 
 def _of_stand_in(batch: Batch, stand_in: StandIn) -> Jackknife:
     def scored(columns: Columns, used: Ints) -> Columns:
+        """Their unit vectors with any weights, and without."""
         unit = standardise(np.array(stand_in.scores(columns, used), np.float64, order="C"))[0]
-        return Columns(unit, None, columns.design)
+        if batch.options.weighted:
+            fractions = batch.design.clusters.row_fractions
+            return Columns(weighted_units(unit, fractions), unit, columns.design)
+        return Columns(unit, unit, columns.design)
 
     of_scores = on_used_variables(batch, scored)
-    x, y, pairs = of_scores.x.data, of_scores.y.data, of_scores.pairs
-    r = cosines(x, y, pairs)
+    x, y, pairs = of_scores.x.prepared, of_scores.y.prepared, of_scores.pairs
+    r = cosines(of_scores.x.data, of_scores.y.data, pairs)
     estimator = replace(batch.estimator, protocols=[_OF_SCORES])
-    of_scores = of_scores.having(estimator=estimator, estimates=r[None])
+    of_scores = of_scores.having(estimator=estimator, estimates=np.vstack([r, batch.estimates[1:]]))
     variance, dof = cluster_error(of_scores, bounded=True)
     design_effect = np.ones(r.size)
     if batch.options.ci:
-        by_rows = fisher_jackknife(x, y, pairs.ix, pairs.iy, r)[0]
+        by_rows = fisher_jackknife(x, y, pairs.ix, pairs.iy, cosines(x, y, pairs))[0]
         np.divide(variance, by_rows, out=design_effect, where=by_rows > 1e-20)
     return Jackknife(r, design_effect, *null_shape(of_scores), variance, dof)
 

@@ -58,6 +58,12 @@ def _moments(unit: Floats, clusters: Clusters) -> Floats:
     return np.array([a * a - b, c, a * b - c, a * (a * a - 3 * b) + 2 * c]).sum(axis=-1)
 
 
+def skewed_shape(skewness: Floats, variance: Floats, third: Floats) -> NullShape:
+    """From the product of the columns' skewnesses, and two null moments of their correlation."""
+    acting = np.interp(abs(skewness), _SKEWED, (0, 1))
+    return NullShape(variance * (acting > 0), acting * third / variance**1.5)
+
+
 def null_shape(batch: Batch) -> NullShape:
     def unit_vectors(columns: Columns, used: Ints) -> Columns:
         unit = standardise(np.array(series_of(batch, columns)[used], np.float64, order="C"))[0]
@@ -65,9 +71,9 @@ def null_shape(batch: Batch) -> NullShape:
 
     own, clusters = on_used_variables(batch, unit_vectors), batch.design.clusters
     ix, iy = own.pairs.ix, own.pairs.iy
-    acting = np.interp(abs(own.x.prepared[ix] * own.y.prepared[iy]), _SKEWED, (0, 1))
-    if not acting.any():
-        return NullShape(acting, acting)
+    skewness = own.x.prepared[ix] * own.y.prepared[iy]
+    if not (abs(skewness) > _SKEWED[0]).any():
+        return NullShape(np.zeros(ix.size), np.zeros(ix.size))
     of_x = _moments(own.x.data, clusters)
     of_y = of_x if own.y is own.x else _moments(own.y.data, clusters)
     two, one_row, two_rows, three_rows = of_x[:, ix] * of_y[:, iy]
@@ -75,4 +81,4 @@ def null_shape(batch: Batch) -> NullShape:
     twos, threes = max(sizes @ (sizes - 1), 1), max(sizes @ ((sizes - 1) * (sizes - 2)), 1)
     variance = 1 / batch.equal_rows + np.maximum(two / twos, 0)
     third = one_row / batch.rows + 3 * two_rows / twos + three_rows / threes
-    return NullShape(variance * (acting > 0), acting * third / variance**1.5)
+    return skewed_shape(skewness, variance, third)

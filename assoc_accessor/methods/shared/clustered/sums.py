@@ -93,7 +93,7 @@ class Replicates:
 
 
 def mean_only(batch: Batch, clusters: Clusters) -> Floats:
-    return np.full((batch.rows, 1), batch.rows**-0.5)
+    return np.sqrt(clusters.row_fractions)[:, None]
 
 
 def _prepared_unit(columns: Columns, used: Ints) -> Floats:

@@ -20,7 +20,7 @@ from assoc_accessor.inference.variance.cluster_jackknife import (
     replicate_sums,
 )
 from assoc_accessor.inference.variance.left_out import recomputed_without
-from assoc_accessor.kernels.arrays import Floats, Ints
+from assoc_accessor.kernels.arrays import Floats
 from assoc_accessor.kernels.cluster_sums import cluster_outer_products
 from assoc_accessor.methods.protocols import Features
 from assoc_accessor.methods.shared.gram.intervals import limits_near_independence, noise_level
@@ -40,30 +40,33 @@ def level_features(columns: Columns, variable: int) -> Floats:
     _, codes, sizes = np.unique(columns.data[variable], return_inverse=True, return_counts=True)
     by_size = np.argsort(-sizes, kind="stable").argsort()
     codes = np.minimum(by_size, _MOST_LEVELS - 1)[codes]
-    return np.diag(1 / np.sqrt(np.bincount(codes)))[codes]
+    return np.diag(1 / np.sqrt(np.bincount(codes, columns.design.clusters.row_fractions)))[codes]
 
 
 class _Centred(NamedTuple):
-    features: Floats  # (n, k), with squares that add up to 1
+    features: Floats  # (n, k), times the root of any weights, with squares that add up to 1
     pulls: Floats  # each cluster's covariance with the mean that was taken out
+    squares: float  # the sum of each row's product with itself, which is 1 without weights
     likeness: float  # the sum of the products of two rows that share a cluster
     mostly_one_value: bool
 
 
 def _centred(features: Floats, clusters: Clusters) -> _Centred:
-    centred = np.ascontiguousarray(features - features.mean(axis=0))
+    n, fractions = len(features), clusters.row_fractions
+    root, sizes = np.sqrt(n * fractions)[:, None], n * clusters.fractions
+    centred = np.ascontiguousarray((features - fractions @ features) * root)
     centred /= max(float(np.linalg.norm(centred)), 1e-300)
-    n, sizes = len(centred), clusters.sizes
-    squares = (clusters.totals(centred.T) ** 2).sum(axis=0)
+    terms = centred * root
+    own, squares = float(np.vdot(terms, terms)), (clusters.totals(terms.T) ** 2).sum(axis=0)
     pulls = squares / np.maximum(1 - sizes / n, 1 / n) / (n * sizes)
     first = features[:, :1]
     mostly_one_value = first.size > 0 and bool(
         np.isclose(first, np.median(first), 1e-9, 0).mean() > 0.75
     )
-    return _Centred(centred, pulls, squares.sum() - 1, mostly_one_value)
+    return _Centred(centred, pulls, own, squares.sum() - own, mostly_one_value)
 
 
-def _centring_bias(of_x: Floats, of_y: Floats, sizes: Ints) -> float:
+def _centring_bias(of_x: Floats, of_y: Floats, sizes: Floats) -> float:
     """Centring makes rows of different clusters anticorrelated in x and in y, so alike in both."""
     x, y = (own[:, None] + own - own @ sizes / sizes.sum() for own in (of_x, of_y))
     products = x * y
@@ -85,10 +88,12 @@ def _null_moments(sums: Floats) -> tuple[float, float, float]:
     return own.sum(), 2 * squares, 8 * cubes
 
 
-def _expected_squares(x: _Centred, y: _Centred, sizes: Ints) -> float:
+def _expected_squares(x: _Centred, y: _Centred, clusters: Clusters) -> float:
     """What the squares of the clusters' parts add up to, on average under independence."""
-    pairs_of_rows = max(float(sizes @ (sizes - 1.0)), 1.0)
-    return 1 / sizes.sum() + max(x.likeness * y.likeness / pairs_of_rows, 0.0)
+    n = clusters.codes.size
+    rows, sizes = n * clusters.row_fractions, n * clusters.fractions
+    pairs_of_rows = max(float(sizes @ sizes - rows @ rows), 1.0)
+    return x.squares * y.squares / (rows @ rows) + max(x.likeness * y.likeness / pairs_of_rows, 0.0)
 
 
 def sign_test(batch: Batch, features: Features) -> Floats:
@@ -101,6 +106,7 @@ def sign_test(batch: Batch, features: Features) -> Floats:
     if batch.y is batch.x and features.of_y is features.of_x:
         of_y = of_x
 
+    sizes = batch.rows * clusters.fractions
     widening = clusters.count / (clusters.count - 1)  # centring takes one cluster's worth
 
     def one_pair(a: int, b: int) -> tuple[float, ...]:
@@ -110,8 +116,8 @@ def sign_test(batch: Batch, features: Features) -> Floats:
         used = sums.shape[1] / max(x.features.shape[1] * y.features.shape[1], 1)  # of the products
         total, squares = sums.sum(axis=0), max(float(np.vdot(sums, sums)), 1e-100)
         mean, variance, third = _null_moments(sums / squares**0.5)
-        observed = total @ total - used * _centring_bias(x.pulls, y.pulls, clusters.sizes)
-        expected = used * _expected_squares(x, y, clusters.sizes) + 1e-100
+        observed = total @ total - used * _centring_bias(x.pulls, y.pulls, sizes)
+        expected = used * _expected_squares(x, y, clusters) + 1e-100
         moments = mean, widening * variance, widening**1.5 * third
         gain = _MOST_GAIN_IF_RARE if x.mostly_one_value and y.mostly_one_value else _MOST_GAIN
         return observed / squares, observed / expected, gain, *moments
@@ -136,7 +142,7 @@ def _jackknife(batch: Batch, clusters: Clusters, features: Features | None) -> F
     whole = _squared(batch, batch.estimates, features)
     left = recomputed_without(batch, list(map(clusters.rows_of, range(clusters.count))))
     changes = np.nan_to_num(_squared(batch, left, features)) - whole[:, None]
-    bias = changes @ (1 - clusters.sizes / batch.rows)
+    bias = changes @ (1 - clusters.fractions)
     sums = replicate_sums(as_replicates(changes, clusters), clusters)
     return np.array([whole - bias, *replicate_error(sums, clusters, batch)])
 
@@ -147,6 +153,6 @@ def jackknife_interval(batch: Batch, features: Features | None) -> Floats:
         return np.full((2, batch.pairs.size), np.nan)
     work = partial(_jackknife, clusters=clusters, features=features)
     estimate, variance, dof = batch.in_parts(work)
-    noise = noise_level(estimate, variance, batch.rows)
+    noise = noise_level(estimate, variance, batch.equal_rows)
     rooted = bool(features and features.rooted)
     return limits_near_independence(batch, rooted, estimate, noise, variance, dof)

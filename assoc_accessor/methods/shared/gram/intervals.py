@@ -52,9 +52,9 @@ def limits_near_independence(
     return np.array([np.minimum(low, batch.statistic), np.maximum(high, batch.statistic)])
 
 
-def noise_level(estimate: Floats, variance: Floats, n: int) -> Floats:
+def noise_level(estimate: Floats, variance: Floats, n: Floats | int) -> Floats:
     """σ². Near independence, the variance is 4σ²(estimate + σ²)."""
-    return np.clip((np.sqrt(estimate**2 + variance) - estimate) / 2, 1 / max(n - 3, 2), 0.5)
+    return np.clip((np.sqrt(estimate**2 + variance) - estimate) / 2, 1 / np.maximum(n - 3, 2), 0.5)
 
 
 def _without_each_row(total: Floats, rows: Floats) -> Floats:

@@ -8,7 +8,7 @@ import numpy as np
 
 from assoc_accessor.inference.batch import Batch
 from assoc_accessor.inference.options import Options
-from assoc_accessor.inference.procedures import BLOCKS, CHOSEN, Interval, Menu, Needs, Test
+from assoc_accessor.inference.procedures import BLOCKS, CHOSEN, WEIGHTS, Interval, Menu, Needs, Test
 from assoc_accessor.kernels.arrays import Floats
 from assoc_accessor.methods.protocols import SizeLimit
 from assoc_accessor.methods.record import Method
@@ -77,5 +77,6 @@ def cosine_method(
         ),
         multivariate=True,
         min_rows=4 if cosine.unbiased else 2,
+        honours=frozenset() if cosine.unbiased else WEIGHTS,
         protocols=[SizeLimit(check_size)] if check_size else [],
     )

@@ -129,6 +129,28 @@ def folded_row_products(
 
 
 @kernel
+def weighted_row_products(
+    x: Floats, visit: Rows, y: Floats, slot: Rows, ix: Ints, iy: Ints, weights: Floats
+) -> Floats:
+    """(pairs, n): Σ wⱼKᵢⱼLᵢⱼ over j ≠ i, given each pair's weights."""
+    n, height = x.shape[1], tree_height(x.shape[1])
+    products, tree = np.empty((ix.size, n)), np.empty(4 << height)
+    for pair in range(ix.size):
+        a, b, out = x[ix[pair]], y[iy[pair]], products[pair]
+        rows, leaf, weight = visit[ix[pair]], slot[iy[pair]], weights[pair]
+        for start, stop in ((0, n // 2), (n // 2, n)):
+            _clear(tree)
+            for place in range(start, stop):
+                row = np.uint32(rows[place])
+                out[row] = a[row] * _meet(tree, leaf[row], height, b[row], weight[row])
+            _clear(tree)
+            for place in range(stop - 1, start - 1, -1):
+                row = np.uint32(rows[place])
+                out[row] += _meet(tree, leaf[row], height, b[row], a[row] * weight[row])
+    return products
+
+
+@kernel
 def folded_times(depth: Floats, visit: Rows, which: Ints, weights: Floats) -> Floats:
     """Σ Kᵢⱼwⱼ over j ≠ i, for each variable in `which` and its row of weights."""
     n = depth.shape[1]
