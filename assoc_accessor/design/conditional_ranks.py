@@ -14,6 +14,8 @@ from assoc_accessor.kernels.arrays import Array, Floats, Ints, Mask, Ranks
 from assoc_accessor.kernels.ranks import rank_columns
 
 _FEWEST_CUTS, _MOST_CUTS = 12, 32  # at which the conditional distribution is fitted
+# The share of the cuts' noise that fitting the mean has not taken: 1 − √3/π, on normal data.
+_BEYOND_THE_MEAN = 0.45
 _VALUES_AT_ONCE = 2**19
 # Mid-ranks travel in (2, 4) times this, a range that measurements do not use. So they take every
 # route that numbers take, as the tags of nominal columns do, and are still known at its end.
@@ -80,10 +82,11 @@ def _spans(ranks: Ranks, cells: Ints | None, weights: Floats | None) -> tuple[Fl
 
 
 def _credible(fitted: Floats, left: Floats, dimensions: int) -> Floats:
-    """Of (cuts, series, n) values: the share of each one's fit that is not noise (James–Stein)."""
+    """Of (cuts, series, n) values: 0 for a fit as large as noise, and 1 from twice that."""
     explained, unexplained = (np.nansum(part * part, axis=(0, 2)) for part in (fitted, left))
     dof = np.maximum(np.count_nonzero(~np.isnan(left[0]), axis=1) - 1 - dimensions, 1)
-    return np.maximum(1 - unexplained * dimensions / dof / np.maximum(explained, 1e-300), 0)
+    noise = _BEYOND_THE_MEAN * unexplained * dimensions / dof
+    return np.clip(explained / np.maximum(noise, 1e-12) - 1, 0, 1)
 
 
 def _fitted_percentiles(low: Floats, high: Floats, fit: Fit, tied: Mask) -> Floats:

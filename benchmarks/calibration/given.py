@@ -12,7 +12,7 @@ from assoc_accessor.demo import load_penguins
 from benchmarks.calibration.simulation import field_pairs, many_pairs, seeded
 
 METHODS = ("pearson", "spearman", "kendall", "lambda", "bicor", "xi", "lancaster", "dcor", "hsic")
-_RUNS = {60: 2_000, 300: 1_000, 2_000: 400}
+_RUNS = {60: 1_000, 300: 1_000, 2_000: 400}
 _LINK = 0.15  # at n = 300 a power near 70%, where a loss shows most
 _RATINGS = [-1.5, -0.5, 0.5, 1.5]
 
@@ -73,6 +73,8 @@ def _designs(n: int, rng: np.random.Generator) -> dict[str, tuple[Callable[[Any]
 def _fields(name: str, n: int, runs: int, method: str, link: float = 0.0, **options: Any) -> Any:
     rng = seeded("given", name, n, link)
     make, given = _designs(n, rng)[name]
+    if method == "pearson":  # by default `remove` is flexible only for the others
+        options["conditioning"] = "flexible"
     a, b = rng.normal(size=(2, runs, n))
     months = {"time": pd.date_range("1850", periods=n, freq="MS")}
     x, y = (

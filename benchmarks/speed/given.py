@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+import assoc_accessor  # noqa: F401
 from benchmarks.markdown import heading, row
 from benchmarks.speed.timing import best_time, duration, table
 
