@@ -142,9 +142,9 @@ def _covariate_notes(plan: Plan, table: _Table, covariates: Floats) -> Iterator[
             f"A line leaves a curve in the covariates in {pair}, which then counts as association."
         )
         yield Note("conditioning", f"{text} {_FLEXIBLE}")
-    # The default test of a partial correlation allows for groups, and the jackknife for anything.
+    # The default test of a correlation allows for groups, and the jackknife for anything.
     terms = np.vstack([curves, groups])
-    if plan.is_partial_correlation:
+    if estimator.signed or plan.measure._conditioning.linear_by_default:
         terms = _curves(numbers[[np.unique(one).size > 2 for one in numbers]])
     is_allowed_for = estimator.signed and (plan.options.clustered or plan.test != "auto")
     if not is_allowed_for and (pair := _shared_spread(table, fitted, terms, estimator.signed)):

@@ -107,7 +107,10 @@ class Plan:
     def of_scores(self) -> "Plan":
         """The plan for what the covariates leave of the columns."""
         options = options_for_scores(self.measure, self.options)
-        return Plan(self.measure, options, formulas_only=self.formulas_only)
+        plan = Plan(self.measure, options, formulas_only=self.formulas_only)
+        # A test that counts the lost degrees of freedom for itself must not be widened again.
+        plan.method = replace(plan.method, honours=plan.method.honours | {"dof_removed"})
+        return plan
 
     @cached_property
     def of_mid_ranks(self) -> "Plan":

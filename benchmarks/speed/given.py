@@ -22,6 +22,7 @@ _WIDTHS = {
     "dcor": 40,
     "hsic": 20,
     "mixed": 100,
+    "cramer": 30,
 }
 
 
@@ -31,19 +32,26 @@ def _covariates(with_category: bool) -> pd.DataFrame:
     return given.assign(c=rng.choice(list("uvwx"), _ROWS)) if with_category else given
 
 
+def _tables(method: str) -> dict[str, pd.DataFrame]:
+    width = _WIDTHS[method]
+    tables = {"": table(_ROWS, width), ", 10% gaps": table(_ROWS, width, 0.1)}
+    if method == "spearman":
+        tables[", ratings with 10% gaps"] = table(_ROWS, width // 5, 0.1).round()
+    if method == "cramer":
+        return {kind: frame.round().clip(-1, 2) for kind, frame in tables.items()}
+    return tables
+
+
 def run(wanted: Callable[[str], bool]) -> None:
     heading("Covariates", "Case", "Plain", "3 numbers", "2 numbers and a category", "Target")
     for method in filter(wanted, _WIDTHS):
-        for gaps, rated in ((0.0, False), (0.1, False), (0.1, True))[
-            : 3 if method == "spearman" else 2
-        ]:
-            frame = table(_ROWS, _WIDTHS[method] // (5 if rated else 1), gaps)
-            matrix = partial((frame.round() if rated else frame).assoc.matrix, method, n_jobs=1)
+        for kind, frame in _tables(method).items():
+            matrix = partial(frame.assoc.matrix, method, n_jobs=1)
             plain = best_time(matrix)[0]
             ratios = [
                 best_time(partial(matrix, covariates=_covariates(kind)))[0] / plain
                 for kind in (False, True)
             ]
-            case = f"{method}, {_ROWS} × {frame.shape[1]}{' ratings' * rated}, {gaps:.0%} gaps"
+            case = f"{method}, {_ROWS} × {frame.shape[1]}{kind}"
             shown = (f"{ratio:.1f}×" for ratio in ratios)
             row(case, duration(plain), *shown, f"{_TARGET}×", met=max(ratios) <= _TARGET)

@@ -128,6 +128,16 @@ def test_groups_of_unequal_spread_give_no_false_links(method):
     assert shuffled.pvalue == pytest.approx(found.pvalue.loc[0, 1], abs=0.04)
 
 
+@pytest.mark.parametrize("method", ["cca", "rv", "bicor"])
+@pytest.mark.filterwarnings("ignore::assoc_accessor.AssocWarning")
+def test_other_linear_measures_allow_for_such_groups_too(method):
+    wide = np.arange(300) < 30
+    frame = pd.DataFrame(
+        np.random.default_rng(2).poisson(np.where(wide, 2, 0.05)[:, None], (300, 30))
+    )
+    assert 0.005 < rejected(frame.assoc.matrix(method, covariates=wide, ci=None)) < 0.08
+
+
 def test_groups_of_equal_spread_keep_the_t_test():
     assert table().assoc.pair("a", "b", covariates="kind").test == "asymptotic"
 

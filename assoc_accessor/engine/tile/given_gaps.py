@@ -121,6 +121,8 @@ def from_sums(
         sure &= ~may_differ_in_spread(a, b, terms, design, pairs, ranked)
     if not sure.any():
         return None
-    estimates = np.array(np.broadcast_arrays(*Estimates(r, len(terms), 1.0 * batch.n)), np.float64)
+    estimates = np.array(
+        np.broadcast_arrays(*Estimates(r, len(terms), batch.equal_rows)), np.float64
+    )
     named = replace(options, pvalue=plan.test and "asymptotic", ci=plan.interval and "fisher")
     return where[sure], Plan(plan.measure, named), batch.having(estimates=estimates).select(sure)

@@ -11,14 +11,19 @@ from assoc_accessor.engine.plan import Plan
 from assoc_accessor.engine.tile.blocks import Block, block_of, prepare_block
 from assoc_accessor.inference.batch import Batch, Columns
 from assoc_accessor.inference.pairs import Pairs
+from assoc_accessor.inference.protocols import SerialScores
 from assoc_accessor.inference.roles import Role
+from assoc_accessor.inference.subsets import present
 from assoc_accessor.kernels.arrays import Floats, Ints
 from assoc_accessor.kernels.levels import are_nominal
 from assoc_accessor.kernels.ranks import rank_columns
 from assoc_accessor.methods.kinds import Parts
 from assoc_accessor.methods.protocols import SkipsGaps
 from assoc_accessor.methods.shared.given import OnScores, is_flexible
+from assoc_accessor.methods.shared.given.groups import are_categories, variance_inflation
 from assoc_accessor.methods.shared.given.scores import covariate_basis, linear_residuals
+
+_INFLATION_STEP = 0.05  # on a log scale, so that pairs fall into few sets
 
 # Places among the pairs, and those pairs as another plan takes them.
 Part: TypeAlias = tuple[Ints, Plan, Block, Block, Pairs]
@@ -42,20 +47,51 @@ def _having_lost(block: Block, dof: int) -> Block:
     return block._replace(design=design, columns=columns)
 
 
+def _squares(plan: Plan, block: Block) -> Floats:
+    """(variables, n): the size of each row as the measure sees it, with NaN at the gaps."""
+    estimator, observed = plan.method.estimator, present(block.data)
+    if estimator.ranks:
+        seen = block.data - (block.observed[:, None] - 1.0)
+    else:
+        seen = np.nan_to_num(block.data, posinf=0.0, neginf=0.0)
+        if own := estimator.get(SerialScores):
+            seen = own.of(estimator.columns(seen, block.design))
+    seen = seen.reshape(*observed.shape, -1)
+    seen = seen / np.abs(seen).max(axis=1, keepdims=True, initial=1e-300)
+    return np.where(observed, (seen * seen).sum(axis=2), np.nan)
+
+
 def pairs_of_scores(plan: Plan, batch: Batch) -> Iterator[Part]:
-    """Pairs that have lost equally many degrees of freedom go together."""
+    """Pairs that have lost equally many degrees of freedom go together.
+
+    Residuals whose spreads differ between groups are worth fewer rows, which counts as such a loss.
+    """
     own, pairs = plan.of_scores, batch.pairs
     x = _block_of_scores(own, batch.x)
     y = x if batch.y is batch.x else _block_of_scores(own, batch.y)
     share = np.maximum(batch.x.prepared.lost[pairs.ix], batch.y.prepared.lost[pairs.iy])
-    lost = np.rint(share * batch.n).astype(np.int64)
-    for dof in np.flatnonzero(np.bincount(lost)):
-        if dof >= batch.rows - 1:
-            continue
+    is_allowed_for = is_flexible(plan.measure, plan.options) or plan.options.clustered
+    inflation = np.ones(pairs.size)
+    if plan.infers and not is_allowed_for and are_categories(batch.design).any():
+        found = variance_inflation(batch, _squares(own, x), _squares(own, y))
+        inflation = np.exp(np.rint(np.log(found) / _INFLATION_STEP) * _INFLATION_STEP)
+    lost = np.rint((1 - (1 - share) / inflation) * batch.n).astype(np.int64)
+    for dof in np.flatnonzero(np.bincount(lost)[: max(batch.rows - 1, 0)]):
         a = _having_lost(x, int(dof))
         b = a if y is x else _having_lost(y, int(dof))
-        where = np.flatnonzero(lost == dof)
-        yield where, own, a, b, pairs if where.size == pairs.size else pairs.select(where)
+        for inflated in (False, True):
+            if (where := np.flatnonzero((lost == dof) & ((inflation > 1) == inflated))).size:
+                listed = pairs if where.size == pairs.size else pairs.select(where)
+                yield where, _by_formula(own) if inflated else own, a, b, listed
+
+
+def _by_formula(plan: Plan) -> Plan:
+    """Shuffles across such groups have tails that are far too long."""
+    if plan.test != "auto" or "asymptotic" not in plan.tests:
+        return plan
+    named = plan.having(pvalue="asymptotic")
+    named.test, named.named_test = "asymptotic", plan.tests["asymptotic"]
+    return named
 
 
 def _as_numbers(plan: Plan, block: Block) -> Block:

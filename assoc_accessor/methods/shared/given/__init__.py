@@ -61,7 +61,9 @@ def _ranking(measure: Measure, method: Method, options: Options, is_last: bool) 
     reweighted = options.weighted or options.scope == "between"
     as_they_are = is_last and not (reweighted or options.shuffles_columns)
     mid_ranks = traits.flexible_scores == "mid-ranks" and as_they_are
-    continuous = not method.estimator.signed or method.estimator.off_centre
+    # Small groups leave few distinct percentiles, which mislead a measure that warns of ties.
+    is_signed = method.estimator.signed and not method.estimator.off_centre
+    continuous = not is_signed or method.get(ColumnWarning) is not None
     return Ranking(stream_key(options.seed, "ties"), mid_ranks, continuous)
 
 

@@ -17,7 +17,7 @@ from assoc_accessor.inference.procedures import CONDITIONING, Choice, Menu, Test
 from assoc_accessor.inference.protocols import QuickShuffles
 from assoc_accessor.inference.roles import Role, too_many_levels
 from assoc_accessor.inference.variance.fisher import positive
-from assoc_accessor.kernels.arrays import Floats, Rows
+from assoc_accessor.kernels.arrays import Floats, Ints, Rows
 from assoc_accessor.kernels.levels import are_nominal
 from assoc_accessor.kernels.special import betaincc
 from assoc_accessor.methods.protocols import Features
@@ -28,7 +28,8 @@ from assoc_accessor.methods.shared.conditioned import CovariateBasis, scaled
 from assoc_accessor.methods.shared.given.scores import covariate_basis
 
 _REDUNDANT = 1e-9  # an eigenvalue of the unit dummies' products that is rounding
-_MOST_ROWS_COMPARED = 512  # with each other, for the shape of the null distribution
+# The shape of the null distribution comes from all the rows, or for larger tables from so many.
+_MOST_CELLS, _MOST_ROWS_COMPARED = 100, 512
 _HARMLESS = 0.1  # the classic test stays while the null mean is within this share of its own
 
 
@@ -74,11 +75,16 @@ def _null_cumulants(x: Floats, y: Floats, dof: float) -> tuple[float, float, flo
     (p, n), q = x.shape, len(y)
     own = (x * x).sum(axis=0) * (y * y).sum(axis=0)
     mean = max(own.sum() * n, p * q) / dof
-    some = np.argsort(-own, kind="stable")[:: -(-n // _MOST_ROWS_COMPARED)]
-    products = (x[:, some].T @ x[:, some]) * (y[:, some].T @ y[:, some])
+    some: Ints | slice = slice(None)
+    if p * q <= _MOST_CELLS:  # the cells' products have the same eigenvalues
+        terms_by_row = (x[:, None] * y).reshape(-1, n)
+        products = terms_by_row @ terms_by_row.T
+    else:
+        some = np.argsort(-own, kind="stable")[:: -(-n // _MOST_ROWS_COMPARED)]
+        products = (x[:, some].T @ x[:, some]) * (y[:, some].T @ y[:, some])
     squares = np.vdot(products, products) - own[some] @ own[some]
     evenness = own[some].sum() ** 2 - own[some] @ own[some]
-    terms = np.clip(evenness / max(squares, 1e-300), 1, p * q)  # Satterthwaite's
+    terms = min(max(evenness / max(squares, 1e-300), 1), p * q)  # Satterthwaite's
     return mean, 2 * mean**2 / terms, 8 * mean**3 / terms**2
 
 
@@ -94,7 +100,7 @@ def _one_pair(
     share = square = min(np.vdot(cross, cross) / most, 1.0)
     if corrected:  # as Bergsma (2013) and Kelley do
         room = 1 - (p if as_values else most) / dof
-        square = np.clip((share - p * q / dof / most) / room, 0, 1)
+        square = min(max((share - p * q / dof / most) / room, 0), 1)
     mean, variance, third = _null_cumulants(x, y, dof) if infers else (np.nan,) * 3
     of_rows, of_columns = cross.T @ x, cross @ y
     influences = ((2 * y - of_rows) * of_rows).sum(axis=0) - (of_columns**2).sum(axis=0)

@@ -4,13 +4,13 @@ The t test takes residuals to be exchangeable across the groups. Where they are 
 with its distribution under shuffles within each group, whose first three moments have formulas.
 """
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-import scipy  # it loads scipy.sparse on first use
 
 from assoc_accessor.design.rows import Design
 from assoc_accessor.inference.batch import Batch
@@ -58,9 +58,15 @@ def _categories(design: Design) -> Iterator[tuple[int, Ints]]:
 
 def _by_group(batch: Batch, codes: Ints, power: int, factors: Floats) -> Floats:
     """The sum over the groups of a factor times x's and y's sums of this power."""
-    members = scipy.sparse.csr_array((np.ones(codes.size), (codes, np.arange(codes.size))))
-    x, y = ((members @ (side.prepared.unit**power).T).T for side in (batch.x, batch.y))
-    return inner_products(np.ascontiguousarray(x * factors), np.ascontiguousarray(y), batch.pairs)
+    order, sizes = codes.argsort(kind="stable"), np.bincount(codes)
+
+    def sums(unit: Floats) -> Floats:
+        values = unit.take(order, axis=1)
+        return np.add.reduceat(math.prod([values] * power), sizes.cumsum() - sizes, axis=1)
+
+    x = sums(batch.x.prepared.unit)
+    y = x if batch.y is batch.x else sums(batch.y.prepared.unit)
+    return inner_products(x * factors, y, batch.pairs)
 
 
 def _tolerance(groups: int, dof: int) -> float:
@@ -108,25 +114,46 @@ def may_differ_in_spread(
     x: Floats, y: Floats, terms: Floats, design: Design, pairs: Pairs, ranked: bool
 ) -> Mask:
     """A screen for columns with gaps, each fitted to the (k, n) terms on its own rows."""
-    differ, categories = np.zeros(pairs.size, bool), list(_categories(design))
-    if not categories:
-        return differ
-    sides = [_own_residuals(values, terms, ranked) for values in (x, y)]
-    for _, codes in categories:
-        members, sizes = np.eye(codes.max() + 1)[codes], np.bincount(codes)
-        dof = max(codes.size - sizes.size, 1)
-        variances = []
-        for left, observed in sides:
-            own = np.maximum(observed @ members - 1, 0)
-            relative = (left * left) @ members / np.maximum(own, 1) * own.sum(axis=1, keepdims=True)
+    if not are_categories(design).any():
+        return np.zeros(pairs.size, bool)
+    ratios = _rough_ratios(
+        *(_own_residuals(one, terms, ranked) ** 2 for one in (x, y)), design, pairs
+    )
+    return np.logical_or.reduce([abs(ratio - 1) > most / 2 for ratio, most in ratios])
+
+
+def _rough_ratios(
+    x: Floats, y: Floats, design: Design, pairs: Pairs
+) -> Iterator[tuple[Floats, float]]:
+    """`_Null.ratio` and its tolerance for each category, from squared residuals with gaps."""
+    for _, codes in _categories(design):
+        order, sizes = codes.argsort(kind="stable"), np.bincount(codes)
+        starts, dof, variances = sizes.cumsum() - sizes, max(codes.size - sizes.size, 1), []
+        for squares in (x.take(order, axis=1), y.take(order, axis=1)):
+            sums = np.add.reduceat(np.nan_to_num(squares), starts, axis=1)
+            own = np.maximum(np.add.reduceat(1.0 * ~np.isnan(squares), starts, axis=1) - 1, 0)
+            pooled = sums.sum(axis=1, keepdims=True) / np.maximum(own.sum(axis=1, keepdims=True), 1)
+            relative = sums / np.maximum(own * pooled, 1e-300) * (own > 0)
             variances.append(relative * np.sqrt((sizes - 1) / dof))
-        ratio = inner_products(variances[0], variances[1], pairs)
-        differ |= ~(np.abs(ratio - 1) < _tolerance(sizes.size, dof) / 2)
-    return differ
+        yield inner_products(variances[0], variances[1], pairs), _tolerance(sizes.size, dof)
 
 
-def _own_residuals(values: Floats, terms: Floats, ranked: bool) -> tuple[Floats, Floats]:
-    """As unit vectors; and 1 where a value is observed."""
+def variance_inflation(batch: Batch, x: Floats, y: Floats) -> Floats:
+    """For any measure of residuals, from the squares of its variables' scores: how many rows are
+    worth one, for the groups' spreads."""
+    inflation = np.ones(batch.pairs.size)
+    for where, part in sharing_a_design(batch):
+        (of_x, ix), (of_y, iy) = (
+            np.unique(one, return_inverse=True) for one in (part.pairs.ix, part.pairs.iy)
+        )
+        kept = np.flatnonzero(np.ones(batch.rows, bool) & part.design.observed)
+        sides, pairs = (x[of_x][:, kept], y[of_y][:, kept]), Pairs((of_x.size, of_y.size), (ix, iy))
+        for ratio, most in _rough_ratios(*sides, part.design.take(kept), pairs):
+            inflation[where] = np.maximum(inflation[where], np.where(ratio > 1 + most, ratio, 1))
+    return inflation
+
+
+def _own_residuals(values: Floats, terms: Floats, ranked: bool) -> Floats:
     observed = 1.0 * ~np.isnan(values)
     if ranked:
         values, terms = (
@@ -137,7 +164,7 @@ def _own_residuals(values: Floats, terms: Floats, ranked: bool) -> tuple[Floats,
     given = np.vstack([np.full(n, n**-0.5), standardise(terms)[0]])
     grams = (observed @ (given[:, None] * given).reshape(-1, n).T).reshape(-1, *[len(given)] * 2)
     slopes = np.linalg.solve(grams + 1e-10 * np.eye(len(given)), (unit @ given.T)[..., None])
-    return standardise(np.where(observed, unit - slopes[..., 0] @ given, np.nan))[0], observed
+    return np.where(observed, unit - slopes[..., 0] @ given, np.nan)
 
 
 def _within_groups_test(batch: Batch) -> Floats:
