@@ -73,6 +73,7 @@ nav:
       - Categories and ratings: categories.md
       - Fields: fields.md
       - Covariates, cycles and trends: covariates.md
+      - Weights: weights.md
       - Groups, windows and differences: groups.md
       - Subjects, surveys and ensembles: clustered.md
       - Panels: panels.md

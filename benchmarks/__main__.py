@@ -15,6 +15,7 @@ STUDIES = {
     "climate": "climate:run",
     "groups": "groups:run",
     "clustered": "clustered:run",
+    "weights": "weights:run",
     "shortcuts": "shortcuts:run",
     "given": "given:run",
     "shapes": "table_shapes:awkward",

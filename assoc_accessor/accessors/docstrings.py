@@ -57,8 +57,9 @@ p_tol : float, optional
 rng : int, Generator or None, default 0
     The seed of all draws. None takes a fresh one.
 weights : label, Series, DataArray or array, optional
-    Observation weights, for Pearson and Spearman. Tests and intervals use Kish's effective n.
-    Like covariates, they may be fields with their own values in each cell.
+    Whole weights give the statistic of repeated rows, and only their ratios matter. Tests and
+    intervals take each row as its own cluster; Pearson's and Spearman's use Kish's effective n
+    unless "robust". Like covariates, they may be fields with their own values in each cell.
 covariates : label, Series, DataFrame, DataArray, array or a list of them, optional
     Variables to allow for, with any measure but Theil's U and polychoric. Text and unordered
     categoricals count as their dummies.

@@ -11,6 +11,7 @@ from assoc_accessor.engine.refusals import check_measure, check_resampling, perm
 from assoc_accessor.inference.options import Options
 from assoc_accessor.inference.procedures import CHOSEN, Needs
 from assoc_accessor.inference.resampling.permutation import DEFAULT_PERMUTATIONS
+from assoc_accessor.methods.kinds import Parts
 from assoc_accessor.methods.protocols import Merging, SizeLimit
 from assoc_accessor.methods.record import Measure
 from assoc_accessor.methods.registry import MEASURES
@@ -228,6 +229,7 @@ class Plan:
     def seconds(self, n: int) -> float:
         """Rough seconds per pair, draws included where they are certain."""
         has_formula = any(test.needs < Needs.ORDERS for test in self.tests.values())
+        has_formula |= self.method.get(Parts) is not None  # its parts may share no test by name
         permutes = self.draws_test or (self.test is not None and not has_formula)
         drawn = permutes + self.draws_interval
         draws = drawn * (self.options.n_resamples or DEFAULT_PERMUTATIONS) // 4

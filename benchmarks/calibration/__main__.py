@@ -12,6 +12,7 @@ from benchmarks.calibration import (
     panels,
     special_cases,
     time_series,
+    weights,
 )
 
 # These choose their own methods and numbers of runs.
@@ -21,6 +22,7 @@ _SELF_CONTAINED = {
     "given": given.run,
     "time-series": time_series.run,
     "clusters": clusters.run,
+    "weights": weights.run,
     "panels": panels.run,
     "differences": differences.run,
 }

@@ -13,12 +13,13 @@ from benchmarks.calibration.clusters import cluster_of_rows
 from benchmarks.calibration.simulation import dependent, many_pairs, seeded
 from benchmarks.markdown import heading, row
 
-# The pairs simulated in each cell for the size, which are fewer where they are slow.
+# The pairs simulated in each cell for the size, which are fewer where they are slow. Between
+# single columns CCA has RV's test and interval.
 RUNS = {
-    **dict.fromkeys(("kendall", "bicor", "cramer", "theil", "eta", "dcor", "cca", "rv"), 2_000),
+    **dict.fromkeys(("kendall", "bicor", "cramer", "theil", "eta", "dcor", "rv", "mixed"), 2_000),
     "polychoric": 1_000,
     "hsic": 1_000,
-    "lambda": 500,
+    "lambda": 400,
 }
 # A row's chance to be sampled, given its latent x and y. Its weight is one over that.
 CHANCES = {
@@ -124,7 +125,7 @@ def run() -> None:
     for method, runs in RUNS.items():
         found = pd.DataFrame(cells(method, runs)).set_index(["design", "margins"])
         rates = (100 * found.loc[design, "5%"] for design in DESIGNS)
-        sizes = (f"{rate.min():.1f}–{rate.max():.1f}" for rate in rates)
+        sizes = ("–".join(dict.fromkeys(f"{end:.1f}" for end in (r.min(), r.max()))) for r in rates)
         covered = f"{found['covered'].min():.3f}–{found['covered'].max():.3f}"
         deep, power = 100 * found["0.1%"].mean(), 100 * found.loc[("uneven", "rated"), "power"]
         row(f"`{method}`", *sizes, f"{deep:.2f}", covered, f"{power:.0f}", f"{runs:,}")

@@ -15,6 +15,7 @@ from assoc_accessor.engine.tile.layout import Layout
 from assoc_accessor.engine.tile.parts import pairs_by_measure
 from assoc_accessor.engine.tile.scores import Part, pairs_by_mid_ranks, pairs_of_scores
 from assoc_accessor.engine.tile.slopes import slope_fields
+from assoc_accessor.engine.tile.weighted_gaps import from_weighted_sums, suits_weighted_sums
 from assoc_accessor.inference.batch import Batch, ParallelMap
 from assoc_accessor.inference.pairs import Pairs
 from assoc_accessor.inference.subsets import present, sharing_a_design
@@ -222,7 +223,12 @@ def pair_fields(
     if clean is not None and clean[0] is not None:
         _place(fields, clean[0], _measure(plan, clean[1], among(clean[0])))
     left = n
-    if suits_sums(plan, x) and (summed := from_sums(plan, x, y, pairs, n, parallel_map)):
+    summed = None
+    if suits_sums(plan, x):
+        summed = from_sums(plan, x, y, pairs, n, parallel_map)
+    elif suits_weighted_sums(plan, x):
+        summed = from_weighted_sums(plan, x, y, pairs, n, parallel_map)
+    if summed:
         where, named, batch = summed
         _place(fields, where, with_inference(named, batch, batch.estimates, among(where)))
         left = n.copy()

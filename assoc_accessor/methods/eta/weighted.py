@@ -81,11 +81,11 @@ def _fill(
             continue
         bias = second = fourth = 0.0
         for row in range(y.size):
-            level, weight = np.uint32(group[row]), weights[row]
-            term, rest, inverse = weight * y[row], total[level] - weight, 1 / total[level]
-            of_mean, left = term * term / max(1 - weight, 1e-15), sums[level] - term
-            between = whole - sums[level] * sums[level] * inverse - of_mean
-            between += left * left / rest if rest > 1e-9 * total[level] else 0.0
+            code, weight = np.uint32(group[row]), weights[row]
+            term, rest, inverse = weight * y[row], total[code] - weight, 1 / total[code]
+            of_mean, left = term * term / max(1 - weight, 1e-15), sums[code] - term
+            between = whole - sums[code] * sums[code] * inverse - of_mean
+            between += left * left / rest if rest > 1e-9 * total[code] else 0.0
             variance = 1 - term * y[row] - of_mean
             change = (between / variance if variance > 1e-12 else 0.0) - whole
             own = term * term * (inverse - 1)

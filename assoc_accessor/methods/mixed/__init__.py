@@ -17,6 +17,7 @@ from assoc_accessor.methods import bicor, kendall, lambda_corr, pearson, polycho
 from assoc_accessor.methods.cramer import Cramer
 from assoc_accessor.methods.eta import Eta
 from assoc_accessor.methods.kinds import Part, Parts, made_of
+from assoc_accessor.methods.mixed.weighted import ByDesign
 from assoc_accessor.methods.protocols import ColumnWarning
 from assoc_accessor.methods.record import Conditioning, Measure, Method
 from assoc_accessor.methods.shared.flags import check_flag
@@ -35,6 +36,13 @@ def _choose(x: Floats, y: Floats, pairs: Pairs) -> Ints:
 
 def _among_ordered(warning: ColumnWarning, ranks: bool, values: Floats, design: Design) -> Mask:
     return warning.applies(rank_columns(values) if ranks else values, design) & ~are_nominal(values)
+
+
+def _by_design(ordered: Measure, options: Options) -> Measure:
+    """With weights, the classic correlations would otherwise be tested by Kish's effective n."""
+    if not (options.weighted and isinstance(ordered, pearson.Pearson | spearman.Spearman)):
+        return ordered
+    return Robust(ordered) if options.n_covariates else ByDesign(ordered)
 
 
 @dataclass(frozen=True)
@@ -80,8 +88,7 @@ class Mixed(Measure):
         eta = Eta(ranks=not isinstance(ordered, pearson.Pearson), corrected=self.corrected)
         unsigned = eta._method(options)
         parts = (
-            # With weights, the robust test is the one that comes from the design.
-            Part(own.name, Robust(ordered) if options.weighted else ordered),
+            Part(own.name, _by_design(ordered, options)),
             Part("eta", eta),
             Part("eta", eta, swapped=True),
             Part("cramer", Cramer(self.corrected)),

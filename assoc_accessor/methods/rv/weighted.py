@@ -12,7 +12,7 @@ def _features(block: Floats, fractions: Floats) -> Floats:
     """With no more of them than rows."""
     values = linear_features(block)
     features = (values - fractions @ values).T * np.sqrt(fractions)
-    return np.linalg.qr(features, mode="r") if len(features) > len(block) else features
+    return np.asarray(np.linalg.qr(features, mode="r")) if len(features) > len(block) else features
 
 
 def _square(x: Floats, y: Floats) -> Floats:

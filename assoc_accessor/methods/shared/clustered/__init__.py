@@ -94,7 +94,7 @@ def _signed(method: Method, options: Options) -> _Procedures:
     bounded, plain = method.bounds == (-1.0, 1.0), method.intervals.fixed("auto")
     if options.weighted:
         stand_in = method.get(StandIn)
-        plain = stand_in and stand_in.interval
+        plain = stand_in.interval if stand_in else None
     error = partial(signed.jackknife, bounded=bounded)
     test = partial(signed.jackknife_test, bounded=bounded)
     limits = partial(signed.jackknife_interval, bounded=bounded, plain=plain)

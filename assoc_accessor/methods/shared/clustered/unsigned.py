@@ -93,7 +93,9 @@ def _expected_squares(x: _Centred, y: _Centred, clusters: Clusters) -> float:
     n = clusters.codes.size
     rows, sizes = n * clusters.row_fractions, n * clusters.fractions
     pairs_of_rows = max(float(sizes @ sizes - rows @ rows), 1.0)
-    return x.squares * y.squares / (rows @ rows) + max(x.likeness * y.likeness / pairs_of_rows, 0.0)
+    return x.squares * y.squares / float(rows @ rows) + max(
+        x.likeness * y.likeness / pairs_of_rows, 0.0
+    )
 
 
 def sign_test(batch: Batch, features: Features) -> Floats:

@@ -24,7 +24,7 @@ from assoc_accessor.methods.protocols import Features
 from assoc_accessor.methods.record import Method
 from assoc_accessor.methods.shared.categories.shares import ESTIMATES, TESTED, shares_of
 from assoc_accessor.methods.shared.categories.significance import chi2_test, pearson3_test
-from assoc_accessor.methods.shared.conditioned import CovariateBasis, scaled
+from assoc_accessor.methods.shared.conditioned import CovariateBasis, scaled, times_weights
 from assoc_accessor.methods.shared.given.scores import covariate_basis
 
 _REDUNDANT = 1e-9  # an eigenvalue of the unit dummies' products that is rounding
@@ -157,11 +157,11 @@ def _choose_test(batch: Batch) -> Choice:
 
 
 def _groups(columns: Columns, variable: int) -> Floats:
-    return columns.prepared[variable].as_groups.T
+    return times_weights(columns.prepared[variable].as_groups, columns.design, -0.5).T
 
 
 def _values(columns: Columns, variable: int) -> Floats:
-    return columns.prepared[variable].as_values.T
+    return times_weights(columns.prepared[variable].as_values, columns.design, -0.5).T
 
 
 def given_dummies(plain: Method, options: Options, corrected: bool, ranks: bool = False) -> Method:

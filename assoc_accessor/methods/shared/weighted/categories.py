@@ -99,8 +99,8 @@ def _null_score(found: _Weighted) -> Floats:
     tables, squares, fourths = found
 
     def spectrum(margin: Margin) -> Spectrum:
-        sums = map(margin.by_level, (squares, fourths))
-        return level_spectrum(margin.totals, *sums, add_up=margin.by_table)
+        second, fourth = map(margin.by_level, (squares, fourths))
+        return level_spectrum(margin.totals, second, fourth, margin.by_table)
 
     margins = tables.rows, tables.columns
     x, y = (margin.totals[margin.of_cell] for margin in margins)
@@ -111,7 +111,8 @@ def _null_score(found: _Weighted) -> Floats:
     for margin in margins:
         seen += margin.by_table(margin.by_level(squares) ** 2 * squared_kernel(margin.totals))
     diagonal = tables.by_table(squares * own)
-    return null_score(chi_square(tables), diagonal, *map(spectrum, margins), weights, 2 * seen)
+    of_x, of_y = map(spectrum, margins)
+    return null_score(chi_square(tables), diagonal, of_x, of_y, weights, 2 * seen)
 
 
 def _sums(without: Without, batch: Batch) -> Floats:

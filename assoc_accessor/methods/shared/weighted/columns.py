@@ -48,7 +48,7 @@ class WeightedLevels(NamedTuple):
 
     def sums(self, of_rows: Floats) -> Floats:
         sums = np.bincount(self.places.ravel(), of_rows.ravel(), self.totals.size)
-        return sums.reshape(self.totals.shape)
+        return np.asarray(sums, np.float64).reshape(self.totals.shape)
 
     def by_row(self, of_levels: Floats) -> Floats:
         return of_levels.take(self.places)

@@ -35,7 +35,7 @@ _TINY = 1e-300
 _TOWARDS_EXPECTED = 0.5
 # Where one direction carries the sum, a sample short of heavy rows understates its spread. That
 # grows by this over the effective n. Set by simulation, on 60 rows.
-_FEW_ROWS = 6.0
+_FEW_ROWS = 3.0
 
 
 class Spectrum(NamedTuple):
@@ -106,6 +106,10 @@ def _sign_test(batch: Batch) -> Floats:
 
 
 def _limits(batch: Batch, rooted: bool, estimate: Floats, variance: Floats, dof: Floats) -> Floats:
+    # No finite sample shows that an association is perfect, so that is pulled in by a row.
+    one_row, is_perfect = 1 / batch.equal_rows, batch.estimate("_square") > 1 - 1e-12
+    estimate = np.where(is_perfect, 1 - one_row, estimate)
+    variance = np.maximum(variance, is_perfect * one_row**2)
     noise = noise_level(estimate, variance, batch.equal_rows)
     return limits_near_independence(batch, rooted, estimate, noise, variance, dof)
 
