@@ -109,7 +109,6 @@ def sign_test(batch: Batch, features: Features) -> Floats:
         of_y = of_x
 
     sizes = batch.rows * clusters.fractions
-    widening = clusters.count / (clusters.count - 1)  # centring takes one cluster's worth
 
     def one_pair(a: int, b: int) -> tuple[float, ...]:
         x, y = of_x(a), of_y(b)
@@ -120,6 +119,9 @@ def sign_test(batch: Batch, features: Features) -> Floats:
         mean, variance, third = _null_moments(sums / squares**0.5)
         observed = total @ total - used * _centring_bias(x.pulls, y.pulls, sizes)
         expected = used * _expected_squares(x, y, clusters) + 1e-100
+        # Centring takes one cluster's worth. By simulation, the flat top that the signs of a
+        # single product give needs as much again.
+        widening = clusters.count / (clusters.count - 1 - 1 / max(sums.shape[1], 1))
         moments = mean, widening * variance, widening**1.5 * third
         gain = _MOST_GAIN_IF_RARE if x.mostly_one_value and y.mostly_one_value else _MOST_GAIN
         return observed / squares, observed / expected, gain, *moments
@@ -144,7 +146,9 @@ def _jackknife(batch: Batch, clusters: Clusters, features: Features | None) -> F
     whole = _squared(batch, batch.estimates, features)
     left = recomputed_without(batch, list(map(clusters.rows_of, range(clusters.count))))
     changes = np.nan_to_num(_squared(batch, left, features)) - whole[:, None]
-    bias = changes @ (1 - clusters.fractions)
+    # Chance only adds to a squared length. A measure that is none, such as ξ, moves in jumps,
+    # which would swamp this estimate.
+    bias = np.maximum(changes @ (1 - clusters.fractions), 0) if features else 0.0
     sums = replicate_sums(as_replicates(changes, clusters), clusters)
     return np.array([whole - bias, *replicate_error(sums, clusters, batch)])
 
