@@ -1,5 +1,6 @@
 """Covariates and `remove`: size, bias, coverage and power, crossed with ties, gaps and groups."""
 
+import warnings
 from collections.abc import Callable, Iterable
 from typing import Any
 
@@ -19,6 +20,10 @@ _RATINGS = [-1.5, -0.5, 0.5, 1.5]
 
 def _rain(noise: Any, shift: Any = 0.0) -> Any:
     return np.maximum(noise - 0.5 + shift, 0) ** 2
+
+
+def _months(n: int) -> dict[str, pd.Index]:
+    return {"time": pd.date_range("1850", periods=n, freq="MS")}
 
 
 def _designs(n: int, rng: np.random.Generator) -> dict[str, tuple[Callable[[Any], Any], Any]]:
@@ -76,9 +81,8 @@ def _fields(name: str, n: int, runs: int, method: str, link: float = 0.0, **opti
     if method == "pearson":  # by default `remove` is flexible only for the others
         options["conditioning"] = "flexible"
     a, b = rng.normal(size=(2, runs, n))
-    months = {"time": pd.date_range("1850", periods=n, freq="MS")}
     x, y = (
-        xr.DataArray(make(noise) * 1.0, months, ["run", "time"])
+        xr.DataArray(make(noise) * 1.0, _months(n), ["run", "time"])
         for noise in (a, link * a + np.sqrt(1 - link**2) * b)
     )
     return field_pairs(x, y, method, given | options)
@@ -119,6 +123,28 @@ def power_table(runs: int, methods: Iterable[str] = METHODS) -> pd.DataFrame:
             "flexible": _rejected(many_pairs(*pair, method, ci=None, **given)),
         }
     return pd.DataFrame(found)
+
+
+def tied_power(runs: int) -> dict[str, float]:
+    """Spearman on rain with nothing to remove, at n = 300 and a latent correlation of 0.2."""
+    (a, b), months = seeded("given rain").normal(size=(2, runs, 300)), _months(300)
+    x, y = (xr.DataArray(_rain(e), months, ["run", "time"]) for e in (a, 0.2 * a + 0.96**0.5 * b))
+    calls = {"plain": {}, "trend removed": {"remove": "trend"}}
+    return {key: _rejected(field_pairs(x, y, "spearman", call)) for key, call in calls.items()}
+
+
+def slope_coverage(runs: int) -> dict[str, float]:
+    """Of a trend's interval, on 48 months with a cycle and with half their values missing."""
+    rng, steps, found = seeded("given slopes"), np.arange(48), {}
+    values = 5 * np.sin(steps * np.pi / 6) + steps / 12 + rng.normal(size=(runs, 48)) / 4
+    values[rng.random(values.shape) < 0.5] = np.nan
+    series = xr.DataArray(values, _months(48), ["run", "time"])
+    for method in ("pearson", "kendall"):
+        with warnings.catch_warnings(action="ignore"):
+            trend = series.assoc.trend(method, remove="season", step="month")
+        covers = (trend.slope_low <= 1) & (trend.slope_high >= 1)
+        found[method] = round(float(covers.sum() / trend.slope_low.count()), 3)
+    return found
 
 
 def category_table(n: int, runs: int) -> pd.DataFrame:
@@ -164,3 +190,4 @@ def run() -> None:
         print(f"\nCategories, n = {n}\n{category_table(n, 1_000).to_string()}", flush=True)
     print(f"\nPlacebo\n{placebo_table(1_000).to_string()}")
     print(f"\nPower\n{power_table(2_000).to_string()}")
+    print(f"\nPower on rain: {tied_power(2_000)}\nCoverage of slopes: {slope_coverage(1_000)}")
