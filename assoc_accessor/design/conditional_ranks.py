@@ -12,6 +12,7 @@ import numpy as np
 from assoc_accessor.design.ties import are_heavily_tied, tie_breaks, with_ties_restored
 from assoc_accessor.kernels.arrays import Array, Floats, Ints, Mask, Ranks
 from assoc_accessor.kernels.ranks import rank_columns
+from assoc_accessor.kernels.special import ndtr, ndtri
 
 _FEWEST_CUTS, _MOST_CUTS = 12, 32  # at which the conditional distribution is fitted
 # The share of the cuts' noise that fitting the mean has not taken: 1 − √3/π, on normal data.
@@ -39,6 +40,7 @@ class Ranking(NamedTuple):
     mid_ranks: bool = False
     # Groups of different sizes have different percentiles, which a measure with no sign would find.
     continuous: bool = False
+    minds_tails: bool = False  # so the distribution is fitted more finely there
 
 
 def _are_marked(values: Floats) -> Mask:
@@ -89,11 +91,15 @@ def _credible(fitted: Floats, left: Floats, dimensions: int) -> Floats:
     return np.clip(explained / np.maximum(noise, 1e-12) - 1, 0, 1)
 
 
-def _fitted_percentiles(low: Floats, high: Floats, fit: Fit, tied: Mask) -> Floats:
+def _fitted_percentiles(low: Floats, high: Floats, fit: Fit, tied: Mask, tails: bool) -> Floats:
     """From pooled percentiles: fit the chance of lying below each cut, and read off between."""
     n = low.shape[1]
     count = int(np.clip(n ** (1 / 3), _FEWEST_CUTS, _MOST_CUTS))
-    cuts = np.linspace(0, 1, count + 1)[:, None, None]
+    edges = np.linspace(0, 1, count + 1)
+    if tails:  # even in normal scores, out to the two most extreme rows of each side
+        count, last = 2 * count, ndtri(1 - 2 / max(n, 8))
+        edges = np.r_[0, ndtr(np.linspace(-last, last, count - 1)), 1]
+    cuts = edges[:, None, None]
     chances = np.clip((cuts - low) / np.maximum(high - low, 1e-300), 0, 1)
     left = fit.residuals(chances[1:-1].reshape(-1, n)).reshape(count - 1, -1, n)
     fitted = chances[1:-1] - left - cuts[1:-1]
@@ -104,7 +110,7 @@ def _fitted_percentiles(low: Floats, high: Floats, fit: Fit, tied: Mask) -> Floa
     chances.sort(axis=0)
 
     def at(pooled: Floats) -> Floats:
-        place = np.nan_to_num(pooled) * count
+        place = np.interp(np.nan_to_num(pooled), edges, np.arange(count + 1.0))
         cut = np.minimum(place.astype(np.int64), count - 1)
         below, above = (np.take_along_axis(chances, cut[None] + k, 0)[0] for k in (0, 1))
         return below + (above - below) * (place - cut)
@@ -132,7 +138,7 @@ def _of_some(values: Floats, fit: Fit, ranking: Ranking, tied: Mask) -> Floats:
         ranks = rank_columns(np.where(ranks < 0, np.nan, ranks + broken * draws))
     low, high = _spans(ranks, fit.cells, fit.weights)
     if fit.cells is None:
-        scores = _fitted_percentiles(low, high, fit, tied)
+        scores = _fitted_percentiles(low, high, fit, tied, ranking.minds_tails)
         if averaged.any():
             scores = np.where(averaged, 0.5 + fit.residuals(scores), scores)
     else:

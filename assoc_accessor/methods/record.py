@@ -45,6 +45,7 @@ class Conditioning(NamedTuple):
     own: tuple[str, ...] = ()
     flexible_scores: Literal["ranks", "mid-ranks", "residuals"] = "ranks"
     minds_ties: bool = True  # it changes much if ties are split by a little
+    minds_tails: bool = False  # a few extreme ranks can decide it
 
 
 class Measure(ABC):

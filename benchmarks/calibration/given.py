@@ -59,7 +59,7 @@ def _designs(n: int, rng: np.random.Generator) -> dict[str, tuple[Callable[[Any]
         "rain, trend": (lambda e: _rain(e, t), {"remove": "trend"}),
         "rain, season": (lambda e: _rain(e, season), {"remove": "season"}),
         "three covariates": (lambda e: z + np.abs(w) + np.tanh(v) + e, given(z, w, v)),
-        # The rest had no part in choosing the splines, the cuts or the limit on ties.
+        # The rest came after the splines and the limit on ties were chosen.
         "two curves": (lambda e: np.exp(w / 2) + np.cos(v) + e, given(w, v)),
         "batches, curve": (
             lambda e: batch + z**2 / 2 + (1 + batch / 2) * e,

@@ -34,7 +34,7 @@ from assoc_accessor.methods.lancaster.significance import (
     uncorrelated_test,
 )
 from assoc_accessor.methods.protocols import Features, PlottedScores
-from assoc_accessor.methods.record import Measure, Method
+from assoc_accessor.methods.record import Conditioning, Measure, Method
 from assoc_accessor.methods.shared.flags import check_flag
 
 
@@ -74,6 +74,8 @@ class Lancaster(Measure):
     >>> round(result.rho1, 3), round(result.rho2, 3)
     (-0.429, 1.0)
     """
+
+    _conditioning = Conditioning(minds_tails=True)
 
     type: str = "rank"
     scores: str = "waerden"

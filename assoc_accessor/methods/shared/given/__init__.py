@@ -64,7 +64,7 @@ def _ranking(measure: Measure, method: Method, options: Options, is_last: bool) 
     # Small groups leave few distinct percentiles, which mislead a measure that warns of ties.
     is_signed = method.estimator.signed and not method.estimator.off_centre
     continuous = not is_signed or method.get(ColumnWarning) is not None
-    return Ranking(stream_key(options.seed, "ties"), mid_ranks, continuous)
+    return Ranking(stream_key(options.seed, "ties"), mid_ranks, continuous, traits.minds_tails)
 
 
 def rescoring(measure: Measure, method: Method, options: Options) -> Rescoring:

@@ -116,9 +116,8 @@ def may_differ_in_spread(
     """A screen for columns with gaps, each fitted to the (k, n) terms on its own rows."""
     if not are_categories(design).any():
         return np.zeros(pairs.size, bool)
-    ratios = _rough_ratios(
-        *(_own_residuals(one, terms, ranked) ** 2 for one in (x, y)), design, pairs
-    )
+    of_x, of_y = (_own_residuals(one, terms, ranked) ** 2 for one in (x, y))
+    ratios = _rough_ratios(of_x, of_y, design, pairs)
     return np.logical_or.reduce([abs(ratio - 1) > most / 2 for ratio, most in ratios])
 
 
@@ -148,7 +147,7 @@ def variance_inflation(batch: Batch, x: Floats, y: Floats) -> Floats:
         )
         kept = np.flatnonzero(np.ones(batch.rows, bool) & part.design.observed)
         sides, pairs = (x[of_x][:, kept], y[of_y][:, kept]), Pairs((of_x.size, of_y.size), (ix, iy))
-        for ratio, most in _rough_ratios(*sides, part.design.take(kept), pairs):
+        for ratio, most in _rough_ratios(sides[0], sides[1], part.design.take(kept), pairs):
             inflation[where] = np.maximum(inflation[where], np.where(ratio > 1 + most, ratio, 1))
     return inflation
 
