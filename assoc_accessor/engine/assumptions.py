@@ -84,7 +84,8 @@ def shape_note(job: Job, n: int, tests: int) -> Note | None:
     )
     warning = (
         f"Skew or heavy tails, as in {pair}, make the smallest p-values of the t test far "
-        'too small, and those decide what adjust= finds. Pass pvalue="robust", or '
+        'too small, and those decide what adjust= finds. Pass pvalue="robust"; or '
+        'pvalue="table", a test of independence that finds more in mostly zeros; or '
         'pvalue="asymptotic" to keep the t test without this warning.'
     )
     return Note("shapes", text, warning if adjusts else "")
