@@ -6,8 +6,9 @@ import pytest
 import xarray as xr
 
 import assoc_accessor as aa
+from assoc_accessor.methods.shared.gram import stacks
 from benchmarks.calibration.weights import coverage, simulate
-from tests.samples import assert_has_fields, cell, grid_cell
+from tests.samples import assert_has_fields, assert_same, cell, grid_cell
 
 pytestmark = pytest.mark.filterwarnings("ignore:Λ is unreliable")
 
@@ -192,3 +193,10 @@ def test_a_perfect_sample_does_not_show_a_perfect_association(method):
 def test_what_cannot_be_weighted_is_refused(method, options, message):
     with pytest.raises(ValueError, match=message):
         table().assoc.pair("smooth", "gaps", method, weights="w", **options)
+
+
+@pytest.mark.parametrize("method", ["dcor", "hsic"])
+def test_blocks_too_large_to_hold_go_pair_by_pair(method, monkeypatch):
+    whole = table().assoc.matrix(method, weights="w")
+    monkeypatch.setattr(stacks, "STACK_BYTES", 1)
+    assert_same(table().assoc.matrix(method, weights="w"), whole, 1e-9)

@@ -148,7 +148,7 @@ def _unweighted_variance(batch: Batch) -> Floats:
 def _jackknife(batch: Batch) -> Floats:
     sums, stand_in, n = _with_any_gaps(batch), batch.estimator.get(StandIn), batch.n
     variance, dof = error_of_rows(batch, sums.squares, sums.fourths)
-    few_rows = n / positive(n - 3.0)  # as in Fisher's variance
+    few_rows = n / positive(n.astype(np.float64) - 3)  # as in Fisher's variance
     variance = np.maximum(variance, _LEAST_VARIANCE * sums.null_variance * few_rows)
     shape = skewed_shape(sums.skewness, np.maximum(sums.null_variance, 1e-100), sums.null_third)
     effect = np.ones(n.size)
