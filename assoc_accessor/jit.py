@@ -14,8 +14,8 @@ from assoc_accessor.inference.resampling.exact import LONGEST_AUTO
 from assoc_accessor.kernels.arrays import Floats, Ranks
 from assoc_accessor.kernels.compiling import kernel, step
 from assoc_accessor.methods.lambda_corr import Lambda
-from assoc_accessor.methods.lambda_corr.kernels.law import MILD, law_pvalues
 from assoc_accessor.methods.lambda_corr.kernels.margins import LEVELS, margins
+from assoc_accessor.methods.lambda_corr.kernels.null_distribution import MILD, large_sample_pvalues
 from assoc_accessor.methods.lambda_corr.kernels.pairs import cell_slopes, combine
 from assoc_accessor.methods.lambda_corr.kernels.short import SHORT_ROWS, short_slopes
 from assoc_accessor.methods.lambda_corr.slopes import MANY_POINTS
@@ -81,9 +81,9 @@ def _lambda_corr(x: Floats, y: Floats) -> _Result:
         else:
             slopes = cell_slopes(a, b, only, only, points, no_rows)
         found = combine(slopes, of_a, of_b, only, only)
-        law = law_pvalues(found, np.full(1, float(n)), of_a, of_b, only, only, 0)
-        if law[MILD, 0]:
-            return found[0, 0], law[0, 0], found[1, 0], found[2, 0], found[3, 0]
+        tests = large_sample_pvalues(found, np.full(1, float(n)), of_a, of_b, only, only, 0)
+        if tests[MILD, 0]:
+            return found[0, 0], tests[0, 0], found[1, 0], found[2, 0], found[3, 0]
     return _in_python(x, y)
 
 

@@ -110,12 +110,12 @@ def _misfit(reading: Reading[tuple[Variable, Variable]]) -> str | None:
             and variable.given.nunique() > FEW_LEVELS
         ):
             return f"It would take the many values of {quoted(variable.label)} as categories."
-        caution = plan.method.get(ColumnWarning)
+        warning = plan.method.get(ColumnWarning)
         if (
-            caution
-            and caution.applies(prepare_block(plan, variable.side.values).data, PLAIN_ROWS).any()
+            warning
+            and warning.applies(prepare_block(plan, variable.side.values).data, PLAIN_ROWS).any()
         ):
-            return caution.message.replace("{columns}", quoted(variable.label))
+            return warning.message.replace("{columns}", quoted(variable.label))
     return None
 
 

@@ -51,7 +51,7 @@ def warn(message: str) -> None:
 
 class Alerts:
     def __init__(self, plan: Plan) -> None:
-        self._caution = plan.method.get(ColumnWarning)
+        self._column_warning = plan.method.get(ColumnWarning)
         self._infinity = _INFINITY
         if isinstance(plan.measure, Difference) and plan.measure.columns:  # they travel together
             self._infinity = _INFINITY.replace("{columns}", "{columns} or the second pair")
@@ -65,8 +65,13 @@ class Alerts:
         if block.unfit is not None:
             unfit = block.unfit[0] & block.unfit[1] if role is None else block.unfit[role]
             flags.append((_UNFIT, unfit))
-        if self._caution:
-            flags.append((self._caution.message, self._caution.applies(block.data, block.design)))
+        if self._column_warning:
+            flags.append(
+                (
+                    self._column_warning.message,
+                    self._column_warning.applies(block.data, block.design),
+                )
+            )
         for message, flagged in flags:
             if np.count_nonzero(flagged):
                 found = flagged.nonzero()[0] if places is None else np.asarray(places)[flagged]

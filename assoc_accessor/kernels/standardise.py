@@ -21,13 +21,13 @@ def standardise(values: Floats) -> tuple[Floats, Floats]:
     A flat row (spread 0) or one that holds infinity (spread NaN) becomes all zeros.
     """
     # NumPy asks for huge pages and Numba does not, which matters on a large block.
-    units, summaries = np.empty(values.shape), np.empty((len(values), 4))
-    if not _fill_units(values, units, summaries):
+    unit_vectors, summaries = np.empty(values.shape), np.empty((len(values), 4))
+    if not _fill_unit_vectors(values, unit_vectors, summaries):
         spread = summaries[:, SPREAD]
         in_range = (spread > _LEAST_SPREAD) & (spread < _MOST_SPREAD)
         again = ~in_range & (summaries[:, COUNT] > 0)
-        units[again], summaries[again, SHIFT:] = _standardise_rescaled(values[again])
-    return units, summaries
+        unit_vectors[again], summaries[again, SHIFT:] = _standardise_rescaled(values[again])
+    return unit_vectors, summaries
 
 
 def _standardise_rescaled(values: Floats) -> tuple[Floats, Floats]:
@@ -37,20 +37,20 @@ def _standardise_rescaled(values: Floats) -> tuple[Floats, Floats]:
     infinite = np.isinf(largest[:, 0])
     scaled = np.multiply(values, scale, order="C")
     scaled[infinite] = 0.0
-    units, summaries = np.empty(values.shape), np.empty((len(values), 4))
-    _fill_units(scaled, units, summaries)
+    unit_vectors, summaries = np.empty(values.shape), np.empty((len(values), 4))
+    _fill_unit_vectors(scaled, unit_vectors, summaries)
     summaries[infinite, SPREAD] = np.nan
     with np.errstate(over="ignore"):
-        return units, summaries[:, SHIFT:] / scale
+        return unit_vectors, summaries[:, SHIFT:] / scale
 
 
 @summing_kernel
-def _fill_units(values: Floats, units: Floats, summaries: Floats) -> bool:
+def _fill_unit_vectors(values: Floats, unit_vectors: Floats, summaries: Floats) -> bool:
     """Returns whether every row that has values was within the range of safe spreads."""
     count, n = values.shape
     all_in_range = True
     for column in range(count):
-        value, unit, summary = values[column], units[column], summaries[column]
+        value, unit, summary = values[column], unit_vectors[column], summaries[column]
         anchor = 0.0
         for row in range(n):
             if not math.isnan(value[row]):

@@ -21,21 +21,23 @@ def field_table(fields: Fields, index: pd.Index | None, attrs: Mapping[str, Any]
     return table
 
 
-def level_names(stack: pd.Index, attrs: Mapping[str, Any], taken: Container[Any]) -> list[Hashable]:
+def level_names(
+    set_labels: pd.Index, attrs: Mapping[str, Any], taken: Container[Any]
+) -> list[Hashable]:
     """A name for each level that is not empty, and none of those `taken`."""
     names: list[Hashable] = []
-    for place, name in enumerate(stack.names):
-        is_row = "window" in attrs and place == stack.nlevels - 1
+    for place, name in enumerate(set_labels.names):
+        is_row = "window" in attrs and place == set_labels.nlevels - 1
         name = ("window" if is_row else "group") if name is None else name
         names.append(f"{name}_{place}" if name in taken or name in names else name)
     return names
 
 
-def stacked_index(stack: pd.Index, labels: pd.Index) -> pd.MultiIndex:
+def stacked_index(set_labels: pd.Index, labels: pd.Index) -> pd.MultiIndex:
     """Each of the labels within each set, as `groupby` and `rolling` lay them out."""
     outer, inner = (
         index if isinstance(index, pd.MultiIndex) else pd.MultiIndex.from_arrays([index])
-        for index in (stack, labels)
+        for index in (set_labels, labels)
     )
     codes = [code.repeat(len(inner)) for code in outer.codes]
     codes += [np.tile(code, len(outer)) for code in inner.codes]
@@ -48,7 +50,7 @@ def pair_table(
     x_labels: pd.Index,
     y_labels: pd.Index,
     attrs: Mapping[str, Any],
-    stack: Any = None,
+    set_labels: Any = None,
 ) -> pd.DataFrame:
     """A row per pair, from fields that give its column numbers as "x" and "y", and any "set"."""
     table = field_table(
@@ -56,8 +58,10 @@ def pair_table(
     )
     for place, (side, labels) in enumerate((("x", x_labels), ("y", y_labels))):
         table.insert(place, side, labels.to_flat_index().take(fields[side]))
-    for place, name in enumerate([] if stack is None else level_names(stack, attrs, table.columns)):
-        table.insert(place, name, stack.get_level_values(place).take(fields["set"]))
+    for place, name in enumerate(
+        [] if set_labels is None else level_names(set_labels, attrs, table.columns)
+    ):
+        table.insert(place, name, set_labels.get_level_values(place).take(fields["set"]))
     return table
 
 
@@ -74,8 +78,10 @@ def _attrs(outcome: Outcome[TableLabels]) -> dict[str, Any]:
 def column_rows(outcome: Outcome[TableLabels]) -> Any:
     """A row per x, for a job with one y."""
     build = task(field_table, "table") if is_lazy(outcome.fields["n"]) else field_table
-    x, stack = outcome.labels.x, outcome.labels.sets
-    return build(outcome.fields, x if stack is None else stacked_index(stack, x), _attrs(outcome))
+    x, set_labels = outcome.labels.x, outcome.labels.sets
+    return build(
+        outcome.fields, x if set_labels is None else stacked_index(set_labels, x), _attrs(outcome)
+    )
 
 
 def set_rows(outcome: Outcome[TableLabels]) -> Any:

@@ -32,14 +32,14 @@ class Preview(NamedTuple):
     labels: tuple[pd.Index, pd.Index]
     skipped: dict[Hashable, str]
     lazy: bool
-    stack: pd.Index | None = None
+    set_labels: pd.Index | None = None
     notes: tuple[str, ...] = ()
 
     @property
     def title(self) -> str:
         rows, columns = map(len, self.labels)
         kind = "windows" if "window" in self.attrs else "groups"
-        sets = "" if self.stack is None else f" in {len(self.stack):,} {kind}"
+        sets = "" if self.set_labels is None else f" in {len(self.set_labels):,} {kind}"
         measure = "partial " * ("partial" in self.attrs) + headline(self.attrs)
         return f"Matrix: {measure}, {rows:,} × {columns:,}{sets}"
 
@@ -52,13 +52,15 @@ class Preview(NamedTuple):
     def names(self) -> tuple[list[str], list[str]]:
         """Of the rows and the columns shown."""
         rows, columns = ([str(label) for label in side[:_MOST_SHOWN]] for side in self.labels)
-        if self.stack is not None:
-            rows = [f"{one} / {row}" for one in self.stack[self.sets].map(joined) for row in rows]
+        if self.set_labels is not None:
+            rows = [
+                f"{one} / {row}" for one in self.set_labels[self.sets].map(joined) for row in rows
+            ]
         return rows, columns
 
     def _corner(self, name: str) -> Any:
         values = self.fields[name][..., :_MOST_SHOWN, :_MOST_SHOWN]
-        return values if self.stack is None else np.concatenate(values[self.sets])
+        return values if self.set_labels is None else np.concatenate(values[self.sets])
 
     def cells(self) -> list[list[tuple[float, str, str]]]:
         """The value, its text and its stars, for the top left corner."""

@@ -285,8 +285,8 @@ def _method_labels(described: list[dict[str, Any]]) -> pd.Index:
 
 def stacked_method_rows(*outcomes: Outcome[TableLabels]) -> tuple[pd.DataFrame, list[Pair]]:
     """A row per group or window and method. No lone pairs stand behind those."""
-    tables, stack = list(map(set_rows, outcomes)), outcomes[0].labels.sets
-    index = stacked_index(stack, _method_labels([table.attrs for table in tables]))
+    tables, set_labels = list(map(set_rows, outcomes)), outcomes[0].labels.sets
+    index = stacked_index(set_labels, _method_labels([table.attrs for table in tables]))
     table = pd.concat([pd.DataFrame(dict(one.reset_index(drop=True).items())) for one in tables])
     table = table.sort_index(kind="stable")[in_order(table.columns)].set_axis(index)
     table.attrs = notes_attr(outcomes[0].notes)

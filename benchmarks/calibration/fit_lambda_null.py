@@ -7,7 +7,7 @@ on one core.
 import numpy as np
 from scipy.special import ndtri
 
-from assoc_accessor.methods.lambda_corr.kernels.law import FITTED_REACH
+from assoc_accessor.methods.lambda_corr.kernels.null_distribution import FITTED_REACH
 from benchmarks.calibration.simulation import many_pairs
 
 # Odd and even n differ slightly, so the short lengths come in both.

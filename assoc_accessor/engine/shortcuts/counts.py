@@ -131,7 +131,7 @@ def _tables(state: Counts, pairs: Pairs) -> Counted:
 
 
 def _from_rows(plan: Plan, cells: Cells, place: int) -> Fields:
-    """For a test that shuffles: rows with this table, in an order that its law does not heed."""
+    """For a test that shuffles: rows with this table, in an order that does not matter."""
     run = slice(*cells.starts[place : place + 2])
     rows = (
         codes[run].repeat(cells.counts[run].astype(np.int64)) for codes in (cells.row, cells.column)

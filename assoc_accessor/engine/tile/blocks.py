@@ -12,8 +12,8 @@ from assoc_accessor.inference.batch import Columns
 from assoc_accessor.inference.roles import ORDERED_PAIR, unfit_for
 from assoc_accessor.inference.subsets import present
 from assoc_accessor.kernels.arrays import Array, Floats, Ints, Mask
+from assoc_accessor.kernels.column_scans import count_unusual, scan_ranks, transposed
 from assoc_accessor.kernels.ranks import rank_columns
-from assoc_accessor.kernels.survey import count_unusual, survey_ranks, transposed
 from assoc_accessor.methods.protocols import SkipsGaps, TakesConstants
 
 _WORTH_TRANSPOSING = 2**16
@@ -91,7 +91,7 @@ def _scan(plan: Plan, data: Array, design: Design) -> tuple[Ints, Mask, Mask | b
     estimator, (size, n) = plan.method.estimator, data.shape[:2]
     infinite, row_values = np.zeros(size, bool), design.row_values
     if estimator.ranks:
-        observed, varies = survey_ranks(data)
+        observed, varies = scan_ranks(data)
     else:
         gaps, infinities = count_unusual(data.reshape(size, -1))
         observed, varies = n - gaps, (data != data[:, :1]).any(axis=tuple(range(1, data.ndim)))

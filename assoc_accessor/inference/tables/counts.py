@@ -104,12 +104,16 @@ def table_pvalues(
         pvalues, margins = _by_rotation(batch, [(x, y)], ix, iy, alternative), np.zeros(ix.size)
     else:
         pvalues, margins = np.full(ix.size, np.nan), beyond
-    law = _SIDES[alternative], stream_key(batch.options.seed, "counts"), log_factorials(batch.rows)
+    shared = (
+        _SIDES[alternative],
+        stream_key(batch.options.seed, "counts"),
+        log_factorials(batch.rows),
+    )
     left = np.isnan(pvalues).nonzero()[0]
 
     def work(part: Batch) -> Floats:
         chosen = left[part.pairs.ix]
-        return table_tails(x, y, ix[chosen], iy[chosen], margins[chosen], *law)
+        return table_tails(x, y, ix[chosen], iy[chosen], margins[chosen], *shared)
 
     if left.size:
         numbered = batch.select(left).having(pairs=Pairs.one_to_one(left.size))

@@ -1,1 +1,1 @@
-"""The permutation law of a statistic, worked out on the pair's table of counts."""
+"""The permutation distribution of a statistic, worked out on the pair's table of counts."""

@@ -1,6 +1,6 @@
 """The likeliest table, under independence, among those whose statistic reaches a value.
 
-Its mean counts are exp(αᵢ + βⱼ + θ·gᵢⱼ), where g is the statistic's gradient: the law of
+Its mean counts are exp(αᵢ + βⱼ + θ·gᵢⱼ), where g is the statistic's gradient: the distribution of
 independence, exponentially tilted. It gives the double saddlepoint approximation to the tail
 (Skovgaard 1987), and shows importance sampling where to draw.
 """

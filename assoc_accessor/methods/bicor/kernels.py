@@ -27,11 +27,11 @@ def _medians(values: Floats) -> Floats:
 @np.errstate(over="ignore", invalid="ignore")
 def biweighted(values: Floats) -> tuple[Floats, Floats]:
     """Each gap-free row as a unit vector (zeros if it is flat), and the (5, variables) shapes."""
-    units, shapes = np.empty(values.shape), np.empty((len(values), 5))
+    unit_vectors, shapes = np.empty(values.shape), np.empty((len(values), 5))
     width = max(1, _VALUES_AT_ONCE // values.shape[1])
     for start in range(0, len(values), width):
         run = slice(start, start + width)
-        part, unit = values[run], units[run]
+        part, unit = values[run], unit_vectors[run]
         unit[:] = part
         medians = _medians(unit)
         unit -= medians[:, None]
@@ -41,15 +41,17 @@ def biweighted(values: Floats) -> tuple[Floats, Floats]:
         if unweighted.any():
             unit[unweighted] = standardise(part[unweighted])[0]
         _weigh(part, medians, mads, unit, shapes[run])
-    return units, shapes.T
+    return unit_vectors, shapes.T
 
 
 @summing_kernel
-def _weigh(values: Floats, medians: Floats, mads: Floats, units: Floats, shapes: Floats) -> None:
-    """Fill `shapes`, and the `units` of the columns that have a MAD."""
+def _weigh(
+    values: Floats, medians: Floats, mads: Floats, unit_vectors: Floats, shapes: Floats
+) -> None:
+    """Fill `shapes`, and the `unit_vectors` of the columns that have a MAD."""
     count, n = values.shape
     for column in range(count):
-        value, unit, shape = values[column], units[column], shapes[column]
+        value, unit, shape = values[column], unit_vectors[column], shapes[column]
         median, mad = medians[column], mads[column]
         if mad > 0:
             scale = (1 / WIDTH) / max(mad, 1e-308)

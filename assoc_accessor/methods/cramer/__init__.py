@@ -32,7 +32,7 @@ def _describe(cells: Cells, corrected: bool) -> Share:
     tables = with_totals(cells)
     share, margins = shares(tables), margins_of(tables)
     n, most = margins.n, np.minimum(margins.rows, margins.columns) - 1
-    mean, variance, third, _ = margins.law
+    mean, variance, third, _ = margins.cumulants
     square, spread, excess = share, spreads(tables, share), excesses(tables)
     if corrected:  # Bergsma (2013)
         room = most - most**2 / (n - 1)
@@ -40,7 +40,7 @@ def _describe(cells: Cells, corrected: bool) -> Share:
     return Share(
         np.sqrt(square),
         share,
-        margins.freedom,
+        margins.dof,
         n * most,
         *(mean / most, variance / most**2, third / most**3),
         margins.jump,

@@ -23,7 +23,7 @@ from assoc_accessor.methods.eta.table import table_test
 from assoc_accessor.methods.eta.weighted import weighted
 from assoc_accessor.methods.protocols import Features
 from assoc_accessor.methods.record import Conditioning, Measure, Method
-from assoc_accessor.methods.shared.categories.projections import Projection, trace_law
+from assoc_accessor.methods.shared.categories.projections import Projection, trace_cumulants
 from assoc_accessor.methods.shared.categories.record import share_method
 from assoc_accessor.methods.shared.categories.shares import ESTIMATES, TESTED, Share, shares_of
 from assoc_accessor.methods.shared.categories.significance import (
@@ -64,7 +64,7 @@ def _spread(
 ) -> tuple[Floats, Floats]:
     """The spread and its power.
 
-    When few rows carry the variance it is itself uncertain, which Student's law allows for.
+    When few rows carry the variance it is itself uncertain, which Student's t allows for.
     """
     levels, tail = batch.y.prepared.groups.levels[batch.pairs.iy], batch.options.tail
     stepped = levels <= np.minimum(_MOST_STEPS, batch.n / 2)
@@ -89,7 +89,7 @@ def _compute(batch: Batch, ranks: bool, corrected: bool) -> Floats:
         )
     )
     groups, values = Projection(*x.as_groups[ix].T), Projection(*y.as_values[iy].T)
-    law = trace_law(groups, values, n)
+    cumulants = trace_cumulants(groups, values, n)
     square = share
     if corrected:
         square = np.maximum(1 - (1 - share) * (n - 1) / positive(n - 1 - groups.rank), 0.0)
@@ -97,8 +97,8 @@ def _compute(batch: Batch, ranks: bool, corrected: bool) -> Floats:
     return np.array(
         Share(
             *(np.sqrt(square), share, groups.rank, n - 1),
-            *(law[0], law[1], law[2]),
-            law[3] / np.sqrt(law[1]),
+            *(cumulants[0], cumulants[1], cumulants[2]),
+            cumulants[3] / np.sqrt(cumulants[1]),
             np.where(
                 n * (values.leverage_square - values.entry_cube) < 1 + _NEARLY_BINARY, 1.0, 0.0
             ),
@@ -123,7 +123,7 @@ def _values(columns: Columns, variable: int) -> Floats:
 
 
 def _beta_shapes(batch: Batch) -> tuple[Floats, Floats]:
-    between = shares_of(batch).freedom
+    between = shares_of(batch).dof
     return between / 2, positive(batch.n - 1 - between) / 2
 
 

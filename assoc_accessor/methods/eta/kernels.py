@@ -10,13 +10,13 @@ from assoc_accessor.kernels.levels import Codes
 from assoc_accessor.methods.shared.categories.projections import group_projection, line_projection
 
 
-def projections(groups: Codes, units: Floats) -> tuple[Floats, Floats, Floats]:
+def projections(groups: Codes, unit_vectors: Floats) -> tuple[Floats, Floats, Floats]:
     """Each variable's `Projection` as groups and as values, and its smallest group's size."""
-    count, n = units.shape
+    count, n = unit_vectors.shape
     sizes, column = level_sizes(groups), np.arange(count).repeat(groups.levels)
     margin = Margin(sizes[sizes > 0].astype(np.float64), column, groups.levels, column[:0])
     as_groups = group_projection(margin, np.full(count, float(n)))
-    return np.array(as_groups).T, np.array(line_projection(units)).T, margin.smallest()
+    return np.array(as_groups).T, np.array(line_projection(unit_vectors)).T, margin.smallest()
 
 
 @kernel

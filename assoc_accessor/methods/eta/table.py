@@ -33,7 +33,7 @@ def _many_groups(batch: Batch) -> Floats:
 
 def table_test(batch: Batch) -> Floats:
     """With two groups η is the size of a correlation, whose tail is known more closely."""
-    two, pvalues = shares_of(batch).freedom == 1, np.empty(batch.pairs.size)
+    two, pvalues = shares_of(batch).dof == 1, np.empty(batch.pairs.size)
     if two.any():
         pvalues[two] = table_pvalues(
             batch.select(two), _dummy_scores, "two-sided", y_scoring=_value_scores

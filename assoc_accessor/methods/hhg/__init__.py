@@ -27,7 +27,7 @@ from assoc_accessor.methods.shared.metrics import (
 _RANKS_KEPT = 2**22  # per block, of 2 bytes each; wider blocks are ranked as they are needed
 _RANKS_AT_ONCE = 2**25
 _RANKS_PER_CALL = 2**20
-_NO_FORMULA = 'HHG has no known large-sample law. Use pvalue="permutation".'
+_NO_FORMULA = 'HHG has no known large-sample distribution. Use pvalue="permutation".'
 _NO_INTERVAL = "HHG estimates no population value, so it has no interval. dcor has one."
 
 

@@ -10,12 +10,12 @@ from assoc_accessor.methods.shared.weighted.medians import EVEN_SPLIT, weighted_
 
 @step
 def _weight_within(
-    ordered: Floats, weights: Floats, before: Floats, reach: float
+    ordered: Floats, weights: Floats, before: Floats, distance: float
 ) -> tuple[float, float, float]:
-    """The weight of the distances up to `reach`, the largest of those, and the next one up."""
+    """The weight of the distances up to `distance`, the largest of those, and the next one up."""
     total, below, above, start = 0.0, 0.0, np.inf, 0
     for row in range(ordered.size):
-        while ordered[row] - ordered[start] > reach:
+        while ordered[row] - ordered[start] > distance:
             start += 1
         total += weights[row] * (before[row] - before[start])
         below = max(below, ordered[row] - ordered[start])
@@ -31,9 +31,9 @@ def _column_median(ordered: Floats, weights: Floats, before: Floats) -> float:
     every, high, next_up = _weight_within(ordered, weights, before, np.inf)
     half, tolerance, up_to = (ties + every) / 2, EVEN_SPLIT * (every - ties) / 2, every
     while low < high:
-        reach = low + (high - low) / 2
+        distance = low + (high - low) / 2
         total, below, above = _weight_within(
-            ordered, weights, before, reach if reach < high else low
+            ordered, weights, before, distance if distance < high else low
         )
         if total >= half - tolerance:
             high, next_up, up_to = below, above, total

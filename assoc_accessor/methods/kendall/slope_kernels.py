@@ -249,9 +249,9 @@ def _arrange(x: Floats, y: Floats, points: Floats, orders: Ints) -> int:
 
 @kernel
 def median_slopes(
-    responses: Floats, predictors: Floats, ix: Ints, iy: Ints, reach: Floats
+    responses: Floats, predictors: Floats, ix: Ints, iy: Ints, half_width: Floats
 ) -> Floats:
-    """(3, pairs): the median slope, and those `reach` places below and above it, unless NaN."""
+    """(3, pairs): the median slope, and those `half_width` places to each side, unless NaN."""
     n = responses.shape[1]
     out, points = np.full((3, ix.size), np.nan), np.empty((6, n))
     orders, ranks, found = np.empty((2, n), np.int64), np.empty(4, np.int64), np.empty(4)
@@ -261,8 +261,8 @@ def median_slopes(
         if not total:
             continue
         ranks[0], ranks[1], wanted = (total - 1) // 2, total // 2, 2
-        if not math.isnan(reach[pair]):
-            places = min(reach[pair], total)
+        if not math.isnan(half_width[pair]):
+            places = min(half_width[pair], total)
             ranks[2] = max(int(np.rint(total / 2 - places)) - 1, 0)
             ranks[3], wanted = min(int(np.rint(total / 2 + places)), total - 1), 4
         if total > listed.size:

@@ -14,8 +14,12 @@ from assoc_accessor.inference.resampling.permutation import (
 from assoc_accessor.inference.resampling.shared_nulls import by_tie_pattern
 from assoc_accessor.inference.tails import extremeness, threshold
 from assoc_accessor.kernels.arrays import Floats, Ints, Mask, Ranks
-from assoc_accessor.methods.lambda_corr.kernels.law import JUMP, MILD, law_pvalues
 from assoc_accessor.methods.lambda_corr.kernels.margins import LEVELS, margins
+from assoc_accessor.methods.lambda_corr.kernels.null_distribution import (
+    JUMP,
+    MILD,
+    large_sample_pvalues,
+)
 from assoc_accessor.methods.lambda_corr.null_draws import (
     MOST_CELLS,
     level_sizes,
@@ -39,7 +43,9 @@ class _LargeSample(NamedTuple):
 def _large_sample(batch: Batch, n: Floats) -> _LargeSample:
     estimates, n, ix, iy = map(writable, (batch.estimates, n, batch.pairs.ix, batch.pairs.iy))
     of_x, of_y = writable(batch.x.prepared.summary), writable(batch.y.prepared.summary)
-    found = law_pvalues(estimates, n, of_x, of_y, ix, iy, _SIDES[batch.options.alternative])
+    found = large_sample_pvalues(
+        estimates, n, of_x, of_y, ix, iy, _SIDES[batch.options.alternative]
+    )
     return _LargeSample(found[:JUMP], found[JUMP], found[MILD] > 0)
 
 

@@ -24,7 +24,7 @@ from assoc_accessor.methods.pearson.left_out import without_each_row
 from assoc_accessor.methods.pearson.row_ranges import range_correlations
 from assoc_accessor.methods.pearson.slopes import LEAST_SQUARES
 from assoc_accessor.methods.pearson.spreads import for_unequal_spreads
-from assoc_accessor.methods.pearson.time_major import sweep
+from assoc_accessor.methods.pearson.time_major import time_major_pass
 from assoc_accessor.methods.protocols import (
     AssumptionCheck,
     Merging,
@@ -159,7 +159,7 @@ def _finish(state: Floats) -> tuple[Floats, Floats]:
 
 def _time_major(field: Array, cells: range, y: Columns) -> Floats:
     unit = np.where(np.isnan(y.data[0]), np.nan, y.prepared.unit[0])
-    return sweep(field, cells.start, cells.stop, unit, _LEAST_VARIANCE)
+    return time_major_pass(field, cells.start, cells.stop, unit, _LEAST_VARIANCE)
 
 
 def _observed(prepared: UnitColumns) -> tuple[Ints, Mask]:

@@ -12,8 +12,8 @@ def standardise_together(x: Floats, y: Floats) -> tuple[Floats, Floats]:
     """`standardise` two (pairs, n) arrays where both have values; x's results, then y's."""
     both = np.concatenate([x, y]).reshape(2, *x.shape)
     np.copyto(both, np.nan, where=np.isnan(x) | np.isnan(y))
-    units, summaries = standardise(both.reshape(2 * len(x), x.shape[1]))
-    return units.reshape(both.shape), summaries.reshape(2, -1, 4)
+    unit_vectors, summaries = standardise(both.reshape(2 * len(x), x.shape[1]))
+    return unit_vectors.reshape(both.shape), summaries.reshape(2, -1, 4)
 
 
 def summarise_pairs(x: Floats, y: Floats, ix: Ints, iy: Ints) -> Floats:
@@ -22,10 +22,12 @@ def summarise_pairs(x: Floats, y: Floats, ix: Ints, iy: Ints) -> Floats:
     width = max(1, _VALUES_AT_ONCE // max(x.shape[1], 1))
     for start in range(0, ix.size, width):
         run = slice(start, start + width)
-        units, summaries = standardise_together(x.take(ix[run], axis=0), y.take(iy[run], axis=0))
+        unit_vectors, summaries = standardise_together(
+            x.take(ix[run], axis=0), y.take(iy[run], axis=0)
+        )
         out[run, :4], out[run, 4:8] = summaries[0], summaries[1]
         # From the distances to y and to -y, a copy gives exactly ±1.
-        difference, total = units[0] - units[1], units[0] + units[1]
+        difference, total = unit_vectors[0] - unit_vectors[1], unit_vectors[0] + unit_vectors[1]
         apart, together = np.vecdot(difference, difference), np.vecdot(total, total)
         varies = np.minimum(summaries[0, :, SPREAD], summaries[1, :, SPREAD]) > 0
         np.divide(together - apart, together + apart, out=out[run, 8], where=varies)

@@ -63,10 +63,10 @@ def _one_pivot(x: Floats, y: Floats, starts: Ints, stops: Ints, sums: Floats) ->
 
 @kernel
 def _fill(
-    x: Floats, y: Floats, itself: bool, spans: Ints, fewest: int, r: Floats, counts: Ints
+    x: Floats, y: Floats, itself: bool, ranges: Ints, fewest: int, r: Floats, counts: Ints
 ) -> None:
     sets, groups, a, b = r.shape
-    starts, stops, sums, first = spans[0], spans[1], np.empty((sets, 6)), 0
+    starts, stops, sums, first = ranges[0], ranges[1], np.empty((sets, 6)), 0
     while first < sets:
         last = first + 1
         while last < sets and starts[last] < stops[first]:
@@ -107,16 +107,16 @@ def _centre(values: Floats, out: Floats) -> float:
 
 
 @summing_kernel
-def _fill_apart(x: Floats, y: Floats, itself: bool, spans: Ints, fewest: int, r: Floats) -> None:
+def _fill_apart(x: Floats, y: Floats, itself: bool, ranges: Ints, fewest: int, r: Floats) -> None:
     """For runs that share no row, and columns with no gap: centre each once, then multiply."""
     sets, groups, a, b = r.shape
     first_y, longest = 0 if itself else a, 0
     for at in range(sets):
-        longest = max(longest, spans[1, at] - spans[0, at])
+        longest = max(longest, ranges[1, at] - ranges[0, at])
     centred, squares = np.empty((first_y + b, longest)), np.empty(first_y + b)
     for group in range(groups):
         for at in range(sets):
-            start, n = spans[0, at], spans[1, at] - spans[0, at]
+            start, n = ranges[0, at], ranges[1, at] - ranges[0, at]
             for column in range(first_y + b):
                 own = x[group * a + column] if column < a else y[group * b + column - a]
                 squares[column] = _centre(own[start : start + n], centred[column])

@@ -36,7 +36,7 @@ def _add_row_with_gaps(row: Array, y: float, sums: Floats) -> None:
 
 
 @kernel
-def sweep(field: Array, start: int, stop: int, y: Floats, least_share: float) -> Floats:
+def time_major_pass(field: Array, start: int, stop: int, y: Floats, least_share: float) -> Floats:
     """(2, cells): r and n of these columns of the (n, cells) field, against a unit y with gaps.
 
     r is infinite for a cell whose sums cancel or overflow, which must be done with more care.

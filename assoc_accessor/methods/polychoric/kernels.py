@@ -50,7 +50,7 @@ def _shapes(margin: Margin, scores: Floats, n: Floats) -> tuple[Floats, Floats]:
     return second, np.array([third / second**1.5, fourth / second**2 - 3, ties])
 
 
-def _fit(tables: Tables, measured: Floats | None, fitted: Mask, reach: float) -> Floats:
+def _fit(tables: Tables, measured: Floats | None, fitted: Mask, quantile: float) -> Floats:
     """With `measured` values, each cell is one row, and has a row of the table to itself."""
     rows, columns, n = tables.rows, tables.columns, tables.n
     x, x_scores = _thresholds(rows, n) if measured is None else (measured, measured)
@@ -67,32 +67,37 @@ def _fit(tables: Tables, measured: Floats | None, fitted: Mask, reach: float) ->
     seen = Observed(tables, row, columns.of_cell + tables.table, x, y, measured is not None)
     z = peak(seen, np.where(fitted, covariance / variances, np.nan))
     fits[RHO] = np.tanh(z)
-    if not math.isnan(reach):
-        fits[LOW : HIGH + 1] = np.tanh(limits(seen, z, reach) if reach else z)
+    if not math.isnan(quantile):
+        fits[LOW : HIGH + 1] = np.tanh(limits(seen, z, quantile) if quantile else z)
     fits[:, ~fitted] = np.nan
     return fits.T
 
 
 @np.errstate(all="ignore")  # thresholds end at infinity, and a constant column has no variance
-def fit_tables(cells: Cells, reach: float) -> Floats:
-    """(tables, FIT_SIZE). `reach` is the normal score of a confidence limit, or NaN for none."""
+def fit_tables(cells: Cells, quantile: float) -> Floats:
+    """(tables, FIT_SIZE). `quantile` is the normal score of a confidence limit, or NaN for none."""
     tables = with_totals(cells)
-    return _fit(tables, None, tables.vary, reach)
+    return _fit(tables, None, tables.vary, quantile)
 
 
 @np.errstate(all="ignore")
 def fit_serial(
-    units: Floats, codes: Rows, ix: Ints, iy: Ints, reach: float, repeats: Floats | None = None
+    unit_vectors: Floats,
+    codes: Rows,
+    ix: Ints,
+    iy: Ints,
+    quantile: float,
+    repeats: Floats | None = None,
 ) -> Floats:
     """The same for centred unit vectors x against gap-free levels y, with any repeats of rows."""
-    n, values = units.shape[1], units[ix]
+    n, values = unit_vectors.shape[1], unit_vectors[ix]
     table = np.arange(ix.size).repeat(n)
     counts = np.ones(values.size) if repeats is None else repeats[ix].ravel()
     rows = Margin(counts, table, np.full(ix.size, n), np.arange(values.size))
     columns = margin_of(codes[iy].ravel(), counts, table, ix.size)
     tables = Tables(rows.starts, counts, table, rows, columns, rows.by_table(counts))
     fitted = (columns.sizes > 1) & values.any(axis=1)
-    fits = _fit(tables, values.ravel() * math.sqrt(n - 1), fitted, reach)
+    fits = _fit(tables, values.ravel() * math.sqrt(n - 1), fitted, quantile)
     fits[fitted, X_TIES] = 0.0
     return fits
 

@@ -47,24 +47,33 @@ def peak(seen: Observed, guesses: Floats) -> Floats:
 
 
 def _crossings(
-    seen: Observed, chosen: Ints, top: Floats, z: Floats, start: Floats, side: Floats, reach: Floats
+    seen: Observed,
+    chosen: Ints,
+    top: Floats,
+    z: Floats,
+    start: Floats,
+    side: Floats,
+    quantile: Floats,
 ) -> Floats:
-    """Where, on one side of the peak at z, the root of the deviance comes to `reach`."""
+    """Where, on one side of the peak at z, the root of the deviance comes to `quantile`."""
     found, running = np.empty(chosen.size), np.arange(chosen.size)
-    state = np.array([z.clip(-_WIDEST, _WIDEST), side * _WIDEST, start, top, reach])
+    state = np.array([z.clip(-_WIDEST, _WIDEST), side * _WIDEST, start, top, quantile])
     for _ in range(_MOST_STEPS):
         if not running.size:
             break
-        inner, outer, at, top, reach = state
+        inner, outer, at, top, quantile = state
         at = np.where((at - inner) * (outer - at) > 0, at, (inner + outer) / 2)
         logarithm, slope, _, _ = likelihood(seen, chosen[running], at)
         root = np.sqrt(np.maximum(2 * (top - logarithm), 0.0))
-        inner, outer = np.where(root < reach, (at, outer), (inner, at))
-        move = np.where(root > 0.1 * reach, (root - reach) * root / slope, np.inf)
+        inner, outer = np.where(root < quantile, (at, outer), (inner, at))
+        move = np.where(root > 0.1 * quantile, (root - quantile) * root / slope, np.inf)
         settled = np.abs(move) < math.sqrt(_LIMIT_TOLERANCE)  # Newton's next error is its square
         found[running] = np.where(settled, at + move, (inner + outer) / 2)
         going = ~settled & (np.abs(outer - inner) >= _LIMIT_TOLERANCE)
-        running, state = running[going], np.array([inner, outer, at + move, top, reach])[:, going]
+        running, state = (
+            running[going],
+            np.array([inner, outer, at + move, top, quantile])[:, going],
+        )
     return found
 
 
@@ -126,12 +135,12 @@ def limits(seen: Observed, z: Floats, score: float) -> Floats:
     rows = tables.n
     if not seen.measured:
         rows = np.minimum(_telling_rows(tables.rows, rows), _telling_rows(tables.columns, rows))
-    reaches = score * np.sqrt(1 + _FEW_ROWS / rows)
+    quantiles = score * np.sqrt(1 + _FEW_ROWS / rows)
     for end, sign in enumerate((1, -1)):
         perfect = (z == sign * np.inf).nonzero()[0]
         if perfect.size:
             top, start = perfect_fit(seen, sign)[perfect], np.full(perfect.size, float(sign))
-            given = top, z[perfect], start, -start, reaches[perfect]
+            given = top, z[perfect], start, -start, quantiles[perfect]
             found[end, perfect] = _crossings(seen, perfect, *given)
 
     chosen = np.isfinite(z).nonzero()[0]
@@ -140,11 +149,11 @@ def limits(seen: Observed, z: Floats, score: float) -> Floats:
     fall = at_peak.slope - likelihood(seen, chosen, z + _NUDGE).slope
     curvature = np.maximum(fall / _NUDGE, 1e-12)
     excess = np.maximum(_slope_variances(seen, chosen, z, at_peak) / curvature, 1.0)
-    reach = reaches[chosen] * np.sqrt(excess)
-    width = np.minimum(reach / np.sqrt(curvature), 2.0)
+    quantile = quantiles[chosen] * np.sqrt(excess)
+    width = np.minimum(quantile / np.sqrt(curvature), 2.0)
     # Each table twice: for its lower limit, and for its upper.
     twice, side = np.tile(np.arange(chosen.size), 2), np.repeat([-1.0, 1.0], chosen.size)
     start = z[twice] + side * width[twice]
-    given = at_peak.logarithm[twice], z[twice], start, side, reach[twice]
+    given = at_peak.logarithm[twice], z[twice], start, side, quantile[twice]
     found[:, chosen] = _crossings(seen, chosen[twice], *given).reshape(2, -1)
     return found

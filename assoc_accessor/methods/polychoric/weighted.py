@@ -58,10 +58,10 @@ def _prepare_serial(values: Floats, design: Design) -> Scored:
 
 def _fit_serial(batch: Batch) -> Floats:
     x, codes = batch.x.prepared, batch.y.prepared.own
-    units, counts = x.scores / math.sqrt(batch.rows - 1), _as_counts(x.fractions)
+    unit_vectors, counts = x.scores / math.sqrt(batch.rows - 1), _as_counts(x.fractions)
 
     def work(part: Batch) -> Floats:
-        return fit_serial(units, codes, part.pairs.ix, part.pairs.iy, np.nan, counts)[:, RHO]
+        return fit_serial(unit_vectors, codes, part.pairs.ix, part.pairs.iy, np.nan, counts)[:, RHO]
 
     return np.array([batch.in_parts(work), equal_rows(batch)])
 

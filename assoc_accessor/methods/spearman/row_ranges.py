@@ -60,13 +60,13 @@ def _advance(ranks: Ranks, scores: Ranks, old: tuple[int, int], start: int, stop
 
 
 @kernel
-def _fill(ranks: Ranks, first_y: int, spans: Ints, fewest: int, r: Floats) -> None:
+def _fill(ranks: Ranks, first_y: int, ranges: Ints, fewest: int, r: Floats) -> None:
     """y's variables follow x's, from `first_y`; if that is 0 they are the same."""
     sets, groups, a, b = r.shape
     scores, scales, old = np.empty(ranks.shape, np.int32), np.empty(len(ranks)), (0, 0)
     runs = np.empty((len(ranks), _LONGEST + _PADDING), np.int32)
     for at in range(sets):
-        start, stop = spans[0, at], spans[1, at]
+        start, stop = ranges[0, at], ranges[1, at]
         width = (stop - start + _PADDING - 1) // _PADDING * _PADDING
         for column in range(len(ranks)):
             _advance(ranks[column], scores[column], old, start, stop)

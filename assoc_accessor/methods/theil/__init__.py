@@ -35,8 +35,8 @@ def _describe(cells: Cells) -> Share:
     scale = 2 * margins.n * entropy
     mean, variance = mean / scale, variance / scale**2
     return Share(
-        *(share, share, margins.freedom, scale),
-        *(mean, variance, 2 * variance**2 / mean),  # the third cumulant of a gamma law
+        *(share, share, margins.dof, scale),
+        *(mean, variance, 2 * variance**2 / mean),  # the third cumulant of a gamma distribution
         *(margins.jump, np.ones(share.size), spread, np.ones(share.size), excess / scale),
         *margins.fourfold,
     )

@@ -151,7 +151,7 @@ def jump_variances(order: Rows, heights: Rows, own_effects: Floats, ix: Ints, iy
 def divisor_effects(heights: Rows) -> Floats:
     """(variables, n + 1): the mean total of jumps, then what a row of each height adds to it."""
     count, n = heights.shape
-    effects, sizes = np.empty((count, n + 1)), np.empty(n + 1)
+    influences, sizes = np.empty((count, n + 1)), np.empty(n + 1)
     for column in range(count):
         for level in range(n + 1):
             sizes[level] = 0.0
@@ -164,6 +164,6 @@ def divisor_effects(heights: Rows) -> Floats:
             own = under * (n - under)
             total += sizes[level] * own
             passed += sizes[level] * (2 * under - n)
-            effects[column, level] = 2 * (own + passed) / n
-        effects[column, 0] = 2 * total / n
-    return effects
+            influences[column, level] = 2 * (own + passed) / n
+        influences[column, 0] = 2 * total / n
+    return influences

@@ -66,7 +66,7 @@ def _share_reaching(row: Floats, summary: Floats, needed: float) -> float:
         hits += row[draw] >= needed
     if hits >= _FEWEST_HITS:
         return hits / _DRAWS
-    # Wilson and Hilferty's cube root turns a gamma law with this skewness into a normal one.
+    # Wilson and Hilferty's cube root turns a gamma variable with this skewness into a normal one.
     score, skew = (needed - summary[2]) / summary[3], max(summary[4], 0.02)
     normal = 6 / skew * (np.cbrt(1 + skew * score / 2) - 1) + skew / 6
     return max(hits / _DRAWS, min(0.5 * math.erfc(normal / math.sqrt(2)), _FEWEST_HITS / _DRAWS))

@@ -49,16 +49,16 @@ def median_slopes(
         places = gather(chosen, where(lane_numbers() < count, lane_numbers() + start, start))
         cell = gather(points, places + X * room), gather(points, places + Y * room)
         partners = gather(points, places + PARTNERS * room)
-        reach = 0.3 * (high - low) + KEY_ERROR * abs(low)  # enough to tell in float32
+        margin = 0.3 * (high - low) + KEY_ERROR * abs(low)  # enough to tell in float32
         while True:
             size, under = sift(points, boxes, cell, (low, high), 2 * n, kept)
             ranks = ((partners - 1) >> 1) - under, (partners >> 1) - under
             missed = select_medians(kept, size, cell, ranks, (low, high), unit, scratch, found)
             if not missed:
                 break
-            low -= reach if missed & MISSED_LOW else 0.0
-            high += reach if missed & MISSED_HIGH else 0.0
-            reach *= 2
+            low -= margin if missed & MISSED_LOW else 0.0
+            high += margin if missed & MISSED_HIGH else 0.0
+            margin *= 2
 
         low, high = np.inf, -np.inf
         for lane in range(count):

@@ -1,4 +1,4 @@
-"""Λ's permutation law for columns with few levels, at a cost that does not grow with the rows.
+"""Λ's permutation distribution for columns with few levels, at one cost for any n.
 
 Shuffling y only changes the counts in the table of x against y, so tables are drawn directly
 (Patefield 1981). Each cell's slopes to the others keep one order, in which a running count finds

@@ -1,1 +1,1 @@
-"""What the measures on categories share: tables of counts, their null laws and intervals."""
+"""What the measures on categories share: tables of counts, their tests and intervals."""

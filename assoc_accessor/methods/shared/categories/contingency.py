@@ -19,7 +19,7 @@ from assoc_accessor.methods.protocols import Features, FromCounts, SkipsGaps
 from assoc_accessor.methods.shared.categories.projections import (
     Projection,
     group_projection,
-    trace_law,
+    trace_cumulants,
 )
 from assoc_accessor.methods.shared.categories.shares import ESTIMATES, TESTED, Share
 from assoc_accessor.methods.shared.clustered.unsigned import level_features
@@ -35,23 +35,23 @@ class Margins(NamedTuple):
     n: Floats
     rows: Floats
     columns: Floats
-    law: Floats  # the `trace_law` of χ²/n
+    cumulants: Floats  # the `trace_cumulants` of χ²/n
     fourfold: Floats  # (2, tables): a row total and a column total, if the table is 2 × 2
 
     @property
-    def freedom(self) -> Floats:
+    def dof(self) -> Floats:
         return (self.rows - 1) * (self.columns - 1)
 
     @property
     def jump(self) -> Floats:
-        return self.law[3] / np.sqrt(self.law[1])
+        return self.cumulants[3] / np.sqrt(self.cumulants[1])
 
 
 def margins_of(tables: Tables) -> Margins:
     sides, n = (tables.rows, tables.columns), tables.n
     x, y = (Projection(*np.where(tables.vary, group_projection(side, n), np.nan)) for side in sides)
     totals = np.where((x.rank == 1) & (y.rank == 1), [side.smallest() for side in sides], np.nan)
-    return Margins(n, x.rank + 1, y.rank + 1, trace_law(x, y, n), totals)
+    return Margins(n, x.rank + 1, y.rank + 1, trace_cumulants(x, y, n), totals)
 
 
 def table_estimator(

@@ -1,6 +1,7 @@
 """A p-value for independence in a table that has no floor, needs no draws, and errs only upwards.
 
-For any law Q of the table, Q(table)/P(table) has a mean of at most 1 under the law P of a shuffle.
+For any distribution Q of the table, Q(table)/P(table) has a mean of at most 1 under that of a
+shuffle, P.
 By Markov's inequality its reciprocal is a valid p-value, and so is that of a mean of such ratios.
 Each Q here fills the lines in turn, from the smallest, near the shares of the rows left.
 """

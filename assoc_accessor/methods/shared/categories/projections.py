@@ -39,12 +39,12 @@ def group_projection(groups: Margin, n: Floats) -> Projection:
     )
 
 
-def line_projection(units: Floats) -> Projection:
+def line_projection(unit_vectors: Floats) -> Projection:
     """Onto each row of centred unit vectors."""
-    leverage = units * units
-    square, third = np.vecdot(leverage, leverage), np.vecdot(leverage, units)
+    leverage = unit_vectors * unit_vectors
+    square, third = np.vecdot(leverage, leverage), np.vecdot(leverage, unit_vectors)
     cube, largest = np.vecdot(leverage * leverage, leverage), leverage.max(axis=1, initial=0.0)
-    return Projection(np.ones(len(units)), square, cube, third**2, third**2, largest)
+    return Projection(np.ones(len(unit_vectors)), square, cube, third**2, third**2, largest)
 
 
 def _terms(p: Projection, n: Floats) -> Terms:
@@ -71,7 +71,7 @@ def _terms(p: Projection, n: Floats) -> Terms:
     )
 
 
-def trace_law(x: Projection, y: Projection, n: Floats) -> Floats:
+def trace_cumulants(x: Projection, y: Projection, n: Floats) -> Floats:
     """(4, pairs): the mean, variance and third cumulant, and the most that one row can add."""
     enough = np.where(n >= FEWEST_ROWS, n, np.nan)
     _, variance, third = null_moments(_terms(x, enough), _terms(y, enough), enough)

@@ -15,8 +15,8 @@ class Share(NamedTuple):
 
     statistic: Floats
     share: Floats  # before any root or correction; this is what tests compare
-    freedom: Floats
-    chi2_scale: Floats  # the share times this has the classic χ² law
+    dof: Floats
+    chi2_scale: Floats  # the share times this has the classic χ² distribution
     # The share's cumulants over all orders of the rows.
     null_mean: Floats
     null_variance: Floats

@@ -1,6 +1,6 @@
 """The permutation tail of χ², G or η² on a table with any number of levels.
 
-Each of them grows in too many directions for one tilted law to cover, as it does for a sum of
+Each of them grows in too many directions for one tilt to cover, as it does for a sum of
 products. So tables are summed or drawn plainly, and a bound takes over where no draw reaches.
 """
 

@@ -28,7 +28,7 @@ _LARGEST_JUMP = 0.75
 _LATTICE_JUMP = 0.02  # times the squared degrees of freedom, since more cells smooth each other
 _FOURFOLD_JUMP = 0.005
 SECONDS_PER_TAIL = 1e-3
-# A shuffle's p is below .001 past this score and so many jumps, and for any law past Cantelli's.
+# A shuffle's p is below .001 past this score and so many jumps, and always past Cantelli's.
 _FAR_SCORE, _FAR_JUMPS, _CANTELLI_SCORE = 5.0, 2.0, 32.0
 # By the normal score of a level: how far below and above it the true score may be. These keep the
 # size between 0.9 and 1.1 times nominal at .05, and between 0.6 and 1.3 times at .001.
@@ -37,7 +37,7 @@ _DRIFTS = {1.645: (0.045, 0.05), 3.09: (0.08, 0.15)}
 
 def chi2_test(batch: Batch) -> Floats:
     found = shares_of(batch)
-    return chdtrc(found.freedom, found.share * found.chi2_scale)
+    return chdtrc(found.dof, found.share * found.chi2_scale)
 
 
 def pearson3_test(batch: Batch) -> Floats:
@@ -116,12 +116,12 @@ def hypergeometric_or_exact(batch: Batch, as_g: bool = False) -> Floats:
 def chi2_cumulants(batch: Batch) -> Floats:
     found = shares_of(batch)
     scale = 1 / found.chi2_scale
-    return found.freedom * np.array([scale, 2 * scale**2, 8 * scale**3])
+    return found.dof * np.array([scale, 2 * scale**2, 8 * scale**3])
 
 
 @np.errstate(all="ignore")
 def _agrees(found: Share, classic: Floats) -> Mask:
-    """Whether the classic law's critical values hold, by Wilson and Hilferty's cube roots."""
+    """Whether the classic test's critical values hold, by Wilson and Hilferty's cube roots."""
     mean, variance, third = classic
     skew, true_skew = third / variance**1.5, found.null_third / found.null_variance**1.5
     agrees = np.ones(mean.size, bool)
@@ -141,9 +141,9 @@ def choose_test(
     fitted: str = "pearson3",
     largest_jump: float = _LARGEST_JUMP,
 ) -> Choice:
-    """The classic law where it holds; else one fitted to the cumulants; else the table's own."""
+    """The classic test where it holds; else one fitted to the cumulants; else the table's own."""
     found = shares_of(batch)
-    lattice = np.where(found.freedom == 1, _FOURFOLD_JUMP, _LATTICE_JUMP * found.freedom**2)
+    lattice = np.where(found.dof == 1, _FOURFOLD_JUMP, _LATTICE_JUMP * found.dof**2)
     smooth = (found.jump <= largest_jump) & ((found.on_lattice == 0) | (found.jump <= lattice))
     holds = smooth & (batch.n >= _FEWEST_FOR_CLASSIC) & _agrees(found, classic(batch))
     return [

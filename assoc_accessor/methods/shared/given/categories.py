@@ -110,8 +110,8 @@ def _one_pair(
     )
     null = mean / most, variance / most**2, third / most**3
     # In the order of `Share`. Only tables of counts have jumps, a lattice, an excess or totals.
-    law = p * q, dof * most, *null, 0.0, 0.0, spread, 1.0, 0.0, np.nan, np.nan
-    return [square**0.5, share, *law, of_x.basis.effective_rows]
+    null_terms = p * q, dof * most, *null, 0.0, 0.0, spread, 1.0, 0.0, np.nan, np.nan
+    return [square**0.5, share, *null_terms, of_x.basis.effective_rows]
 
 
 def _compute(batch: Batch, as_values: bool, corrected: bool) -> Floats:
@@ -144,12 +144,12 @@ def _permuted(batch: Batch, rows: Rows, as_values: bool) -> Floats:
 
 def _f_test(batch: Batch) -> Floats:
     found = shares_of(batch)
-    return betaincc(found.freedom / 2, positive(found.chi2_scale - found.freedom) / 2, found.share)
+    return betaincc(found.dof / 2, positive(found.chi2_scale - found.dof) / 2, found.share)
 
 
 def _choose_test(batch: Batch) -> Choice:
     found = shares_of(batch)
-    ratio = found.null_mean * found.chi2_scale / found.freedom
+    ratio = found.null_mean * found.chi2_scale / found.dof
     return [
         ("asymptotic", (ratio < 1 + _HARMLESS) & (not batch.options.weighted)),
         ("pearson3", True),

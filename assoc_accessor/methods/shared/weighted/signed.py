@@ -167,8 +167,8 @@ def _unweighted_limits(plain: Method, batch: Batch) -> Floats:
     own = own.having(estimator=estimator, options=replace(batch.options, row_columns=()))
     own = own.having(estimates=(interval.compute or estimator.compute)(own))
     limits = interval.run(own)[:2]
-    reach = fisher_scale(limits, n, True) - fisher_scale(own.statistic, n, True)
-    on_fisher = np.tanh(fisher_scale(batch.statistic, n, True) + reach)
+    offsets = fisher_scale(limits, n, True) - fisher_scale(own.statistic, n, True)
+    on_fisher = np.tanh(fisher_scale(batch.statistic, n, True) + offsets)
     is_inside = np.maximum(abs(own.statistic), abs(batch.statistic)) < 1
     return np.where(is_inside, on_fisher, batch.statistic + limits - own.statistic)
 

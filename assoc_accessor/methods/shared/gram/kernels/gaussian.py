@@ -18,11 +18,11 @@ _OUT_OF_REACH = 9.0
 
 
 @step
-def _count_within(ordered: Floats, reach: float) -> tuple[int, float, float]:
-    """How many distances are at most `reach`, the largest of those, and the next one up."""
+def _count_within(ordered: Floats, distance: float) -> tuple[int, float, float]:
+    """How many distances are at most `distance`, the largest of those, and the next one up."""
     count, below, above, start = 0, 0.0, np.inf, 0
     for row in range(ordered.size):
-        while ordered[row] - ordered[start] > reach:
+        while ordered[row] - ordered[start] > distance:
             start += 1
         count += row - start
         below = max(below, ordered[row] - ordered[start])
@@ -43,8 +43,8 @@ def median_distance(ordered: Floats) -> float:
     under, up_to, interpolate = ties, total, False
     while low < high:
         share = (rank - under) / (up_to - under) if interpolate else 0.5
-        reach = low + share * (high - low)
-        count, below, above = _count_within(ordered, reach if reach < high else low)
+        distance = low + share * (high - low)
+        count, below, above = _count_within(ordered, distance if distance < high else low)
         if count >= rank:
             high, next_up, up_to = below, above, count
         else:

@@ -16,7 +16,7 @@ def count_unusual(values: Floats) -> Ints:
     return counts
 
 
-def survey_ranks(ranks: Ranks) -> tuple[Ints, Mask]:
+def scan_ranks(ranks: Ranks) -> tuple[Ints, Mask]:
     """Each row's number of observed values, and whether its entries differ at all."""
     count, n = ranks.shape
     has_gaps = ranks.min(initial=0) < 0

@@ -1,4 +1,4 @@
-"""Λ's large-sample null law, with allowances that keep it on the safe side under ties.
+"""Λ's large-sample null distribution, with allowances that keep it on the safe side under ties.
 
 `python -m benchmarks.calibration.fit_lambda_null` reproduces the constants.
 """
@@ -14,7 +14,7 @@ from assoc_accessor.methods.lambda_corr.kernels.margins import MOST_TIED, TIED
 # For Λs, then one direction. Without ties, √n·Λ times the sum of the first six with
 # 1, 1/√n, 1/n, Λ², Λ²/√n and Λ⁴ is a normal score. The last two, with 1 and 1/√n, give the score
 # that the atom at 0 takes up.
-LAW = np.array([
+CONSTANTS = np.array([
     [0.9008, -0.1227, -1.6514, 0.316, -0.2133, 0.1508, 0.0301, 0.1828],
     [0.9004, -0.1187, -1.7606, 0.2723, -0.0919, 0.0968, -0.0002, 0.0013],
 ])  # fmt: skip
@@ -23,18 +23,18 @@ FEWEST_FITTED = 8
 FITTED_REACH = 16.0
 # Ties in both columns move Λ by a bias and by jumps that do not shrink with n.
 _JUMP = 2.5
-# Ties in x widen the law of y|x, at most from a mean's and median's blend to a median's alone.
+# Ties in x widen the null of y|x, at most from a mean's and median's blend to a median's alone.
 _WIDENING = 0.6
-# Ties are mild if the allowances, and the law's own excess, cost little power.
+# Ties are mild if the allowances, and the distribution's own excess, cost little power.
 _MILD_TIES, _MILD_JUMP = 0.11, 0.15
 _FEWEST_TIED = 20  # rows; with fewer, any tie makes the far tail lumpy
-# The rows of `law_pvalues` that follow the three p-values.
+# The rows of `large_sample_pvalues` that follow the three p-values.
 JUMP, MILD = 3, 4
 _SMALLEST = np.finfo(np.float64).tiny
 
 
 @kernel
-def law_pvalues(
+def large_sample_pvalues(
     estimates: Floats, n: Floats, of_x: Floats, of_y: Floats, ix: Ints, iy: Ints, side: int
 ) -> Floats:
     """(5, pairs): p-values of Λs, Λyx and Λxy; the allowance for jumps; 1 if the ties are mild.
@@ -59,10 +59,10 @@ def law_pvalues(
             square = (
                 FITTED_REACH / rows if excess * excess * rows > FITTED_REACH else excess * excess
             )
-            law = LAW[1 if component else 0]
-            stretch = law[0] + small * (law[1] + small * law[2])
-            stretch += square * (law[3] + small * law[4] + square * law[5])
-            atom = law[6] + small * law[7]
+            fitted = CONSTANTS[1 if component else 0]
+            stretch = fitted[0] + small * (fitted[1] + small * fitted[2])
+            stretch += square * (fitted[3] + small * fitted[4] + square * fitted[5])
+            atom = fitted[6] + small * fitted[7]
             score = math.sqrt(rows * (excess * stretch * (excess * stretch)) + atom * atom)
             beyond = 0.5 * math.erfc(score / math.sqrt(2))
             if excess > 0:
