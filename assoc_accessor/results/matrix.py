@@ -27,10 +27,10 @@ if TYPE_CHECKING:
 
 
 def _frame(
-    name: str, values: Any, x_labels: pd.Index, y_labels: pd.Index, set_labels: Any, attrs: Any
+    name: str, values: Any, x_labels: pd.Index, y_labels: pd.Index, stack: Any, attrs: Any
 ) -> pd.DataFrame:
-    if set_labels is not None:
-        values, x_labels = values.reshape(-1, len(y_labels)), stacked_index(set_labels, x_labels)
+    if stack is not None:
+        values, x_labels = values.reshape(-1, len(y_labels)), stacked_index(stack, x_labels)
     dtype = object if name in CODED else None
     return pd.DataFrame(readable(name, values, attrs), x_labels, y_labels, dtype, copy=False)
 
@@ -110,14 +110,14 @@ class Matrix(Record):
         labels: tuple[pd.Index, pd.Index | None],
         skipped: dict[Hashable, str],
         symmetric: bool,
-        set_labels: pd.Index | None = None,
+        stack: pd.Index | None = None,
         notes: Any = (),
     ) -> None:
         super().__init__({name: fields[name] for name in in_order(fields)}, attrs, notes)
         self._given_labels, self._itself = labels, labels[1] is None
         self._labels = labels[0], labels[0] if labels[1] is None else labels[1]
         self._symmetric = symmetric and self._itself
-        self.skipped, self._stack = skipped, set_labels
+        self.skipped, self._stack = skipped, stack
 
     @property
     def _lazy(self) -> bool:
@@ -167,13 +167,11 @@ class Matrix(Record):
         """
         coords: dict[Any, Any] = dict(zip("xy", map(_storable, self._labels), strict=True))
         dims, attrs = ["x", "y"], self.attrs | skipped_attr(self.skipped) | notes_attr(self.notes)
-        if (set_labels := self._stack) is not None:
-            names = [str(name) for name in level_names(set_labels, attrs, [*dims, *self.fields])]
+        if (stack := self._stack) is not None:
+            names = [str(name) for name in level_names(stack, attrs, [*dims, *self.fields])]
             whole = "window" if "window" in attrs else "group"
             dim = names[0] if len(names) == 1 else whole + "_" * (whole in names)
-            levels = (
-                _storable(set_labels.get_level_values(at)) for at in range(set_labels.nlevels)
-            )
+            levels = (_storable(stack.get_level_values(at)) for at in range(stack.nlevels))
             coords |= {name: (dim, level) for name, level in zip(names, levels, strict=True)}
             dims, attrs = [dim, *dims], attrs | ({} if "window" in attrs else {"by": dim})
         return make_dataset(self._fields, dims, coords, attrs)
@@ -368,8 +366,8 @@ def _from_tiles(tiles: Any, names: tuple[str, ...], notes: Any, *labelling: Any)
 
 
 def as_matrix(outcome: Outcome[TableLabels]) -> Matrix:
-    plan, fields, (x, y, skipped, coding, set_labels), notes = outcome
+    plan, fields, (x, y, skipped, coding, stack), notes = outcome
     if not isinstance(coding, str):  # delayed, and attributes cannot wait
         coding = "the later of y's two levels, in category or sorted order, is 1"
     attrs = describe(plan, coding)
-    return Matrix(fields, attrs, (x, y), skipped, plan.method.symmetric, set_labels, notes)
+    return Matrix(fields, attrs, (x, y), skipped, plan.method.symmetric, stack, notes)

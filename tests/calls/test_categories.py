@@ -95,6 +95,7 @@ def test_counts_stream_and_decide_on_identifiers_from_whole_columns(method):
     assert_same(found.drop_sel(x="height", y="height"), expected)
 
 
+@pytest.mark.slow
 def test_parquet_on_a_cluster(tmp_path):
     frame = survey()
     for place, start in enumerate(range(0, 120, 40)):

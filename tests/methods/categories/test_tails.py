@@ -34,6 +34,7 @@ def every_table(rows, columns):
 
 
 @pytest.mark.parametrize("method", MEASURES)
+@pytest.mark.slow
 def test_identical_sparse_columns_survive_adjustment(method):
     frame = sparse_counts().astype({0: "category"} if method == "mixed" else {})
     pairs = frame.assoc.matrix(method, adjust="bh", ci=None).to_frame()
@@ -44,11 +45,20 @@ def test_identical_sparse_columns_survive_adjustment(method):
 
 
 @pytest.mark.parametrize("method", MEASURES)
-def test_robust_is_the_default(method):
+def test_robust_is_the_default_but_tests_a_correlation_for_zero(method):
     frame = sparse_counts().iloc[:, :5]
-    assert_same(
-        frame.assoc.matrix(method, pvalue="robust", ci="robust"), frame.assoc.matrix(method)
+    robust, default = (
+        frame.assoc.matrix(method, pvalue="robust", ci="robust"),
+        frame.assoc.matrix(method),
     )
+    if method in ON_CATEGORIES:
+        assert_same(robust, default)
+        return
+    for field in ("statistic", "ci_low", "ci_high"):
+        np.testing.assert_allclose(robust[field], default[field], rtol=1e-11)
+    by_interval = (robust.test == "interval").to_numpy()
+    assert (robust.pvalue > default.pvalue).to_numpy()[by_interval].all()
+    np.testing.assert_allclose(robust.pvalue.mask(by_interval), default.pvalue.mask(by_interval))
 
 
 @pytest.mark.parametrize("method", ON_CATEGORIES)
@@ -107,6 +117,7 @@ def test_the_tail_is_the_same_either_way_round_and_from_streamed_counts(method):
 
 @pytest.mark.parametrize("method", [*ON_CATEGORIES, "polychoric", "bicor"])
 @pytest.mark.parametrize("margin", ["five-level", "rare levels"])
+@pytest.mark.slow
 def test_size_and_coverage(method, margin):
     assert not size(method, (margin, margin), 100, most=3_000)["missed"]
     for rho in (0.0, 0.6):

@@ -128,6 +128,7 @@ def test_random_tables_follow_the_permutation_law(x_sizes, y_sizes):
     assert chisquare(observed, expected / expected.sum() * observed.sum()).pvalue > 0.001
 
 
+@pytest.mark.slow
 def test_tables_agree_with_shuffled_rows():
     rng = np.random.default_rng(5)
     x, y = rng.integers(0, 6, 900), rng.binomial(4, 0.3, 900)
