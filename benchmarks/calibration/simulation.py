@@ -64,14 +64,15 @@ def dependent(family: str, rho: float, rng: np.random.Generator, shape: tuple[in
 def field_pairs(
     a: xr.DataArray, b: xr.DataArray, method: Any, options: dict[str, Any]
 ) -> xr.Dataset:
-    if isinstance(method, str) and method.endswith(" robust"):
-        method, options = method.split()[0], {"pvalue": "robust", "ci": "robust"} | options
+    if isinstance(method, str) and " " in method:
+        method, test = method.split()
+        options = {"pvalue": test, "ci": "robust"} | options
     with warnings.catch_warnings(action="ignore", category=aa.AssocWarning):
         return a.assoc.corr(b, method, n_jobs=1, progress=False, **options)
 
 
 def many_pairs(x: Any, y: Any, method: Any, **options: Any) -> xr.Dataset:
-    """The public call, on row k of x against row k of y. A method's name may end in " robust"."""
+    """The public call, on row k of x against row k of y. A test may follow the method's name."""
     a, b = (xr.DataArray(values, dims=["run", "time"]) for values in (x, y))
     return field_pairs(a, b, method, options)
 

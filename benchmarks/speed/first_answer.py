@@ -66,31 +66,27 @@ def _matrix_script(method: str, table: str) -> str:
     return f"{_RELATED_COLUMNS}import assoc_accessor\nprint({frame}.assoc.matrix({method!r}))"
 
 
-def run(wanted: Callable[[str], bool]) -> None:
-    """Besides the measures, ``--methods`` takes "demo" and "warmup"."""
-    heading("The first answer", "Script", "Cache", "Seconds", "Processor units", "Units", "Target")
+def _report(title: str, script: str, if_empty: float | None, if_warm: float | None) -> None:
+    """Given its targets. The unit is timed beside each script, as a machine's speed drifts."""
     with tempfile.TemporaryDirectory() as folder:
-        unit = _best_of(3, _UNIT, folder)
-        importing = _best_of(3, "import pandas, assoc_accessor", folder)
-
-    def report(title: str, cache: str, seconds: _Seconds, target: float) -> None:
+        cases = [("empty", _time_script(script, folder), if_empty)] if if_empty else []
+        unit = _best_of(2, _UNIT, folder)
+        cases += [("warm", _best_of(2, script, folder), if_warm)] if if_warm else []
+    for cache, seconds, target in cases:
         units, processor_units = seconds.elapsed / unit.elapsed, seconds.processor / unit.processor
         figures = (f"{figure:.2f}" for figure in (seconds.elapsed, processor_units, units))
         row(title, cache, *figures, target, met=units <= target)
 
-    report(f"The unit, of {unit.processor:.2f} processor seconds", "", unit, 1)
-    report("`import pandas, assoc_accessor`", "", importing, _IMPORT)
+
+def run(wanted: Callable[[str], bool]) -> None:
+    """Besides the measures, ``--methods`` takes "demo" and "warmup"."""
+    heading("The first answer", "Script", "Cache", "Seconds", "Processor units", "Units", "Target")
+    _report("`import pandas, assoc_accessor`", "import pandas, assoc_accessor", None, _IMPORT)
     for method in filter(wanted, aa.methods().index):
         for table in _TABLES:
-            title, script = f"`{method}`, {table}", _matrix_script(method, table)
             target = _EMPTY.get(method, _EMPTY_OTHERWISE)
-            with tempfile.TemporaryDirectory() as folder:
-                report(title, "empty", _time_script(script, folder), target)
-                report(title, "warm", _best_of(2, script, folder), _WARM)
-    for name, title, script, target in (
-        ("demo", "The demo", "from assoc_accessor.demo import main; main()", _DEMO),
-        ("warmup", "`aa.warmup()`", "import assoc_accessor as aa; aa.warmup()", _WARMUP),
-    ):
-        if wanted(name):
-            with tempfile.TemporaryDirectory() as folder:
-                report(title, "empty", _time_script(script, folder), target)
+            _report(f"`{method}`, {table}", _matrix_script(method, table), target, _WARM)
+    if wanted("demo"):
+        _report("The demo", "from assoc_accessor.demo import main; main()", _DEMO, None)
+    if wanted("warmup"):
+        _report("`aa.warmup()`", "import assoc_accessor as aa; aa.warmup()", _WARMUP, None)

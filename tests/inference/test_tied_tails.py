@@ -71,7 +71,7 @@ def test_adjust_takes_a_default_that_permutes_below_its_floor():
 
 
 @pytest.mark.parametrize(
-    "method", ["pearson robust", "spearman", "kendall", "lambda", "xi", "lancaster", "dcor", "hsic"]
+    "method", ["pearson table", "spearman", "kendall", "lambda", "xi", "lancaster", "dcor", "hsic"]
 )
 @pytest.mark.parametrize("margin", ["5 levels", "90% zeros"])
 @pytest.mark.slow

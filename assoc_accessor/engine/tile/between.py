@@ -57,7 +57,7 @@ def _block_of_means(
 
 def pairs_of_means(
     plan: Plan, x: Block, y: Block, pairs: Pairs, n: Ints
-) -> Iterator[tuple[Ints, Block, Block, Pairs]]:
+) -> Iterator[tuple[Ints, Plan, Block, Block, Pairs]]:
     """Places among the pairs, and those pairs as means. Each has the means of its complete rows."""
     rows, design = x.data.shape[1], x.design
 
@@ -72,11 +72,11 @@ def pairs_of_means(
             np.unique(index[whole], return_inverse=True) for index in (pairs.ix, pairs.iy)
         )
         a, b = blocks(of_x, of_y, design, np.ones((1, rows), bool))
-        yield whole.nonzero()[0], a, b, Pairs((of_x.size, of_y.size), (ix, iy))
+        yield whole.nonzero()[0], plan, a, b, Pairs((of_x.size, of_y.size), (ix, iy))
     rest, at_once = (~whole & (n > 0)).nonzero()[0], max(_VALUES_AT_ONCE // max(rows, 1), 1)
     for start in range(0, rest.size, at_once):
         where = rest[start : start + at_once]
         ix, iy = pairs.ix[where], pairs.iy[where]
         own = design.of_variables(ix)
         a, b = blocks(ix, iy, own, present(x.data[ix]) & present(y.data[iy]) & own.observed)
-        yield where, a, b, Pairs.one_to_one(where.size)
+        yield where, plan, a, b, Pairs.one_to_one(where.size)

@@ -159,24 +159,11 @@ def _by_measure(
     return fields
 
 
-def _between_clusters(
-    plan: Plan,
-    x: Block,
-    y: Block,
-    pairs: Pairs,
-    n: Ints,
-    parallel_map: ParallelMap,
-    untested: Mask | None,
-) -> Fields:
-    fields, own = blank_fields(plan, np.zeros_like(n)), plan.of_means
-    for where, a, b, listed in pairs_of_means(own, x, y, pairs, n):
-        found = pair_fields(
-            own, a, b, listed, parallel_map, None if untested is None else untested[where]
-        )
-        found["n_clusters"] = found["n"]
-        if "dof" in fields and "dof" not in found:  # those of a correlation of independent rows
-            found["dof"] = positive(found["n"] - 2.0 - plan.options.n_covariates)
-        _place(fields, where, found)
+def _with_counts_of_means(plan: Plan, fields: Fields) -> Fields:
+    """Each cluster is one row. Unless there are strata, those rows are independent."""
+    fields["n_clusters"] = fields["n"].copy()
+    if "dof" in fields and "dof" not in plan.of_means.fields:
+        fields["dof"] = positive(fields["n"] - 2.0 - plan.options.n_covariates)
     return fields
 
 
@@ -194,7 +181,8 @@ def pair_fields(
     """
     n = shared_counts(x, y, pairs)
     if plan.method.get(ClusterMeans):
-        return _between_clusters(plan, x, y, pairs, n, parallel_map, untested)
+        parts = pairs_of_means(plan.of_means, x, y, pairs, n)
+        return _with_counts_of_means(plan, _from_parts(plan, parts, 0 * n, parallel_map, untested))
     if plan.method.get(Parts) or x.unfit is not None or y.unfit is not None:
         return _by_measure(plan, x, y, pairs, n, parallel_map, untested)
     if x.mid_ranks is not None or y.mid_ranks is not None:
