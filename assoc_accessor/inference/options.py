@@ -56,6 +56,11 @@ class Options:
         return "cluster" in dict(self.row_columns)
 
     @property
+    def tests_clusters(self) -> bool:
+        """Whether tests must allow for clusters. Their means are independent, but for strata."""
+        return self.clustered and (self.scope != "between" or self.stratified)
+
+    @property
     def n_covariates(self) -> int:
         return dict(self.row_columns).get("covariates", 0)
 

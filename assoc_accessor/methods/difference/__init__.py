@@ -118,7 +118,7 @@ class Difference(Measure):
     def _record(self, inner: Method, options: Options) -> Method:
         comparison, own = Comparison(inner, self.columns), inner.estimator
         normal = inner.get(NormalTheory) is not None
-        has_clusters = options.clustered and (options.scope != "between" or options.stratified)
+        has_clusters = options.tests_clusters
         normal = normal and options.conditioning != "flexible"  # which allows unequal spreads
         classic = normal and not (options.pvalue == "robust" or options.block_size or has_clusters)
         tests, intervals = _menus(comparison, options, classic, normal)

@@ -146,7 +146,7 @@ def _with_procedures(method: Method, options: Options) -> Method:
 
 
 def for_clusters(method: Method, options: Options) -> Method:
-    are_independent = options.scope == "between" and not options.stratified
+    are_independent = not options.tests_clusters
     if not are_independent:
         method = _with_procedures(method, options)
     return of_cluster_means(method, are_independent) if options.scope == "between" else method
